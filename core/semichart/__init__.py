@@ -1,0 +1,6 @@
+from semichart.errors import *
+from semichart.rules import *
+from semichart.tables import *
+from semichart.semirings import *
+from semichart.inference import *
+from semichart.forest import *

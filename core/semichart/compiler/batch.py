@@ -1,0 +1,140 @@
+"""Lay a corpus out as generated code reads it."""
+
+import os
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from semichart.arrays import Array, Floats, Ints, offsets
+from semichart.compiler import steps as st
+from semichart.compiler.packing import Pool
+from semichart.compiler.plan import Plan
+from semichart.errors import UnsupportedError
+from semichart.rules import Corpus
+from semichart.rules.affine import Affine
+from semichart.tables import Sparse, Table
+
+SLOT_BUDGET = 2**27  # Slots kept between iterations, at four bytes each.
+_ENTRIES_PER_ROW = 4
+
+
+def chart_limit() -> int:
+    """Return the most bytes that one example's chart may take."""
+    return int(float(os.environ.get("SEMICHART_CHART_GB", "8")) * 2**30)
+
+
+class ChartTooLargeError(UnsupportedError):
+    """One example needs more memory than the limit allows."""
+
+    def __init__(self, example: int, size: float) -> None:
+        super().__init__(
+            f"the chart of example {example} needs {size / 2**30:.3g} GB, over the limit of"
+            f" {chart_limit() / 2**30:g} GB; split the example or raise SEMICHART_CHART_GB"
+        )
+        self.example = example
+
+
+class Batch:
+    """Everything about a corpus that stays the same while the weights change."""
+
+    def __init__(self, plan: Plan, corpus: Corpus, domains: Mapping[str, int]) -> None:
+        self._plan, self._domains = plan, domains
+        self._inputs = {each.name: corpus._arrays[each.name] for each in plan.arrays if each.kind == "input"}
+        self._starts = corpus._starts
+        self.headers = np.zeros((len(corpus), len(plan.header)), dtype=np.int64)
+        sizes = {**corpus._sizes, **domains}
+        for size in plan.scope.sizes:
+            self.headers[:, plan.header.index(size)] = sizes[size]
+        ints, given = Pool(np.int32), 0
+        self.given_spans: dict[str, slice] = {}
+        for each in plan.arrays:
+            values = corpus._arrays[each.name]
+            start = ints.add(values) if each.kind == "input" else given
+            if each.kind == "given":
+                given += len(values)
+                self.given_spans[each.name] = slice(start, given)
+            self.headers[:, plan.header.index(each)] = start + self._starts[each.name][:-1]
+        self.ints = ints.joined()
+        self._measure(corpus)
+        self._slot_counts = [
+            np.diff(self._starts[slots.outer]) * np.diff(self._starts[slots.inner])
+            for slots in plan.slots
+        ]
+        self._slot_ends = offsets(sum(self._slot_counts, np.zeros(len(corpus), np.int64)))
+        self._kept: tuple[list[object], Array] | None = None
+
+    def _measure(self, corpus: Corpus) -> None:
+        """Work out each example's chart, as the generated prologue does, and guess its cost."""
+
+        def volume(shape: tuple[Affine, ...]) -> Floats:
+            product: Floats = corpus._shapes(shape, self._domains).prod(axis=1, dtype=np.float64)
+            return product
+
+        chart, marks, self.work = (np.zeros(len(corpus)) for _ in range(3))
+        self.windows: dict[str, tuple[Floats, Floats]] = {}
+        for fill in self._plan.fills:
+            cells, width = volume(fill.item.extents), volume(fill.item.labels)
+            self.windows[fill.item.name] = chart, cells * width
+            chart = chart + cells * width
+            marks += cells * (width + 2 if fill.item.name in self._plan.listed else 1)
+            for rule, steps in fill.nests:
+                looped = [step.variable for step in steps if isinstance(step, st.Loop | st.Live)]
+                extents = tuple(filter(None, map(rule.extent, looped)))
+                scans = sum(isinstance(step, st.Entries) for step in steps)
+                self.work += cells * (volume(extents) * _ENTRIES_PER_ROW**scans + width + 20)
+        size = 8 * (2 * chart + marks)
+        for example in np.flatnonzero(size > chart_limit())[:1]:
+            raise ChartTooLargeError(int(example), size[example])
+        self.chart_sizes, self.mark_sizes = chart.astype(np.int64), marks.astype(np.int64)
+
+    def sections(self, ids: Ints, tables: Mapping[str, Table]) -> Iterator[tuple[Ints, Array]]:
+        """Yield runs of the ascending `ids` with their slots, which `headers` then points into."""
+        if not self._plan.slots:
+            yield ids, np.zeros(0, np.int32)
+        elif self._slot_ends[-1] <= SLOT_BUDGET:
+            supports: list[object] = [self._table(each, tables).keys for each in self._plan.slots]
+            if self._kept is None or any(a is not b for a, b in zip(supports, self._kept[0], strict=True)):
+                self._kept = supports, self._resolve(0, len(self.headers), tables)
+            yield ids, self._kept[1]
+        else:
+            section = self._slot_ends[ids] // (SLOT_BUDGET // 2)
+            for run in np.split(ids, np.flatnonzero(np.diff(section)) + 1):
+                yield run, self._resolve(int(run[0]), int(run[-1]) + 1, tables)
+
+    @staticmethod
+    def _table(slots: st.SlotTable, tables: Mapping[str, Table]) -> Sparse:
+        table = tables[slots.view.table]
+        assert isinstance(table, Sparse)
+        return table
+
+    def _resolve(self, first: int, last: int, tables: Mapping[str, Table]) -> Array:
+        from semichart.compiler.slots import resolve
+
+        resolved = np.empty(self._slot_ends[last] - self._slot_ends[first], np.int32)
+        used = 0
+        for slots, counts in zip(self._plan.slots, self._slot_counts, strict=True):
+            table, inner_axis = self._table(slots, tables), slots.view.axes[1]
+            sorting = table._sorted_by(slots.view.axes)
+            starts = used + offsets(counts[first:last])
+            resolve(
+                self._inputs[slots.outer],
+                self._starts[slots.outer][first : last + 1],
+                self._inputs[slots.inner],
+                self._starts[slots.inner][first : last + 1],
+                sorting.starts,
+                sorting.columns[inner_axis],
+                table.shape[inner_axis],
+                resolved,
+                starts,
+            )
+            self.headers[first:last, self._plan.header.index(slots)] = starts[:-1]
+            used = int(starts[-1])
+        return resolved
+
+
+def batch_for(plan: Plan, corpus: Corpus, domains: Mapping[str, int]) -> Batch:
+    key = (plan, *domains.items())
+    if key not in corpus._cache:
+        corpus._cache[key] = Batch(plan, corpus, domains)
+    batch: Batch = corpus._cache[key]
+    return batch

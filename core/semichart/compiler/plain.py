@@ -1,0 +1,43 @@
+"""The primitives of `runtime` in plain Python, to run generated code without compiling it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from semichart.arrays import Array
+
+__all__ = ["bits", "entry", "from_bits", "helper", "pointer", "uniform", "vectorised"]
+
+_WORD = 2**64
+
+
+def helper(function: Callable[..., Any]) -> Callable[..., Any]:
+    return function
+
+
+vectorised = helper
+
+
+def entry(signature: str, cache: bool) -> Any:
+    return helper
+
+
+def pointer(base: Array, offset: int) -> Array:
+    return base.reshape(-1)[offset:]
+
+
+def bits(value: float) -> int:
+    return int(np.float64(value).view(np.int64))
+
+
+def from_bits(pattern: int) -> float:
+    return float(np.int64(pattern).view(np.float64))
+
+
+def uniform(state: Array) -> float:
+    mixed = (int(state[0]) + 0x9E3779B97F4A7C15) % _WORD
+    state[0] = mixed - _WORD * (mixed >= _WORD // 2)
+    mixed = (mixed ^ (mixed >> 30)) * 0xBF58476D1CE4E5B9 % _WORD
+    mixed = (mixed ^ (mixed >> 27)) * 0x94D049BB133111EB % _WORD
+    return ((mixed ^ (mixed >> 31)) >> 11) * 2.0**-53

@@ -1,0 +1,6 @@
+"""Map over chunks of work and merge the results in a fixed order."""
+
+from semichart.execution.compiling import jit
+from semichart.execution.threads import cut, interrupted, ordered_map
+
+__all__ = ["cut", "interrupted", "jit", "ordered_map"]

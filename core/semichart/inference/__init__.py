@@ -1,0 +1,6 @@
+"""The queries, and the one place that chooses between the forest and the compiler."""
+
+from semichart.inference.counts import Counts, count_derivations, observed_pairs
+from semichart.inference.engine import Engine
+
+__all__ = ["Counts", "Engine", "count_derivations", "observed_pairs"]

@@ -1,0 +1,111 @@
+"""How often each table entry is used."""
+
+import math
+from collections.abc import Mapping
+
+import attrs
+import numpy as np
+
+from semichart.arrays import Array, Floats
+from semichart.errors import InputError
+from semichart.forest import Edge
+from semichart.rules import Corpus, Derivations
+from semichart.tables import Sparse, Table, Weights, values_of, with_values
+
+
+@attrs.frozen(eq=False)
+class Counts:
+    """Counts, summed over a corpus and weighted by its examples' own counts."""
+
+    log_weights: Floats  # of each example: log Z, or that of the derivation counted
+    tables: Weights  # shaped like the parameters
+    given: dict[str, Floats]  # packed like the corpus; `Corpus.unpack` splits them
+
+
+class Tally:
+    """Counts under construction."""
+
+    def __init__(self, corpus: Corpus, weights: Mapping[str, Table]) -> None:
+        self._corpus, self._weights = corpus, weights
+        self._values: dict[str, Array] = {}
+
+    def _blank(self, name: str) -> Array:
+        weights = self._weights
+        return np.zeros(values_of(weights[name]).shape if name in weights else self._corpus._arrays[name].shape)
+
+    def add(self, name: str, values: Array) -> None:
+        self._values[name] = self._values[name] + values if name in self._values else values
+
+    def add_entries(self, name: str, examples: Array, keys: Array, amounts: Array) -> None:
+        places = self.places(name, examples, keys)
+        blank = self._blank(name)
+        self.add(name, np.bincount(places, amounts, minlength=blank.size).reshape(blank.shape))
+
+    def add_edges(self, counts: Mapping[Edge, float], example: int = 0) -> None:
+        reads: dict[str, list[tuple[tuple[int, ...], float]]] = {}
+        for edge, count in counts.items():
+            for name, key in edge.label.reads:
+                reads.setdefault(name, []).append((key, count))
+        for name, pairs in reads.items():
+            keys, amounts = zip(*pairs, strict=True)
+            examples = np.full(len(keys), example)
+            self.add_entries(name, examples, np.array(keys, dtype=np.int64), np.array(amounts))
+
+    def places(self, name: str, examples: Array, keys: Array) -> Array:
+        """Return where entries lie among a table's flattened or packed values."""
+        table = self._weights.get(name)
+        if isinstance(table, Sparse):
+            return table.find(keys)
+        if table is None:
+            shapes = self._corpus._shapes(self._corpus.program._scope[name].labels)[examples].T
+        places = np.zeros(len(keys), dtype=np.int64)
+        for size, column in zip(shapes if table is None else table.shape, keys.T, strict=True):
+            places = places * size + column
+        return places + self._corpus._starts[name][examples] if table is None else places
+
+    def finish(self, log_weights: Floats) -> Counts:
+        scope = self._corpus.program._scope
+        values = {
+            each.name: np.asarray(self._values[each.name], dtype=np.float64)
+            if each.name in self._values
+            else self._blank(each.name)
+            for each in scope.of_kind("param", "given")
+        }
+        names = self._corpus.program.parameters
+        tables = {name: with_values(self._weights[name], values.pop(name)) for name in names}
+        return Counts(log_weights, tables, values)
+
+
+def count_derivations(
+    corpus: Corpus, weights: Mapping[str, Table], derivations: Derivations
+) -> Counts:
+    """Count the table entries that one derivation of each example uses."""
+    tally = Tally(corpus, weights)
+    for table in corpus.program._scope.of_kind("param", "given"):
+        examples, keys = derivations._read_as(corpus.program).uses(table.name)
+        tally.add_entries(table.name, examples, keys, corpus.counts[examples])
+    return tally.finish(derivations.log_weights)
+
+
+def observed_pairs(corpus: Corpus, first: str, second: str, shape: tuple[int, int]) -> Sparse:
+    """Return a table with a one for each pair of ids that two inputs of some example hold.
+
+    The entries are in the order that suits a rule which sums over `first` for each `second`.
+    """
+    from semichart.compiler import slots
+
+    arguments = []
+    for name, size in ((second, shape[1]), (first, shape[0])):
+        tokens = corpus._arrays[corpus.program._declared(name, "input").name]
+        if tokens.size and not 0 <= tokens.min() <= tokens.max() < size:
+            raise InputError(f"`{name}` holds an id outside 0 to {size - 1}")
+        arguments += [tokens, corpus._starts[name]]
+    outer, outer_starts, inner, inner_starts = arguments
+    seconds, firsts = slots.observed_pairs(outer, outer_starts, inner, inner_starts, shape[::-1])
+    return Sparse(shape, np.stack([firsts, seconds]).T, np.ones(len(firsts)))
+
+
+def corpus_log_weight(corpus: Corpus, log_weights: Floats) -> float:
+    """Return the count-weighted sum over the examples that have a derivation."""
+    possible = log_weights > -math.inf
+    return float(np.sum(log_weights[possible] * corpus.counts[possible]))

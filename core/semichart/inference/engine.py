@@ -1,0 +1,270 @@
+"""Every query, for any program."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from semichart.arrays import Array, Floats, log
+from semichart.compiler import arithmetic
+from semichart.compiler.source import Task, module_source, plan_of
+from semichart.errors import InputError, UnsupportedError
+from semichart.forest import Forest
+from semichart.inference.by_compiler import ByCompiler
+from semichart.inference.by_forest import ByForest
+from semichart.inference.counts import Counts, Tally
+from semichart.inference.generation import generate
+from semichart.rules import Corpus, Derivation, Derivations, Example, Program
+from semichart.rules.corpus import split
+from semichart.semirings import Semiring
+from semichart.tables import Table, Vocabulary, values_of, with_values
+
+Examples: TypeAlias = Corpus | Sequence[Example]
+Backend: TypeAlias = Literal["compiled", "forest", "python"]
+Seed: TypeAlias = int | np.random.Generator | None
+
+# In minimum-risk decoding the weights only forbid derivations and break ties.
+_TIE_BREAK = 1e-7
+
+
+class Engine:
+    """A program with one set of weights. Each query takes a `Corpus` or a list of examples.
+
+    `backend` is "compiled", "forest", or "python" to run the generated source uncompiled.
+    `vocabularies` names the labels of each domain in messages and pictures. The weights are read
+    on first use, so make a new engine after changing them.
+    """
+
+    def __init__(
+        self,
+        program: Program,
+        weights: Mapping[str, Table] | None = None,
+        *,
+        threads: int = 1,
+        backend: Backend = "compiled",
+        vocabularies: Mapping[str, Vocabulary] | None = None,
+    ) -> None:
+        if backend not in ("compiled", "forest", "python"):
+            raise InputError(f"unknown backend {backend!r}; use compiled, forest or python")
+        self.program = program
+        self._domains = program._domains(weights or {})
+        self.weights = {name: (weights or {})[name] for name in program.parameters}
+        self._threads, self._backend, self._vocabularies = threads, backend, vocabularies or {}
+        self._backends: dict[Program, ByForest] = {}
+
+    def with_weights(self, weights: Mapping[str, Table]) -> Engine:
+        """Return an engine like this one, with some or all of its tables replaced."""
+        return Engine(
+            self.program,
+            {**self.weights, **weights},
+            threads=self._threads,
+            backend=self._backend,
+            vocabularies=self._vocabularies,
+        )
+
+    def _corpus(self, examples: Examples) -> Corpus:
+        if isinstance(examples, Mapping):
+            raise InputError("a query takes a list of examples; put this one in a list")
+        corpus = examples if isinstance(examples, Corpus) else Corpus(self.program, examples)
+        if corpus.program.text != self.program.text:
+            raise InputError("this corpus was made for another program")
+        return corpus
+
+    def _route(self, examples: Examples) -> tuple[ByForest, Corpus]:
+        corpus = self._corpus(examples)
+        corpus._check_against(self._domains)
+        program = corpus.program
+        if program not in self._backends:
+            arguments = program, self.weights, self._domains, self._vocabularies
+            self._backends[program] = (
+                ByForest(*arguments)
+                if self._backend == "forest" or program._order.obstacle
+                else ByCompiler(*arguments, compiled=self._backend != "python", threads=self._threads)
+            )
+        return self._backends[program], corpus
+
+    def forest(self, example: Example) -> Forest:
+        """Return one example's hypergraph. Its nodes are tuples of an item's name and indices."""
+        backend, corpus = self._route([example])
+        return backend.forest(corpus, 0)
+
+    def source(self, task: Task = "total") -> str:
+        """Return the code that is generated for "total", "counts", "best" or "sample"."""
+        if self.program._order.obstacle:
+            raise UnsupportedError(f"this program runs on the forest: {self.program._order.obstacle}")
+        values = arithmetic.MAX if task in ("best", "edges") else arithmetic.SCALED
+        return module_source(plan_of(self.program, task), values, task)
+
+    def log_z(self, examples: Examples) -> Floats:
+        """Return the log of each example's total weight; `-inf` if it has no derivation."""
+        backend, corpus = self._route(examples)
+        return backend.log_z(corpus)
+
+    def total(self, examples: Examples, semiring: Semiring) -> list[Any]:
+        """Return each example's sum over derivations in any semiring."""
+        backend, corpus = self._route(examples)
+        return backend.totals(corpus, semiring)
+
+    def expected_counts(self, examples: Examples) -> Counts:
+        """Return how often each table entry is used: the gradient of log Z by its log weight."""
+        backend, corpus = self._route(examples)
+        return backend.counts(corpus)
+
+    def best(self, examples: Examples) -> Derivations:
+        """Return each example's best derivation. Ties go the same way on every run."""
+        backend, corpus = self._route(examples)
+        return backend.best(corpus)
+
+    def kbest(self, examples: Examples, k: int) -> list[list[Derivation]]:
+        """Return up to `k` distinct derivations of each example, best first."""
+        if k < 1:
+            raise InputError(f"cannot list the {k} best derivations; ask for 1 or more")
+        backend, corpus = self._route(examples)
+        return backend.kbest(corpus, k)
+
+    def sample(self, examples: Examples, count: int = 1, seed: Seed = None) -> Derivations:
+        """Draw `count` derivations of the first example, then of the second, and so on."""
+        if count < 1:
+            raise InputError(f"cannot draw {count} samples; ask for 1 or more")
+        backend, corpus = self._route(examples)
+        seeds = np.random.default_rng(seed).integers(2**62, size=len(corpus))
+        return backend.sample(corpus, count, seeds)
+
+    def marginals(self, examples: Examples, item: str) -> list[Floats]:
+        """Return the expected uses of an item's labels, in an array [positions..., labels...]."""
+        return self._item_values(examples, item, maximal=False)
+
+    def max_marginals(self, examples: Examples, item: str) -> list[Floats]:
+        """Return the log weight of the best derivation through each of an item's labels."""
+        return self._item_values(examples, item, maximal=True)
+
+    def _item_values(self, examples: Examples, item: str, *, maximal: bool) -> list[Floats]:
+        backend, corpus = self._route(examples)
+        shapes = corpus._shapes(self.program._declared(item, "item").shape, self._domains)
+        return split(backend.marginals(corpus, item, maximal=maximal), shapes)
+
+    def rule_marginals(self, examples: Examples, rule: str, *variables: str) -> list[Floats]:
+        """Return the expected uses of a named rule, with an axis for each of these variables."""
+        corpus, table = self._corpus(examples), "rule__probe"
+        probed, uses = self._probe(corpus, corpus.program._probing(rule, variables, table), table)
+        return probed.unpack(table, uses)
+
+    def _probe(self, corpus: Corpus, program: Program, table: str) -> tuple[Corpus, Floats]:
+        """Return the corpus with a neutral table added, and that table's expected counts."""
+        declared = program._scope[table]
+        size = corpus._shapes(declared.labels, self._domains).prod(axis=1).sum()
+        probed = corpus._under(program, {table: np.full(size, 1.0 - declared.log)}, self._domains)
+        probed.counts = np.ones(len(corpus))
+        return probed, self.expected_counts(probed).given[table]
+
+    def mbr(
+        self,
+        examples: Examples,
+        items: str | Sequence[str],
+        threshold: float = 0.0,
+        worth: ArrayLike = 1.0,
+    ) -> Derivations:
+        """Return the possible derivation with the largest expected number of correct items.
+
+        Each use of one of `items` gains `worth * (posterior - threshold)`; `worth` is a number or
+        an array over the item's labels. A chain of labels within one cell counts once, at its top.
+        """
+        original = gained = self._corpus(examples)
+        gains = {}
+        for item in [items] if isinstance(items, str) else items:
+            table = f"{item}__gain"
+            program = gained.program._weighing(item, table, labelled=True, log=True)
+            gained, posteriors = self._probe(gained, program, table)
+            gains[table] = ((posteriors - threshold).reshape(-1, *np.shape(worth)) * worth).ravel()
+        faint = {}
+        for name, scores in self._log_tables(original).items():
+            is_log = original.program._scope[name].log
+            faint[name] = scores * _TIE_BREAK if is_log else np.exp(scores * _TIE_BREAK)
+        weights = {name: with_values(table, faint.pop(name)) for name, table in self.weights.items()}
+        best = self.with_weights(weights).best(gained.with_given(**faint, **gains))
+        return self._reweighed(original, best._read_as(original.program))
+
+    def _reweighed(self, corpus: Corpus, derivations: Derivations) -> Derivations:
+        tally, totals = Tally(corpus, self.weights), np.zeros(len(corpus))
+        for name, scores in self._log_tables(corpus).items():
+            examples, keys = derivations.uses(name)
+            used = scores.ravel()[tally.places(name, examples, keys)]
+            totals += np.bincount(examples, used, minlength=len(corpus))
+        derivations.log_weights = np.where(derivations.log_weights > -np.inf, totals, -np.inf)
+        return derivations
+
+    def _log_tables(self, corpus: Corpus) -> dict[str, Floats]:
+        tables = {**corpus._arrays, **self.weights}
+        found = {}
+        for each in corpus.program._scope.of_kind("param", "given"):
+            values = np.asarray(values_of(tables[each.name]), dtype=np.float64)
+            found[each.name] = values if each.log else np.asarray(log(values))
+        return found
+
+    def expectation(self, examples: Examples, features: Mapping[str, Any]) -> Floats:
+        """Return the expected sum, over a derivation, of a number attached to each table entry.
+
+        A param's features have the shape of its values. A given table's are one array an example.
+        """
+        backend, corpus = self._route(examples)
+        arrays: dict[str, Array] = {}
+        for name, values in features.items():
+            if self.program._declared(name, "param", "given").kind == "given":
+                arrays[name] = np.concatenate([[], *map(np.ravel, values)])
+                shape = corpus._arrays[name].shape
+            else:
+                arrays[name] = np.asarray(values_of(values), dtype=np.float64)
+                shape = values_of(self.weights[name]).shape
+            if arrays[name].shape != shape or not np.isfinite(arrays[name]).all():
+                raise InputError(f"the features of `{name}` must be finite and of the shape {shape}")
+        return backend.expectations(corpus, arrays)[1]
+
+    def entropy(self, examples: Examples) -> Floats:
+        """Return the entropy of each example's derivations in nats; 0 if it has none."""
+        backend, corpus = self._route(examples)
+        log_z, expected = backend.expectations(corpus, _finite(self._log_tables(corpus)))
+        return np.maximum(log_z - expected, 0.0)
+
+    def kl_divergence(self, examples: Examples, other: Mapping[str, Table]) -> Floats:
+        """Return KL(this engine's posterior || the posterior under other weights), per example."""
+        backend, corpus = self._route(examples)
+        rival = self.with_weights(other)
+        for name, table in rival.weights.items():
+            keys = [getattr(each, "keys", each.shape) for each in (table, self.weights[name])]
+            if not np.array_equal(*keys):
+                raise InputError(f"both sets of weights must have the same entries in `{name}`")
+        ours, theirs = _finite(self._log_tables(corpus)), rival._log_tables(corpus)
+        ratios = {name: ours[name] - scores for name, scores in _finite(theirs).items()}
+        log_z, expected = backend.expectations(corpus, ratios)
+        lost = {name: np.asarray(np.isinf(scores), dtype=float) for name, scores in theirs.items()}
+        with np.errstate(invalid="ignore"):
+            divergence = np.fmax(expected - log_z + rival.log_z(corpus), 0.0)
+        if any(np.any(each) for each in lost.values()):
+            divergence[backend.expectations(corpus, lost)[1] > 0] = np.inf
+        return np.where(log_z > -np.inf, divergence, 0.0)
+
+    def generate(
+        self,
+        inputs: str | Sequence[str],
+        count: int,
+        *,
+        given: Example | None = None,
+        max_length: int = 100,
+        seed: Seed = None,
+    ) -> list[tuple[dict[str, Array], Derivation]]:
+        """Draw new values of some inputs, each with its derivation, from a generative program.
+
+        Every derivation must read each position of those inputs once. `given` holds the other
+        inputs, and any length that is fixed. Other lengths are drawn too, up to `max_length` in all.
+        """
+        names = [inputs] if isinstance(inputs, str) else list(inputs)
+        rng = np.random.default_rng(seed)
+        return generate(self, names, count, given or {}, max_length, rng)
+
+
+def _finite(tables: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Replace the log of zero, which no derivation uses, by something that can be multiplied."""
+    return {name: np.where(scores > -np.inf, scores, 0.0) for name, scores in tables.items()}

@@ -1,0 +1,58 @@
+"""Faults in rules that parse but cannot mean what their author intended."""
+
+from collections.abc import Sequence
+
+from semichart.errors import RuleError
+from semichart.rules.affine import feasible
+from semichart.rules.syntax import GOAL, Rule, Scope, atoms_of, is_domain
+
+
+def check(scope: Scope, rules: Sequence[Rule], source: str) -> None:
+    """Raise a `RuleError` at the first fault."""
+    derived = {rule.head.name for rule in rules}
+    for item in scope.of_kind("item"):
+        if item.name not in derived:
+            message = f"no rule derives `{item.name}`; add one of the form `{item.name} += ...`"
+            raise RuleError(message, item.where or f"{source}:1:1")
+    known = atoms_of(size for table in scope.of_kind("param") for size in table.labels)
+    for each in scope.of_kind("input", "given"):
+        for size in sorted(filter(is_domain, atoms_of(each.labels) - known)):
+            message = f"no param has the domain `{size}`; write it in lower case to take its size"
+            raise RuleError(f"{message} from each example", each.where)
+    names: set[str] = set()
+    for rule in rules:
+        if rule.name and rule.name in names:
+            raise RuleError(f"two rules are named `{rule.name}`; rename one", rule.head.where)
+        names.add(rule.name)
+        _check_domains(rule)
+        _check_bindings(rule)
+
+
+def _check_domains(rule: Rule) -> None:
+    domains = {}
+    for atom, lookup in rule.lookups.items():
+        limit = rule.scope[lookup.name].limit
+        if limit is not None and limit.bare and is_domain(limit.bare):
+            domains[atom] = limit.bare
+    for reference in (rule.head, *rule.body):
+        for index, size in zip(reference.labels, rule.scope[reference.name].labels, strict=True):
+            if index.bare and size.bare and is_domain(size.bare):
+                earlier = domains.setdefault(index.bare, size.bare)
+                if earlier != size.bare:
+                    message = f"`{index}` is a {earlier} elsewhere and a {size} in `{reference}`"
+                    raise RuleError(f"{message}; check the order of the indices", reference.where)
+
+
+def _check_bindings(rule: Rule) -> None:
+    for item in rule.items:
+        if item.name == GOAL:
+            raise RuleError("`goal` cannot feed a rule; declare another item for it", item.where)
+    if not feasible(rule.system):
+        raise RuleError("this rule can never apply; check its ranges", rule.head.where)
+    bound = atoms_of([*rule.head.positions, *rule.conditions, *rule.exclusions])
+    used = rule.depends_on(bound.union(*(each.atoms for each in rule.body)))
+    for variable in rule.variables:
+        signs = {limit.coefficient(variable) > 0 for limit in rule.limits(variable)}
+        if variable not in used or len(signs) < 2:
+            message = f"index `{variable}` is unbound; use it in a factor, or give its range"
+            raise RuleError(f"{message} with `if`", rule.head.where)

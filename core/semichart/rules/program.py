@@ -1,0 +1,153 @@
+"""A checked rule program, and the variants of it that queries derive."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from semichart.errors import InputError, UnsupportedError
+from semichart.rules.affine import Affine, within
+from semichart.rules.checker import check
+from semichart.rules.order import find_order
+from semichart.rules.parser import is_measurable, parse
+from semichart.rules.syntax import Declaration, Reference, Rule, Scope
+from semichart.tables import Sparse, Table, values_of
+
+
+class Program:
+    """Deduction rules, parsed, checked and put in order. See docs/rules.md for the language."""
+
+    def __init__(self, text: str, source: str = "<rules>") -> None:
+        self.text = text
+        self._scope, self._rules, self._distributions = parse(text, source)
+        check(self._scope, self._rules, source)
+        self._order = find_order(self._scope, self._rules)
+        self._variants: dict[tuple[Any, ...], Program] = {}
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of the `param` tables."""
+        return tuple(table.name for table in self._scope.of_kind("param"))
+
+    def __repr__(self) -> str:
+        return f"<Program of {len(self._rules)} rules>"
+
+    def _declared(self, name: str, *kinds: str) -> Declaration:
+        choices = {each.name: each for each in self._scope.of_kind(*kinds)}
+        if name not in choices:
+            wanted = " or ".join(kinds)
+            raise InputError(f"the program has no {wanted} `{name}`; it has {', '.join(choices)}")
+        return choices[name]
+
+    def _rule_number(self, name: str) -> int:
+        names = [rule.name for rule in self._rules]
+        if not name or name not in names:
+            raise InputError(f"no rule is named `{name}`; write `{name}:` before the rule")
+        return names.index(name)
+
+    def _domains(self, weights: Mapping[str, Table]) -> dict[str, int]:
+        """Check the weights against the declarations, and return the size of each domain."""
+        sizes: dict[str, int] = {}
+        for declared in self._scope.of_kind("param"):
+            name, table = declared.name, weights.get(declared.name)
+            if not isinstance(table, Sparse if declared.sparse else np.ndarray):
+                wanted = "a Sparse table" if declared.sparse else "a NumPy array"
+                raise InputError(f"the weights need `{name}`, as {wanted}")
+            check_values(declared, values_of(table))
+            measure(declared, table.shape, sizes)
+        for declared in self._scope.of_kind("param"):
+            check_shape(declared, weights[declared.name].shape, sizes)
+        return sizes
+
+    def _variant(self, key: tuple[Any, ...], scope: Scope, rules: Sequence[Rule]) -> Program:
+        """Return a program with the same rule numbers and columns, so derivations read alike."""
+        if key not in self._variants:
+            variant = copy.copy(self)
+            variant._scope = scope
+            variant._rules = [attrs.evolve(rule, scope=scope) for rule in rules]
+            variant._order = find_order(scope, variant._rules)
+            variant._variants = {}
+            self._variants[key] = variant
+        return self._variants[key]
+
+    def _weighing(self, item: str, table: str, *, labelled: bool, log: bool = False) -> Program:
+        """Return a variant in which a given table weighs each cell, or each label, of an item."""
+        declared = self._declared(item, "item")
+        shape = declared.shape if labelled else declared.extents
+        scope = self._scope.extended(Declaration("given", table, shape, log=log))
+        # Closure needs fixed weights, so a chain inside one cell is weighed once, at its top.
+        at_uses = labelled and any(rule.head.name == item for rule in self._order.cycles)
+        rules = []
+        for rule in self._rules:
+            weighed = [
+                each
+                for each in (rule.items if at_uses else [rule.head])
+                if each.name == item and rule not in self._order.cycles
+            ]
+            factors = [Reference(table, (), each.indices[: len(shape)]) for each in weighed]
+            rules.append(attrs.evolve(rule, body=(*rule.body, *factors)))
+        return self._variant(("item", item, table, labelled, log), scope, rules)
+
+    def _probing(self, name: str, variables: Sequence[str], table: str) -> Program:
+        """Return a variant in which a given table weighs a rule by some of its variables."""
+        rule = self._rules[self._rule_number(name)]
+        shape = []
+        for variable in variables:
+            if (extent := rule.extent(variable)) is None:
+                raise InputError(f"`{variable}` indexes no axis of the rule `{rule}` directly")
+            shape.append(extent)
+        scope = self._scope.extended(Declaration("given", table, tuple(shape)))
+        factor = Reference(table, (), tuple(map(Affine.of, variables)))
+        rules = [
+            attrs.evolve(each, body=(*each.body, factor)) if each is rule else each
+            for each in self._rules
+        ]
+        return self._variant(("rule", name, tuple(variables), table), scope, rules)
+
+    def _summing_over(self, inputs: Sequence[str]) -> Program:
+        """Return a variant in which each look-up in these inputs is a summed variable."""
+        for name in inputs:
+            if self._declared(name, "input").limit is None or len(self._scope[name].labels) != 1:
+                raise UnsupportedError(f"to generate `{name}`, declare it like `{name}[n]: Word`")
+        rules = []
+        for rule in self._rules:
+            kept = {atom: each for atom, each in rule.lookups.items() if each.name not in inputs}
+            conditions = list(rule.conditions)
+            for atom, lookup in rule.lookups.items():
+                if atom not in kept:
+                    length = self._scope[lookup.name].labels[0]
+                    conditions += [*within(lookup.labels[0], length), *rule.promised(atom)]
+            rules.append(attrs.evolve(rule, lookups=kept, conditions=tuple(conditions)))
+        declared = {name: each for name, each in self._scope.declared.items() if name not in inputs}
+        return self._variant(("sum", *inputs), Scope(declared, self._scope.sizes), rules)
+
+
+def measure(declared: Declaration, shape: Sequence[int], sizes: dict[str, int]) -> None:
+    """Add to `sizes` those that the shape of an array reveals."""
+    if len(shape) != len(declared.shape):
+        raise InputError(f"`{declared.name}` needs {len(declared.shape)} axes, not {len(shape)}")
+    for size, length in zip(declared.shape, shape, strict=True):
+        if is_measurable(size):
+            sizes.setdefault(size.terms[0][0], length - size.constant)
+
+
+def check_shape(declared: Declaration, shape: Sequence[int], sizes: Mapping[str, int]) -> None:
+    expected = tuple(max(size.evaluate(sizes), 0) for size in declared.shape)
+    if tuple(shape) != expected:
+        axes = ", ".join(map(str, declared.shape))
+        raise InputError(f"`{declared.name}` has the shape {shape}, but [{axes}] is {expected}")
+
+
+def check_values(declared: Declaration, values: Any) -> None:
+    if values.dtype.kind not in "fiub":
+        raise InputError(f"`{declared.name}` must hold numbers, not {values.dtype}")
+    if not values.size:
+        return
+    if not values.max() < np.inf:
+        raise InputError(f"`{declared.name}` holds NaN or +inf; weights must be finite")
+    if not declared.log and values.min() < 0:
+        raise InputError(f"`{declared.name}` holds a negative weight; declare log scores as `log`")

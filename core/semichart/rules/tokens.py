@@ -1,0 +1,81 @@
+"""Rule text as statements of tokens that know their line and column."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple, NoReturn
+
+from semichart.errors import RuleError
+
+_TOKEN = re.compile(r"[A-Za-z][A-Za-z0-9_]*|[0-9]+|\+=|->|<=|>=|==|!=|#.*|\S")
+_CONTINUATIONS = ("*", "|", "if")
+MAX_TOKENS = 500
+
+
+class Token(NamedTuple):
+    text: str
+    where: str
+
+    @property
+    def is_name(self) -> bool:
+        return self.text[:1].isalpha() and self.text.isascii() and self.text != "if"
+
+    @property
+    def is_number(self) -> bool:
+        return self.text.isdigit() and self.text.isascii()
+
+
+class Statement:
+    """A cursor over the tokens of one declaration or rule."""
+
+    def __init__(self, tokens: list[Token]) -> None:
+        if len(tokens) > MAX_TOKENS:
+            raise RuleError(f"over {MAX_TOKENS} tokens in one statement; split it", tokens[0].where)
+        line, _, column = tokens[-1].where.rpartition(":")
+        self._tokens = [*tokens, Token("", f"{line}:{int(column) + len(tokens[-1].text)}")]
+        self._next = 0
+
+    def peek(self, ahead: int = 0) -> Token:
+        return self._tokens[min(self._next + ahead, len(self._tokens) - 1)]
+
+    def take(self) -> Token:
+        token = self.peek()
+        self._next += 1
+        return token
+
+    def accept(self, text: str) -> bool:
+        found = self.peek().text == text
+        self._next += found
+        return found
+
+    def expect(self, text: str, wanted: str = "") -> None:
+        if not self.accept(text):
+            self.fail(wanted or f"`{text}`")
+
+    def name(self, wanted: str) -> Token:
+        if not self.peek().is_name:
+            self.fail(wanted)
+        if "__" in self.peek().text:
+            raise RuleError("names with `__` are reserved; use one underscore", self.peek().where)
+        return self.take()
+
+    def fail(self, wanted: str) -> NoReturn:
+        token = self.peek()
+        found = f"`{token.text}`" if token.text else "the end of the line"
+        raise RuleError(f"expected {wanted}, found {found}", token.where)
+
+
+def statements(text: str, source: str) -> Iterator[Statement]:
+    """Yield the statements. A line that opens with `*`, `|` or `if` continues the last one."""
+    current: list[Token] = []
+    for number, line in enumerate(text.split("\n"), 1):
+        tokens = [
+            Token(match.group(), f"{source}:{number}:{match.start() + 1}")
+            for match in _TOKEN.finditer(line)
+            if not match.group().startswith("#")
+        ]
+        if current and tokens and tokens[0].text not in _CONTINUATIONS and current[-1].text != ",":
+            yield Statement(current)
+            current = []
+        current += tokens
+    if current:
+        yield Statement(current)

@@ -1,0 +1,30 @@
+"""Settings and fixtures for every test."""
+
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "quick",
+    max_examples=15,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.register_profile("thorough", settings.get_profile("quick"), max_examples=300)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real corpora. Tests that use it skip without it, except in CI."""
+    folder = os.environ.get("SEMICHART_DATA", "")
+    if folder and Path(folder).is_dir():
+        return Path(folder)
+    reason = "set SEMICHART_DATA to the folder of corpora to run this test"
+    if os.environ.get("SEMICHART_REQUIRE_DATA"):
+        pytest.fail(reason)
+    pytest.skip(reason)
