@@ -1,10 +1,13 @@
 """Settings and fixtures for every test."""
 
+import io
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from semichart.cli import main
 
 settings.register_profile(
     "quick",
@@ -28,3 +31,18 @@ def data():
     if os.environ.get("SEMICHART_REQUIRE_DATA"):
         pytest.fail(reason)
     pytest.skip(reason)
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch):
+    """Run a command in this process: `cli("score", model, stdin="a b")`."""
+
+    def run(*arguments, stdin="", status=0):
+        monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(stdin.encode())))
+        capsys.readouterr()
+        code = main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        assert code == status, printed.err
+        return printed
+
+    return run

@@ -1,9 +1,11 @@
-"""Names for the array types that cross module boundaries."""
+"""Array types, and helpers for arrays that are joined end to end."""
 
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+__all__ = ["Array", "Floats", "Ints", "log", "offsets", "ranges"]
 
 Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.float64]

@@ -73,7 +73,9 @@ def test_expected_counts_are_the_gradient_of_log_z(name, seed):
         ends = []
         for nudge in (step * direction, -step * direction):
             moved = values + nudge if PROGRAMS[name]._scope[key].log else values * np.exp(nudge)
-            ends.append(engine.with_weights({key: with_values(table, np.asarray(moved))}).log_z(examples)[0])
+            ends.append(
+                engine.with_weights({key: with_values(table, np.asarray(moved))}).log_z(examples)[0]
+            )
         slope = np.sum(values_of(counts.tables[key]) * direction)
         assert (ends[0] - ends[1]) / (2 * step) == pytest.approx(slope, abs=1e-6)
 
@@ -120,7 +122,9 @@ CONDITIONS = ["t != 1", "t >= 1", "t + 1 < n", "w[t] == 0"]
 @st.composite
 def programs(draw):
     text = DECLARATIONS
-    for head, body, conditions in draw(st.lists(st.sampled_from(SKELETONS), min_size=1, max_size=3)):
+    for head, body, conditions in draw(
+        st.lists(st.sampled_from(SKELETONS), min_size=1, max_size=3)
+    ):
         factors = body + draw(st.lists(st.sampled_from(FACTORS), max_size=3))
         tests = conditions + draw(st.lists(st.sampled_from(CONDITIONS), max_size=1))
         rule = f"{head} += {' * '.join(factors)}" + f" if {', '.join(tests)}" * bool(tests)

@@ -39,10 +39,12 @@ class Batch:
 
     def __init__(self, plan: Plan, corpus: Corpus, domains: Mapping[str, int]) -> None:
         self._plan, self._domains = plan, domains
-        self._inputs = {each.name: corpus._arrays[each.name] for each in plan.arrays if each.kind == "input"}
+        self._inputs = {
+            each.name: corpus._arrays[each.name] for each in plan.arrays if each.kind == "input"
+        }
         self._starts = corpus._starts
         self.headers = np.zeros((len(corpus), len(plan.header)), dtype=np.int64)
-        sizes = {**corpus._sizes, **domains}
+        sizes: dict[str, Array | int] = {**corpus._sizes, **domains}
         for size in plan.scope.sizes:
             self.headers[:, plan.header.index(size)] = sizes[size]
         ints, given = Pool(np.int32), 0
@@ -93,7 +95,9 @@ class Batch:
             yield ids, np.zeros(0, np.int32)
         elif self._slot_ends[-1] <= SLOT_BUDGET:
             supports: list[object] = [self._table(each, tables).keys for each in self._plan.slots]
-            if self._kept is None or any(a is not b for a, b in zip(supports, self._kept[0], strict=True)):
+            if self._kept is None or any(
+                a is not b for a, b in zip(supports, self._kept[0], strict=True)
+            ):
                 self._kept = supports, self._resolve(0, len(self.headers), tables)
             yield ids, self._kept[1]
         else:

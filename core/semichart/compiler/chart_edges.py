@@ -24,10 +24,7 @@ class ChartEdges:
         self._steps, self._scores = np.zeros((0, self._width), np.int32), np.zeros(0)
         self._found: dict[Hashable, tuple[list[float], Array]] = {}
         self._bodies = [
-            [
-                (plan.item_numbers[item.name], item.indices)
-                for item in rule.items
-            ]
+            [(plan.item_numbers[item.name], item.indices) for item in rule.items]
             for rule in plan.program._rules
         ]
         self._columns = [("", *rule.columns) for rule in plan.program._rules]

@@ -65,7 +65,9 @@ class Constants:
                 table[node[1:]] = value
         return table
 
-    def updates(self, name: str, solution: Mapping[Any, Any], semiring: Semiring) -> list[Update[int]]:
+    def updates(
+        self, name: str, solution: Mapping[Any, Any], semiring: Semiring
+    ) -> list[Update[int]]:
         """Return the closure of an item's cycles, over its flattened labels."""
         shape = self.shape(name)
         matrix: dict[int, dict[int, Any]] = defaultdict(dict)

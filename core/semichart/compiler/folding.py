@@ -30,7 +30,9 @@ def _fixed_by_cell(rule: Rule) -> set[str] | None:
     fixed: set[str] = set()
     for index in rule.head.positions:
         unknown = index.atoms - fixed - set(rule.scope.sizes)
-        if len(unknown) > 1 or any(a in rule.lookups or abs(index.coefficient(a)) > 1 for a in unknown):
+        if len(unknown) > 1 or any(
+            a in rule.lookups or abs(index.coefficient(a)) > 1 for a in unknown
+        ):
             return None
         fixed |= unknown
     return fixed
@@ -42,7 +44,8 @@ def _is_scanned(rule: Rule, factor: Reference, cell: set[str]) -> bool:
 
 
 def _neighbours(rule: Rule, variable: str) -> set[str]:
-    mentions = [each.atoms for each in (*rule.body, *rule.constraints, *rule.exclusions)]
+    mentions = [factor.atoms for factor in rule.body]
+    mentions += [test.atoms for test in (*rule.constraints, *rule.exclusions)]
     groups = [rule.depends_on(atoms) for atoms in mentions]
     return set().union(*(group for group in groups if variable in group))
 
@@ -53,7 +56,7 @@ def _split(rule: Rule, variable: str, cell: set[str], helper: str) -> tuple[Rule
     outer = [f for f in rule.body if variable not in needs(f.atoms) and needs(f.atoms) - cell]
     inner = [factor for factor in rule.body if factor not in outer]
     beyond = [t for t in (*rule.constraints, *rule.exclusions) if not needs(t.atoms) <= reach]
-    wanted = needs(rule.head.atoms.union(*(each.atoms for each in (*outer, *beyond))))
+    wanted = needs(rule.head.atoms.union(atoms_of(beyond), *(each.atoms for each in outer)))
     kept = [name for name in rule.variables if name in reach & wanted - cell]
     kept.sort(key=lambda name: name in rule.head.atoms)
     extents = [extent for name in kept if (extent := rule.extent(name)) is not None]
@@ -74,7 +77,9 @@ def _split(rule: Rule, variable: str, cell: set[str], helper: str) -> tuple[Rule
             body=tuple(body),
             conditions=tuple(t for t in rule.constraints if needs(t.atoms) <= variables),
             exclusions=tuple(t for t in rule.exclusions if needs(t.atoms) <= variables),
-            lookups={atom: each for atom, each in rule.lookups.items() if needs([atom]) <= variables},
+            lookups={
+                atom: each for atom, each in rule.lookups.items() if needs([atom]) <= variables
+            },
         )
 
     return part(partial, inner, reach), part(rule.head, [partial, *outer], wanted | cell)

@@ -21,7 +21,9 @@ def generic(item: Declaration) -> Reference:
 class Binder:
     """Binds variables one by one, testing each constraint as early as it can be tested."""
 
-    def __init__(self, constraints: Iterable[Affine], bound: Iterable[str], known: Iterable[Affine]):
+    def __init__(
+        self, constraints: Iterable[Affine], bound: Iterable[str], known: Iterable[Affine]
+    ):
         self.pending = list(constraints)
         self.bound = set(bound)
         self.known = list(known)
@@ -42,12 +44,12 @@ class Binder:
         """Bind a variable that an equation determines, if there is one."""
         for each in self.pending:
             unknown = [atom for atom in each.atoms if atom not in self.bound]
-            if len(unknown) == 1 and unknown[0] in variables and each * -1 in self.pending:
-                if each.coefficient(unknown[0]) == 1:
-                    self.steps.append(st.Let(unknown[0], each.solve(unknown[0])))
-                    self.bound.add(unknown[0])
-                    self.known += [each, each * -1]
-                    return True
+            solvable = len(unknown) == 1 and each.coefficient(unknown[0]) == 1
+            if solvable and unknown[0] in variables and each * -1 in self.pending:
+                self.steps.append(st.Let(unknown[0], each.solve(unknown[0])))
+                self.bound.add(unknown[0])
+                self.known += [each, each * -1]
+                return True
         return False
 
     def loop(self, variable: str, promises: Iterable[Affine] = ()) -> None:
@@ -123,7 +125,9 @@ class _RuleBinder(Binder):
                 self.settle()
 
     def bound_axes(self, place: int) -> list[int]:
-        return [a for a, index in enumerate(self.waiting[place].labels) if index.atoms <= self.bound]
+        return [
+            a for a, index in enumerate(self.waiting[place].labels) if index.atoms <= self.bound
+        ]
 
     def scan(self, place: int) -> None:
         """Loop over a sparse table, entering it by the live labels of an item where possible."""
@@ -215,7 +219,9 @@ class _RuleBinder(Binder):
             return None
         sizes = [declared.labels[axis] for axis in view.axes]
         inputs = [self.scope[tokens[0].name], self.scope[tokens[1].name]]
-        if any(len(i.labels) != 1 or i.limit != size for i, size in zip(inputs, sizes, strict=True)):
+        if any(
+            len(i.labels) != 1 or i.limit != size for i, size in zip(inputs, sizes, strict=True)
+        ):
             return None
         return st.Multiply(place, view, st.SlotTable(view, inputs[0].name, inputs[1].name))
 
@@ -225,12 +231,16 @@ def upward_nest(rule: Rule, constants: Collection[str]) -> list[st.Step]:
     return _RuleBinder(rule, constants, None).plan()
 
 
-def downward_nest(rule: Rule, constants: Collection[str], views: Sequence[st.View]) -> list[st.Step]:
+def downward_nest(
+    rule: Rule, constants: Collection[str], views: Sequence[st.View]
+) -> list[st.Step]:
     """Plan the loops over the ways in which a rule derives one label of the current cell."""
     return _RuleBinder(rule, constants, views).plan()
 
 
-def cell_nest(constraints: Sequence[Affine], cell: Reference, known: Sequence[Affine]) -> list[st.Step]:
+def cell_nest(
+    constraints: Sequence[Affine], cell: Reference, known: Sequence[Affine]
+) -> list[st.Step]:
     """Plan the loops over the cells of an item that belong to the current step."""
     positions = [atom for index in cell.positions for atom in index.atoms]
     binder = Binder(constraints, atoms_of(constraints).difference(positions), known)

@@ -57,7 +57,7 @@ class Pool:
 
     def joined(self) -> Array:
         if len(self._parts) == 1:
-            return np.require(self._parts[0], self._dtype, "CW").reshape(-1)
+            return np.require(self._parts[0], self._dtype, ["C", "W"]).reshape(-1)
         joined: Array = np.empty(self._size, dtype=self._dtype)
         start = 0
         for part in self._parts:

@@ -21,7 +21,9 @@ class Pass(Writer):
     def cells(self, *, backwards: bool) -> Iterator[Fill]:
         """Open the loops over every cell in order of work, and yield inside each."""
         for stage in self.plan.stages[:: -1 if backwards else 1]:
-            starts, ends = zip(*(self.limits(STEP, fill.step_bounds) for fill in stage), strict=True)
+            starts, ends = zip(
+                *(self.limits(STEP, fill.step_bounds) for fill in stage), strict=True
+            )
             start, end = extreme("min", starts), extreme("max", ends)
             steps = f"{end} - 1, {start} - 1, -1" if backwards else f"{start}, {end}"
             with self.block(f"for step in range({steps}):"):
@@ -91,7 +93,9 @@ class Inside(Pass):
             self.line(f"shift = {self.shift(rule, step)}", "bottom = min(bottom, shift)")
             with self.block("if shift > top:"):
                 self.line("if top != EMPTY:")
-                self.line(f"    rescale(values, {rule.head.name}_width, top - shift)", "top = shift")
+                self.line(
+                    f"    rescale(values, {rule.head.name}_width, top - shift)", "top = shift"
+                )
             product = self.fresh("product", self.times(product, "power(shift - top)"))
         elif isinstance(step, st.Target):
             sink = f"values[{self.head_label(rule)}]"
@@ -105,7 +109,7 @@ class Inside(Pass):
 
 
 class Outside(Pass):
-    """Adds to each gradient, or with `expecting`, reads a feature there and sums its expectation."""
+    """Adds to each gradient; or with `expecting`, reads a feature there and sums its mean."""
 
     def __init__(self, plan: Plan, arithmetic: Arithmetic, *, expecting: bool) -> None:
         super().__init__(plan, arithmetic)
@@ -149,7 +153,9 @@ class Outside(Pass):
             after = ""
             if rest:
                 after = self.fresh("total", "ZERO")
-                self.distribute(rule, rest, self.fresh("product", self.times(before, *values)), after)
+                self.distribute(
+                    rule, rest, self.fresh("product", self.times(before, *values)), after
+                )
             for value, gradient, is_item in factors:
                 share = self.times(before, *(each for each in values if each != value), after)
                 if gradient and (is_item or not self.expecting):

@@ -44,7 +44,9 @@ class Plan:
         self.downward: list[Nest] = []
         if downward:
             dense = self._views()
-            self.downward = [Nest(r, downward_nest(r, self.constants, dense)) for r in program._rules]
+            self.downward = [
+                Nest(r, downward_nest(r, self.constants, dense)) for r in program._rules
+            ]
         self.views = self._views()
         found = (step.slots for _, step in self._steps() if isinstance(step, st.Multiply))
         self.slots = list(dict.fromkeys(slots for slots in found if slots))
@@ -65,7 +67,9 @@ class Plan:
             for helper in helpers:
                 item = helper.scope[helper.head.name]
                 self.scope = self.scope.extended(item)
-                yield self._fill(item, clock, [Nest(helper, upward_nest(helper, self.constants))], [])
+                yield self._fill(
+                    item, clock, [Nest(helper, upward_nest(helper, self.constants))], []
+                )
             nests.append(Nest(last, upward_nest(last, self.constants)))
         yield self._fill(self.scope[name], clock, nests, cycles)
 
@@ -117,7 +121,7 @@ class Plan:
 
     @cached_property
     def meta(self) -> list[object]:
-        """What each entry of `meta` holds: mostly where something starts in `weights` or `index`."""
+        """What each entry of `meta` holds: mostly an offset into `weights` or `index`."""
         entries: list[object] = ["range"]
         for view in self.views:
             entries.append(view)

@@ -96,7 +96,9 @@ class Run:
 
         list(self._lanes(ids, lane))
 
-    def _outside(self, context: tuple[Any, ...], run: Ints, counts: Floats, *targets: Array) -> None:
+    def _outside(
+        self, context: tuple[Any, ...], run: Ints, counts: Floats, *targets: Array
+    ) -> None:
         outer = np.empty_like(context[-2])
         for call in self._calls(run):
             self.module.run(*context, call, self.totals, counts, outer, *targets)

@@ -108,7 +108,8 @@ _TYPES = (
 _ARGUMENTS = "meta, index, weights, headers, ints, given, slots, chart, marks"
 _OPEN = """    context = (
         pointer(meta, 0), pointer(index, 0), pointer(weights, 0), pointer(headers, 0),
-        pointer(ints, 0), pointer(given, 0), pointer(slots, 0), pointer(chart, 0), pointer(marks, 0),
+        pointer(ints, 0), pointer(given, 0), pointer(slots, 0),
+        pointer(chart, 0), pointer(marks, 0),
     )
 """
 _SELECT = "context[:3] + (pointer(headers, number * headers.shape[1]),) + context[4:]"
@@ -160,7 +161,8 @@ DERIVE_DRIVER = _driver(
             first, depth, log_weight, chance = used, 1, total, 1.0
             stack[0] = 0
             while depth:
-                if (used + 1) * STEP_WIDTH > len(steps) or (depth + BRANCHES) * NODE_WIDTH > len(stack):
+                is_full = (used + 1) * STEP_WIDTH > len(steps)
+                if is_full or (depth + BRANCHES) * NODE_WIDTH > len(stack):
                     state[0] = seed
                     return turn
                 depth -= 1

@@ -75,17 +75,22 @@ class Writer:
         return offset
 
     def volume(self, shape: Sequence[Affine]) -> str:
-        sizes = [self.number(each) if each.bare else f"max({self.number(each)}, 0)" for each in shape]
+        sizes = [
+            self.number(each) if each.bare else f"max({self.number(each)}, 0)" for each in shape
+        ]
         return " * ".join(sizes) or "1"
 
     def limits(self, variable: str, bounds: Sequence[Affine]) -> tuple[str, str]:
         """Return the start and the end of a variable's range."""
-        starts, ends = [], []
+        starts: list[str] = []
+        ends: list[str] = []
         for bound in bounds:
             factor, rest = bound.coefficient(variable), bound.without(variable)
             if abs(factor) > 1:
                 quotient = f"({self.number(rest)}) // {abs(factor)}"
-                (starts if factor > 0 else ends).append(f"-({quotient})" if factor > 0 else f"{quotient} + 1")
+                (starts if factor > 0 else ends).append(
+                    f"-({quotient})" if factor > 0 else f"{quotient} + 1"
+                )
             elif factor > 0:
                 starts.append(self.number(rest * -1))
             else:
@@ -99,7 +104,9 @@ class Writer:
         """Return where one label of a cell lies in its item's part of the chart."""
         if not item.labels:
             return cell
-        return f"{cell} * {item.name}_width + {self.flat(item.labels, self.scope[item.name].labels)}"
+        return (
+            f"{cell} * {item.name}_width + {self.flat(item.labels, self.scope[item.name].labels)}"
+        )
 
     def cell(self, item: Reference) -> str:
         return self.flat(item.positions, self.scope[item.name].extents)
@@ -144,7 +151,10 @@ class Writer:
             return []
         name, cell, live = rule.body[step.factor].name, f"cell{step.factor}", f"live{step.factor}"
         if isinstance(step, st.Open):
-            return [f"{cell} = {self.cell(rule.body[step.factor])}", f"if {name}_scale[{cell}] != EMPTY:"]
+            return [
+                f"{cell} = {self.cell(rule.body[step.factor])}",
+                f"if {name}_scale[{cell}] != EMPTY:",
+            ]
         return [
             f"{live} = pointer({name}_live, {cell} * ({name}_width + 1))",
             f"for rank{step.factor} in range({live}[0]):",
@@ -195,7 +205,9 @@ class Writer:
             if self.scope[view.table].sparse:
                 found.append((self.view(view, "rows"), f"pointer(index, {meta[view, 'rows']})"))
                 for axis in view.axes:
-                    found.append((self.view(view, f"axis{axis}x"), f"pointer(index, {meta[view, axis]})"))
+                    found.append(
+                        (self.view(view, f"axis{axis}x"), f"pointer(index, {meta[view, axis]})")
+                    )
         for name in plan.cyclic:
             found.append((f"{name}_pairs", f"pointer(index, {meta[name, 'pairs']})"))
             found.append((f"{name}_factors", f"pointer(weights, {meta[name, 'weights']})"))

@@ -9,7 +9,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 @overload
 def jit(function: Function, /) -> Function: ...
 @overload
-def jit(signature: Any = None, /, **options: Any) -> Callable[[Function], Function]: ...
+def jit(
+    signature: str | list[Any] | None = None, /, **options: Any
+) -> Callable[[Function], Function]: ...
 def jit(first: Any = None, /, **options: Any) -> Any:
     """Like `numba.njit`, but free of the GIL, and cached wherever a cache can be written.
 

@@ -88,7 +88,9 @@ def _join(rule: Rule, trigger: int | None) -> list[_Move]:
         axes = tuple(axis for axis, index in enumerate(reference.indices) if index.atoms <= known)
         limits = rule.limits(atoms[0]) if kind == "range" else ()
         known.update(atoms)
-        ready = [[test for test in each if test.atoms <= known] for each in (conditions, exclusions)]
+        ready = [
+            [test for test in each if test.atoms <= known] for each in (conditions, exclusions)
+        ]
         conditions[:] = [test for test in conditions if test not in ready[0]]
         exclusions[:] = [test for test in exclusions if test not in ready[1]]
         moves.append(_Move(kind, reference, atoms, axes, limits, *ready))
@@ -156,7 +158,9 @@ class Grounder:
     def ground(self, sizes: Mapping[str, int], arrays: Mapping[str, Any]) -> Forest:
         """Return every rule application whose body can be derived."""
         forest = Forest((GOAL,), self.describe)
-        relations = self._sparse | {item.name: _Relation({}) for item in self._scope.of_kind("item")}
+        relations = self._sparse | {
+            item.name: _Relation({}) for item in self._scope.of_kind("item")
+        }
         tables = {**self._weights, **arrays}
         agenda: list[Node] = [("",)]
         queued = set(agenda)
@@ -174,7 +178,9 @@ class Grounder:
                             queued.add(head)
                             agenda.append(head)
             if len(forest.edges) > MAX_EDGES:
-                raise UnsupportedError(f"the forest passes {MAX_EDGES:,} edges; use a shorter input")
+                raise UnsupportedError(
+                    f"the forest passes {MAX_EDGES:,} edges; use a shorter input"
+                )
         return forest
 
     def _add_edge(
@@ -238,16 +244,20 @@ def _choices(
         yield
     elif move.kind == "range":
         (variable,) = move.atoms
-        sides = [(e.coefficient(variable), e.without(variable).evaluate(binding)) for e in move.limits]
+        sides = [
+            (e.coefficient(variable), e.without(variable).evaluate(binding)) for e in move.limits
+        ]
         low = max(-(rest // factor) for factor, rest in sides if factor > 0)
         high = min(rest // -factor for factor, rest in sides if factor < 0)
-        for binding[variable] in range(low, high + 1):  # noqa: B020
+        for binding[variable] in range(low, high + 1):
             yield
     else:
         indices = reference.indices
         fixed = tuple(indices[axis].evaluate(binding) for axis in move.known_axes)
         relation = relations[reference.name]
-        for key in [trigger] if move.kind == "trigger" else relation.matching(move.known_axes, fixed):
+        for key in (
+            [trigger] if move.kind == "trigger" else relation.matching(move.known_axes, fixed)
+        ):
             if _unify(indices, key, list(move.atoms), binding):
                 yield
 

@@ -83,7 +83,9 @@ class Forest:
         """Return the edges' expected counts, given how often some nodes are used from outside."""
         ordered = Ordered(self, uses)
         inside = ordered.inside(Log)
-        seeds = {node: Log.from_weight(uses[node]) - inside[node] for node in uses if node in inside}
+        seeds = {
+            node: Log.from_weight(uses[node]) - inside[node] for node in uses if node in inside
+        }
         outside = ordered.outside(Log, inside, seeds)
         return {
             edge: math.exp(outside[node] + _through(edge, inside))
@@ -218,7 +220,9 @@ class _Ranking:
                         best[edge.head], first[edge.head] = score, edge
             for node in group:
                 others = (edge for edge in ordered.incoming[node] if edge is not first[node])
-                scored = sorted(((_through(each, best), each) for each in others), key=lambda p: -p[0])
+                scored = sorted(
+                    ((_through(each, best), each) for each in others), key=lambda p: -p[0]
+                )
                 self.ranked[node] = [(best[node], first[node]), *scored]
 
     def scores(self, node: Hashable) -> list[float]:

@@ -51,9 +51,13 @@ class ByCompiler(ByForest):
     def run(self, task: Task, arithmetic: ar.Arithmetic, corpus: Corpus) -> Run:
         plan = plan_of(self._program, task)
         if (plan, arithmetic) not in self._packed:
-            self._packed[plan, arithmetic] = Packed(plan, arithmetic, self._weights, self._constants)
+            self._packed[plan, arithmetic] = Packed(
+                plan, arithmetic, self._weights, self._constants
+            )
         packed = self._packed[plan, arithmetic]
-        return Run(task, packed, corpus, self._domains, compiled=self._compiled, threads=self._threads)
+        return Run(
+            task, packed, corpus, self._domains, compiled=self._compiled, threads=self._threads
+        )
 
     def _summing(self, task: Task, corpus: Corpus, log_z: Floats) -> Iterator[tuple[Run, Ints]]:
         """Yield a scaled run, then a log-space run for the examples that it left; fill `log_z`."""
@@ -96,7 +100,9 @@ class ByCompiler(ByForest):
         counts = self._inside(ar.FLOAT_COUNT, corpus)
         large = [at for at, count in enumerate(counts) if _EXACT_IN_A_DOUBLE <= count < math.inf]
         if large:
-            for at, exact in zip(large, self._inside(ar.EXACT_COUNT, corpus.select(large)), strict=True):
+            for at, exact in zip(
+                large, self._inside(ar.EXACT_COUNT, corpus.select(large)), strict=True
+            ):
                 counts[at] = exact
         return [count if count == math.inf else int(count) for count in counts]
 
@@ -166,9 +172,13 @@ class ByCompiler(ByForest):
 
         def search(job: tuple[int, Array]) -> list[Derivation]:
             ranked = itertools.islice(in_order(ChartEdges(run, *job, k), GOAL_NODE), k)
-            return [Derivation(self._program, np.array(s, np.int32), weight) for weight, s in ranked]
+            return [
+                Derivation(self._program, np.array(s, np.int32), weight) for weight, s in ranked
+            ]
 
         found: list[list[Derivation]] = []
         for ids, slots in run.batch.sections(np.arange(len(corpus)), self._weights):
-            found += ordered_map(search, [(number, slots) for number in ids.tolist()], self._threads)
+            found += ordered_map(
+                search, [(number, slots) for number in ids.tolist()], self._threads
+            )
         return found

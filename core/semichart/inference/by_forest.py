@@ -64,7 +64,9 @@ class ByForest:
             nodes: list[Any] = list(inside)
             for node in (node for node in nodes if node[0] == item):
                 scores[node[1:]] = inside[node] + outside[node]
-            parts.append((scores if maximal else np.exp(scores - inside.get(forest.goal, 0))).ravel())
+            parts.append(
+                (scores if maximal else np.exp(scores - inside.get(forest.goal, 0))).ravel()
+            )
         return np.concatenate(parts)
 
     def _derivation(self, edges: Sequence[Edge]) -> Derivation:

@@ -1,6 +1,5 @@
 """How often each table entry is used."""
 
-import math
 from collections.abc import Mapping
 
 import attrs
@@ -31,7 +30,9 @@ class Tally:
 
     def _blank(self, name: str) -> Array:
         weights = self._weights
-        return np.zeros(values_of(weights[name]).shape if name in weights else self._corpus._arrays[name].shape)
+        return np.zeros(
+            values_of(weights[name]).shape if name in weights else self._corpus._arrays[name].shape
+        )
 
     def add(self, name: str, values: Array) -> None:
         self._values[name] = self._values[name] + values if name in self._values else values
@@ -103,9 +104,3 @@ def observed_pairs(corpus: Corpus, first: str, second: str, shape: tuple[int, in
     outer, outer_starts, inner, inner_starts = arguments
     seconds, firsts = slots.observed_pairs(outer, outer_starts, inner, inner_starts, shape[::-1])
     return Sparse(shape, np.stack([firsts, seconds]).T, np.ones(len(firsts)))
-
-
-def corpus_log_weight(corpus: Corpus, log_weights: Floats) -> float:
-    """Return the count-weighted sum over the examples that have a derivation."""
-    possible = log_weights > -math.inf
-    return float(np.sum(log_weights[possible] * corpus.counts[possible]))

@@ -21,6 +21,7 @@ from semichart.rules import Corpus, Derivation, Derivations, Example, Program
 from semichart.rules.corpus import split
 from semichart.semirings import Semiring
 from semichart.tables import Table, Vocabulary, values_of, with_values
+from semichart.tables.sparse import same_entries
 
 Examples: TypeAlias = Corpus | Sequence[Example]
 Backend: TypeAlias = Literal["compiled", "forest", "python"]
@@ -82,7 +83,9 @@ class Engine:
             self._backends[program] = (
                 ByForest(*arguments)
                 if self._backend == "forest" or program._order.obstacle
-                else ByCompiler(*arguments, compiled=self._backend != "python", threads=self._threads)
+                else ByCompiler(
+                    *arguments, compiled=self._backend != "python", threads=self._threads
+                )
             )
         return self._backends[program], corpus
 
@@ -94,7 +97,9 @@ class Engine:
     def source(self, task: Task = "total") -> str:
         """Return the code that is generated for "total", "counts", "best" or "sample"."""
         if self.program._order.obstacle:
-            raise UnsupportedError(f"this program runs on the forest: {self.program._order.obstacle}")
+            raise UnsupportedError(
+                f"this program runs on the forest: {self.program._order.obstacle}"
+            )
         values = arithmetic.MAX if task in ("best", "edges") else arithmetic.SCALED
         return module_source(plan_of(self.program, task), values, task)
 
@@ -173,7 +178,7 @@ class Engine:
         an array over the item's labels. A chain of labels within one cell counts once, at its top.
         """
         original = gained = self._corpus(examples)
-        gains = {}
+        gains, worth = {}, np.asarray(worth, dtype=np.float64)
         for item in [items] if isinstance(items, str) else items:
             table = f"{item}__gain"
             program = gained.program._weighing(item, table, labelled=True, log=True)
@@ -183,7 +188,9 @@ class Engine:
         for name, scores in self._log_tables(original).items():
             is_log = original.program._scope[name].log
             faint[name] = scores * _TIE_BREAK if is_log else np.exp(scores * _TIE_BREAK)
-        weights = {name: with_values(table, faint.pop(name)) for name, table in self.weights.items()}
+        weights = {
+            name: with_values(table, faint.pop(name)) for name, table in self.weights.items()
+        }
         best = self.with_weights(weights).best(gained.with_given(**faint, **gains))
         return self._reweighed(original, best._read_as(original.program))
 
@@ -219,7 +226,9 @@ class Engine:
                 arrays[name] = np.asarray(values_of(values), dtype=np.float64)
                 shape = values_of(self.weights[name]).shape
             if arrays[name].shape != shape or not np.isfinite(arrays[name]).all():
-                raise InputError(f"the features of `{name}` must be finite and of the shape {shape}")
+                raise InputError(
+                    f"the features of `{name}` must be finite and of the shape {shape}"
+                )
         return backend.expectations(corpus, arrays)[1]
 
     def entropy(self, examples: Examples) -> Floats:
@@ -233,8 +242,7 @@ class Engine:
         backend, corpus = self._route(examples)
         rival = self.with_weights(other)
         for name, table in rival.weights.items():
-            keys = [getattr(each, "keys", each.shape) for each in (table, self.weights[name])]
-            if not np.array_equal(*keys):
+            if not same_entries(table, self.weights[name]):
                 raise InputError(f"both sets of weights must have the same entries in `{name}`")
         ours, theirs = _finite(self._log_tables(corpus)), rival._log_tables(corpus)
         ratios = {name: ours[name] - scores for name, scores in _finite(theirs).items()}
@@ -258,7 +266,7 @@ class Engine:
         """Draw new values of some inputs, each with its derivation, from a generative program.
 
         Every derivation must read each position of those inputs once. `given` holds the other
-        inputs, and any length that is fixed. Other lengths are drawn too, up to `max_length` in all.
+        inputs, and any length that is fixed. Other lengths are drawn, up to `max_length` in all.
         """
         names = [inputs] if isinstance(inputs, str) else list(inputs)
         rng = np.random.default_rng(seed)

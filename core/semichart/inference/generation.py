@@ -51,7 +51,9 @@ def generate(
     for corpus, wanted in _draw_shapes(engine, shapes(), count, rng):
         for derivation in engine.sample(corpus, wanted, rng):
             assert derivation is not None
-            original = Derivation(program, _steps_for(program, summed, derivation), derivation.log_weight)
+            original = Derivation(
+                program, _steps_for(program, summed, derivation), derivation.log_weight
+            )
             size = corpus._example(0)[0]
             example = {name: _read(original, name, lengths[name].evaluate(size)) for name in inputs}
             drawn.append((example, original))

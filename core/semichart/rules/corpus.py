@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from semichart.arrays import Array, Floats, Ints, offsets, ranges
 from semichart.errors import InputError
 from semichart.rules.affine import Affine, within
-from semichart.rules.program import Program, check_values
 from semichart.rules.parser import is_measurable
+from semichart.rules.program import Program, check_values
 from semichart.rules.syntax import Declaration, atoms_of, is_domain
 
 Example: TypeAlias = Mapping[str, ArrayLike]
@@ -85,14 +85,18 @@ class Corpus:
     ) -> None:
         self.program = program
         self.counts: Floats = np.ones(length) if counts is None else np.array(counts, dtype=float)
-        if self.counts.shape != (length,) or not np.all((self.counts >= 0) & (self.counts < np.inf)):
+        if self.counts.shape != (length,) or not np.all(
+            (self.counts >= 0) & (self.counts < np.inf)
+        ):
             raise InputError(f"counts must be {length} finite numbers, none negative")
         self._sizes = {name: _integers(name, size, np.int64) for name, size in sizes.items()}
         self._arrays: dict[str, Array] = {}
         self._starts: dict[str, Ints] = {}
         self._cache: dict[Any, Any] = {}  # what back ends work out from the inputs alone
         scope = program._scope
-        declared = [each for each in scope.of_kind("input", "given") if each.name not in scope.sizes]
+        declared = [
+            each for each in scope.of_kind("input", "given") if each.name not in scope.sizes
+        ]
         needed = atoms_of(size for each in declared for size in each.labels)
         for name in scope.sizes:
             if name not in sizes and (name in needed or not is_domain(name)):
@@ -170,9 +174,13 @@ class Corpus:
         first = next(iter(arrays.values()))
         for size, length in zip(shape, first.shape, strict=False):
             if is_measurable(size):
-                corpus._sizes.setdefault(size.terms[0][0], np.full(len(self), length - size.constant))
+                corpus._sizes.setdefault(
+                    size.terms[0][0], np.full(len(self), length - size.constant)
+                )
         if not atoms_of(shape) <= set(corpus._sizes):
-            raise InputError(f"give every mask for `{item}` the axes [{', '.join(map(str, shape))}]")
+            raise InputError(
+                f"give every mask for `{item}` the axes [{', '.join(map(str, shape))}]"
+            )
         parts = [
             arrays[at] if at in arrays else np.ones(lengths, dtype=bool)
             for at, lengths in enumerate(corpus._shapes(shape).tolist())

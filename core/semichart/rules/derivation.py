@@ -59,7 +59,7 @@ class Derivation:
         return rows[:, [1 + columns.index(variable) for variable in variables]]
 
     def __iter__(self) -> Iterator[tuple[str, dict[str, int]]]:
-        """Yield each step's rule name, or its head's if it has none, with the values of its atoms."""
+        """Yield each step's rule name, or else its head's, with the values of its variables."""
         for number, *values in self._steps.tolist():
             rule = self._program._rules[number]
             yield rule.name or rule.head.name, dict(zip(rule.columns, values, strict=False))

@@ -68,7 +68,9 @@ def _is_constant(rule: Rule, constants: set[str]) -> bool:
         not rule.lookups
         and all(is_domain(size) for size in sizes if size in rule.scope.sizes)
         and not any(each.positions for each in references)
-        and all(each.name in constants or rule.scope[each.name].kind == "param" for each in references)
+        and all(
+            each.name in constants or rule.scope[each.name].kind == "param" for each in references
+        )
     )
 
 
@@ -89,7 +91,9 @@ class _Link(NamedTuple):
     def stays_in_cell(self, known: list[Affine]) -> bool:
         ours, theirs = self.rule.head.positions, self.item.positions
         return len(ours) == len(theirs) and all(
-            implies(known, claim) for pair in zip(ours, theirs, strict=True) for claim in equal(*pair)
+            implies(known, claim)
+            for pair in zip(ours, theirs, strict=True)
+            for claim in equal(*pair)
         )
 
     def has_constant_weight(self, constants: set[str]) -> bool:
@@ -104,7 +108,11 @@ class _Link(NamedTuple):
         others.remove(self.item)
         indices = [*head.labels, *self.item.labels, *rule.conditions, *rule.exclusions]
         indices += [*rule.scope[head.name].labels, *(i for each in others for i in each.indices)]
-        varying = {*cell, *rule.lookups, *(size for size in rule.scope.sizes if not is_domain(size))}
+        varying = {
+            *cell,
+            *rule.lookups,
+            *(size for size in rule.scope.sizes if not is_domain(size)),
+        }
         return not atoms_of(indices) & varying and all(
             each.name in constants or rule.scope[each.name].kind == "param" for each in others
         )

@@ -174,7 +174,9 @@ def _scope(declarations: list[Declaration]) -> Scope:
         declared[each.name] = each
         if each.kind == "input" and not each.labels:
             if is_domain(each.name):
-                raise RuleError("a capital marks a domain; name the input in lower case", each.where)
+                raise RuleError(
+                    "a capital marks a domain; name the input in lower case", each.where
+                )
             sizes[each.name] = None
         if each.kind != "item":
             sizes |= {size.terms[0][0]: None for size in each.labels if is_measurable(size)}

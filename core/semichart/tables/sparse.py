@@ -120,4 +120,15 @@ def values_of(table: Table) -> Array:
 
 def with_values(table: Table, values: Array) -> Table:
     """Return a table of the same kind and shape that holds `values`."""
-    return table.with_values(values) if isinstance(table, Sparse) else values.reshape(table.shape)
+    return (
+        table.with_values(values)
+        if isinstance(table, Sparse)
+        else np.asarray(values).reshape(table.shape)
+    )
+
+
+def same_entries(first: Table, second: Table) -> bool:
+    """Whether the values of two tables correspond one to one."""
+    if isinstance(first, Sparse) and isinstance(second, Sparse):
+        return first.shape == second.shape and np.array_equal(first.keys, second.keys)
+    return first.shape == second.shape and not any(isinstance(t, Sparse) for t in (first, second))

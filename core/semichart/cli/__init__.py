@@ -1,0 +1,5 @@
+"""The `semichart` command."""
+
+from semichart.cli.dispatch import main
+
+__all__ = ["main"]

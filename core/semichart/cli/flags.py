@@ -1,0 +1,87 @@
+"""Flags from the fields of attrs classes."""
+
+import argparse
+import inspect
+import os
+import typing
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Literal
+
+import attrs
+
+from semichart.options import alternatives, flag
+
+
+def parser_for(verb: str, description: str | None) -> argparse.ArgumentParser:
+    text = inspect.cleandoc(description or "").split("\n\n")[0].replace("%", "%%")
+    return argparse.ArgumentParser(f"semichart {verb}", description=text, allow_abbrev=False)
+
+
+def positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"expected a whole number above 0, not {text!r}")
+    return int(text)
+
+
+def add_common(parser: argparse.ArgumentParser) -> None:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    threads = "results do not depend on it (default: the number of cores, up to 8)"
+    parser.add_argument(
+        "--threads", type=positive, default=min(cores or 1, 8), metavar="N", help=threads
+    )
+    parser.add_argument(
+        "--encoding", metavar="NAME", help="of the text files read (default: UTF-8)"
+    )
+
+
+def _reading(annotation: Any) -> dict[str, Any] | None:
+    """Return how argparse reads a type, or None if only Python can supply it."""
+    for kind in alternatives(annotation):
+        origin, members = typing.get_origin(kind), typing.get_args(kind)
+        if kind is bool:
+            return {"action": argparse.BooleanOptionalAction}
+        if kind in (int, float, str):
+            return {"type": kind, "metavar": {int: "N", float: "X", str: "TEXT"}[kind]}
+        if origin is Literal:
+            return {"type": type(members[0]), "choices": members}
+        if origin is tuple and (each := _reading(members[0])):
+            return {**each, "nargs": "+"}
+    return None
+
+
+def add_options(
+    parser: argparse.ArgumentParser, title: str, fields: Mapping[str, Any]
+) -> list[str]:
+    """Add a flag for each field, or an argument if it has no default. Return the names added."""
+    group, added = parser.add_argument_group(title), []
+    for name, field in fields.items():
+        reading = _reading(field.type)
+        if reading is None or flag(name) in parser._option_string_actions:
+            continue
+        text = field.metadata.get("help", "")
+        if field.default is attrs.NOTHING:
+            group.add_argument(
+                name, help=text.replace("%", "%%"), **{**reading, "metavar": name.upper()}
+            )
+        else:
+            shown = field.default not in (None, "", (), False) and not hasattr(
+                field.default, "factory"
+            )
+            text += f" (default: {field.default})" * shown
+            group.add_argument(
+                flag(name), default=argparse.SUPPRESS, help=text.replace("%", "%%"), **reading
+            )
+        added.append(name)
+    return added
+
+
+def chosen(parsed: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """Return the options that were given."""
+    return {name: getattr(parsed, name) for name in names if hasattr(parsed, name)}
+
+
+def leading_name(arguments: Sequence[str], names: Iterable[str]) -> str | None:
+    """Return the name that decides what other flags exist: the first argument, as a rule."""
+    if arguments and not arguments[0].startswith("-"):
+        return arguments[0]
+    return next((argument for argument in arguments if argument in set(names)), None)

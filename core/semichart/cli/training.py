@@ -1,0 +1,61 @@
+"""The `train` verb."""
+
+from collections.abc import Sequence
+
+from semichart.cli import flags
+from semichart.cli.queries import answer_text, read_input
+from semichart.estimators import Training
+from semichart.formats import Source, replacing
+from semichart.formats.atomic import check_writable
+from semichart.model import api
+from semichart.options import options_of
+from semichart.registry import installed
+
+
+def train(arguments: Sequence[str]) -> None:
+    """Estimate a model and save it."""
+    names = installed().origins("models")
+    name = flags.leading_name(arguments, names)
+    kind = installed().get("models", name) if name else None
+    parser = flags.parser_for("train", (kind or train).__doc__)
+    add = parser.add_argument
+    add("model", metavar="MODEL", help=", ".join(names))
+    add("data", metavar="DATA", nargs="+", help="files, `-`, or bundled:NAME")
+    add("-o", "--output", metavar="FILE", required=True, help="where to save the model")
+    add("--init", metavar="FILE", help="a model or grammar to start from")
+    add("--heldout", metavar="DATA", nargs="+", action="extend", help="data to measure and tune on")
+    add("--predictions", metavar="FILE", help="also write the analysis of the training data")
+    add("--resume", action="store_true", help="go on from the checkpoint of a stopped run")
+    add("--checkpoint-every", type=float, default=60.0, metavar="SECONDS", help="(default: 60)")
+    add("--reader", metavar="NAME", help="a plugin's reader, in place of the model's own")
+    flags.add_common(parser)
+    options = ["threads", *flags.add_options(parser, "training", options_of(Training))]
+    if kind:
+        options += flags.add_options(parser, f"options of {name}", options_of(kind))
+        options += flags.add_options(parser, "options of estimators", api.estimator_options(kind))
+    parsed = parser.parse_intermixed_args(arguments)
+    for path in filter(None, (parsed.output, parsed.predictions)):
+        check_writable(path)
+    model, training = api.prepare(
+        parsed.model, parsed.init, parsed.encoding, flags.chosen(parsed, options)
+    )
+    records, training.heldout = (
+        list(
+            read_input(
+                model.read_training,
+                [Source(each, parsed.encoding) for each in paths],
+                parsed.reader,
+            )
+        )
+        if paths
+        else []
+        for paths in (parsed.data, parsed.heldout)
+    )
+    every = parsed.checkpoint_every
+    api.fit(model, records, training, parsed.output, resume=parsed.resume, checkpoint_every=every)
+    if parsed.predictions:
+        with replacing(parsed.predictions) as stream:
+            for (example, _), found in zip(
+                records, model.training_predictions(records), strict=True
+            ):
+                stream.write(f"{answer_text(model, example, found)}\n".encode())

@@ -1,0 +1,157 @@
+"""The settings of a training run, and the one loop that every iterative method goes through."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+import attrs
+import numpy as np
+
+from semichart.errors import InputError
+from semichart.estimators.checkpoints import Checkpoints
+from semichart.estimators.problem import Problem
+from semichart.estimators.progress import progress_bar
+from semichart.execution import ordered_map
+from semichart.formats import Record
+from semichart.options import build, option
+from semichart.registry import installed
+from semichart.tables import Weights
+
+State = TypeVar("State", bound=Mapping[str, Any])
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+
+class Estimator(Protocol):
+    """A way to fit weights. Its attrs fields become flags of `train`."""
+
+    def fit(self, problem: Problem, training: Training) -> Weights:
+        """Return the fitted weights."""
+
+
+class Turn(NamedTuple):
+    """One iteration of a loop. All of its randomness must come from `rng`."""
+
+    number: int  # from 0
+    total: int  # how many there are at most
+    rng: np.random.Generator
+
+
+@attrs.define(kw_only=True, eq=False, slots=False)
+class Training:
+    """What means the same for every model, and the record of the run."""
+
+    iterations: int | None = option(
+        None, "run exactly this many (default: to convergence)", least=0
+    )
+    tolerance: float = option(1e-5, "converged when the objective moves by this share", least=0)
+    seed: int = option(0, "fixes every random choice", least=0)
+    threads: int = option(1, "results do not depend on it", least=1)
+    restarts: int = option(1, "keep the best of this many random starts", least=1)
+    estimator: str | Estimator | None = option(None, "how to fit; see `semichart plugins`")
+    estimator_options: Mapping[str, Any] = attrs.field(factory=dict)
+    init: Any = None  # the `Model` to start from, if any
+    heldout: Sequence[Record[Any]] = ()
+    history: list[dict[str, Any]] = attrs.field(factory=list, init=False)
+    rng: np.random.Generator = attrs.field(init=False)  # for choices made outside loops
+    _checkpoints: Checkpoints | None = attrs.field(default=None, init=False)
+    _consulted: bool = attrs.field(default=False, init=False)
+
+    def __attrs_post_init__(self) -> None:
+        self.rng = np.random.default_rng(self.seed)
+
+    def choose(self, default: str, **defaults: Any) -> Estimator:
+        """Return the estimator that the user asked for, or else `default` with these options."""
+        self._consulted = True
+        chosen = self.estimator or default
+        if isinstance(chosen, str):
+            kind = installed().get("estimators", chosen)
+            if not hasattr(kind, "fit"):
+                raise InputError(f"{chosen} cannot fit the tables of a rule program")
+            settings = {**(defaults if chosen == default else {}), **self.estimator_options}
+            chosen = build(kind, settings, chosen)
+        assert not isinstance(chosen, str)
+        return Restarts(chosen, self.restarts) if self.restarts > 1 else chosen
+
+    def map(self, function: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
+        """Run independent jobs, such as chains, side by side. Both must be picklable."""
+        return list(ordered_map(function, jobs, self.threads))
+
+    def iterate(
+        self,
+        label: str,
+        state: State,
+        step: Callable[[State, Turn], tuple[State, float]],
+        *,
+        iterations: int | None = None,
+        limit: int = 1000,
+        converges: bool = True,
+        heldout: Callable[[State], float | None] | None = None,
+    ) -> State:
+        """Repeat `step`, which returns the next state and an objective, and return the last state.
+
+        The loop runs `iterations` times, or else as often as the user asked. Failing both, it runs
+        to `limit`, but if it `converges` it stops when the objective settles or the held-out
+        likelihood falls. The state maps names to arrays or `Sparse` tables, and must hold all that
+        the steps change: it is what a checkpoint saves.
+        """
+        exact = self.iterations if iterations is None else iterations
+        total, loop = limit if exact is None else exact, len(self.history)
+        may_stop = converges and exact is None
+        curve: dict[str, Any] = {"label": label, "objective": [], "heldout": []}
+        saved: Any = self._checkpoints.read(loop) if self._checkpoints else None
+        if saved:
+            curve, state = saved
+        self.history.append(curve)
+        with progress_bar(label, None if may_stop else total) as report:
+            for number in range(len(curve["objective"]), total):
+                if may_stop and self._has_settled(curve):
+                    break
+                rng = np.random.default_rng([self.seed, loop + 1, number])
+                following, objective = step(state, Turn(number, total, rng))
+                curve["objective"].append(float(objective))
+                note = f"{objective:.8g}"
+                if heldout and (score := heldout(following)) is not None:
+                    curve["heldout"].append(float(score))
+                    note += f", held-out {score:.8g}"
+                if not (may_stop and _has_fallen(curve["heldout"])):
+                    state = following
+                report(number + 1, note)
+                if self._checkpoints:
+                    self._checkpoints.offer(loop, curve, dict(state))
+        return state
+
+    def _has_settled(self, curve: Mapping[str, Any]) -> bool:
+        recent = curve["objective"][-4:]
+        changes = np.abs(np.diff(recent))
+        if len(changes) < 2:
+            return _has_fallen(curve["heldout"])
+        # Leaving a symmetric start is slow at first, but each step is larger than the last.
+        slowing = changes[-1] <= max(changes[-2], 1e-12 * abs(recent[-1]))
+        small = changes.max() <= self.tolerance * abs(recent[-1])
+        return bool(slowing and small) or _has_fallen(curve["heldout"])
+
+
+def _has_fallen(scores: Sequence[float]) -> bool:
+    return len(scores) > 1 and scores[-1] < scores[-2]
+
+
+@attrs.frozen
+class Restarts:
+    """Run an estimator from several noisy starts, and keep the most likely outcome."""
+
+    estimator: Estimator
+    count: int
+    noise: float = 1.0
+
+    def fit(self, problem: Problem, training: Training) -> Weights:
+        best, highest = problem.start, -math.inf
+        for attempt in range(self.count):
+            start = problem.perturbed(training.rng, self.noise) if attempt else problem
+            weights = self.estimator.fit(start, training)
+            score = problem.heldout_likelihood(weights) or problem.log_likelihood(weights)
+            if score > highest:
+                best, highest = weights, score
+        return best

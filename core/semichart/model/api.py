@@ -1,0 +1,238 @@
+"""Train, load and evaluate by name. The commands are thin calls to these."""
+
+import hashlib
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from semichart.errors import InputError, SemichartError, warn
+from semichart.estimators import Training
+from semichart.estimators.checkpoints import Checkpoints
+from semichart.formats import Record, Source, bundled
+from semichart.formats.atomic import check_writable
+from semichart.model.base import Data, Model
+from semichart.options import build, flag, options_of
+from semichart.registry import installed
+from semichart.tables import Vocabulary
+from semichart.tables.archive import MAGIC, read_archive
+
+File: TypeAlias = str | os.PathLike[str]
+
+
+def train(
+    model: str | type[Model],
+    *data: Data,
+    output: File | None = None,
+    init: File | Model | None = None,
+    heldout: Data | None = None,
+    encoding: str | None = None,
+    resume: bool = False,
+    checkpoint_every: float = 60.0,
+    **options: Any,
+) -> Model:
+    """Estimate a model from one or more pieces of `Data`.
+
+    `options` are those of the model, of `Training` (`iterations`, `seed`, `threads`, `estimator`,
+    ...) and of the estimator. With `output`, the model is saved there, and until then a
+    checkpoint is kept beside it, every `checkpoint_every` seconds, for `resume` to start from.
+    """
+    if output is not None:
+        check_writable(output)
+    elif resume:
+        raise InputError("resuming needs the `output` of the run that was stopped")
+    fitted, training = prepare(model, init, encoding, options)
+    records = fitted.records(_gathered(data, encoding), training=True)
+    if heldout is not None:
+        training.heldout = fitted.records(_gathered([heldout], encoding), training=True)
+    fit(fitted, records, training, output, resume=resume, checkpoint_every=checkpoint_every)
+    return fitted
+
+
+def prepare(
+    model: str | type[Model],
+    init: File | Model | None,
+    encoding: str | None,
+    options: Mapping[str, Any],
+) -> tuple[Model, Training]:
+    """Share the options out between the model, the run and the estimator."""
+    kind: type[Model] = installed().get("models", model) if isinstance(model, str) else model
+    name = model if isinstance(model, str) else kind.__name__
+    start = init if init is None or isinstance(init, Model) else load(init, encoding=encoding)
+    own = {key: getattr(start, key) for key in options_of(kind)} if type(start) is kind else {}
+    own |= {key: value for key, value in options.items() if key in options_of(kind)}
+    shared = {k: v for k, v in options.items() if k in options_of(Training) and k not in own}
+    rest = {key: value for key, value in options.items() if key not in own and key not in shared}
+    for key in (key for key in rest if key not in estimator_options(kind)):
+        raise InputError(f"{name} has no option {flag(key)}; see `semichart train {name} --help`")
+    training = build(Training, {"estimator_options": rest, **shared}, "training")
+    training.init = start
+    if kind.estimators is not None and training.estimator not in (None, *kind.estimators):
+        choices = ", ".join(kind.estimators) or "none"
+        raise InputError(f"{name} has no estimator {training.estimator}; it has {choices}")
+    fitted = build(kind, own, name)
+    fitted.threads = training.threads
+    return fitted, training
+
+
+def estimator_options(model: type[Model]) -> dict[str, Any]:
+    """Return the options of the registered estimators that a model can use."""
+    found: dict[str, Any] = {}
+    for name, origin in installed().origins("estimators").items():
+        # Another plugin's estimators are left unimported unless the model names them.
+        if name in (model.estimators or ()) or (
+            model.estimators is None and _is_general(name, origin)
+        ):
+            found = options_of(installed().get("estimators", name)) | found
+    return found
+
+
+def _is_general(name: str, origin: str) -> bool:
+    try:
+        return origin == "core" or hasattr(installed().get("estimators", name), "fit")
+    except SemichartError:
+        return False
+
+
+def fit(
+    model: Model,
+    records: Sequence[Record[Any]],
+    training: Training,
+    output: File | None,
+    *,
+    resume: bool,
+    checkpoint_every: float,
+) -> None:
+    if all(model.is_blank(example) for example, _ in records):
+        where = records[0].where.rpartition(":")[0] if len(records) else ""
+        raise InputError("the training data holds no examples", where)
+    if output is not None:
+        folder = Path(f"{os.fspath(output)}.checkpoint")
+        fingerprint = _Fingerprint(model, records, training)
+        checkpoints = training._checkpoints = Checkpoints(folder, fingerprint, checkpoint_every)
+        if not resume:
+            checkpoints.clear()
+        elif not checkpoints.exist:
+            warn("there is no checkpoint, so training starts from the beginning", str(folder))
+    model.fit(records, training)
+    model.history = training.history
+    unread = [*map(flag, training.estimator_options), *["--restarts"] * (training.restarts > 1)]
+    if unread and not training._consulted:
+        warn(f"{', '.join(unread)} had no effect on this kind of training")
+    if output is not None:
+        model.save(output)
+        checkpoints.clear()
+
+
+class _Fingerprint:
+    """Identifies a run. It reads all the data, so it is worked out only for a checkpoint."""
+
+    def __init__(self, model: Model, records: Sequence[Record[Any]], training: Training) -> None:
+        names = "iterations", "tolerance", "seed", "restarts", "estimator"
+        settings = (
+            [getattr(training, name) for name in names],
+            sorted(training.estimator_options.items()),
+        )
+        self._text = repr((model, settings, training.init, len(training.heldout)))
+        self._records, self._digest = records, ""
+
+    def __call__(self) -> str:
+        if not self._digest:
+            digest = hashlib.sha256(self._text.encode())
+            for example, _ in self._records:
+                text = repr(example)
+                digest.update(b"?" if " at 0x" in text else text.encode("utf-8", "replace"))
+            self._digest = digest.hexdigest()
+        return self._digest
+
+
+def _gathered(data: Sequence[Data], encoding: str | None) -> Data:
+    """Return several pieces of data as one. Each list of lines stands for a file."""
+    pieces: list[Any] = []
+    for each in data:
+        if isinstance(each, str | os.PathLike | Source):
+            pieces.append(each if isinstance(each, Source) else Source(each, encoding))
+        elif len(data) == 1:
+            return each
+        elif (listed := list(each)) and all(isinstance(line, str) for line in listed):
+            pieces.append(Source.of_lines(listed))
+        else:
+            pieces += listed
+    return pieces
+
+
+def load(path: File, *, encoding: str | None = None, threads: int = 1, **options: Any) -> Model:
+    """Open a saved model, a file that a plugin imports (a grammar, say), or a bundled one by name.
+
+    `options` change those of the model's options that do not affect what it has learnt.
+    """
+    suffixes = installed().origins("importers")
+    name = os.fspath(path)
+    found = Path(path) if Path(path).exists() else bundled(name.removeprefix("bundled:"), *suffixes)
+    if found is None:
+        raise InputError("there is no such file or bundled grammar; check the name", name)
+    source = Source(found, encoding)
+    if source.suffix in suffixes and not _is_archive(found):
+        model: Model = installed().get("importers", source.suffix)(source)
+    elif _is_archive(found) or not found.is_file():
+        model = _restore(found)
+    else:
+        known = ", ".join(suffixes)
+        raise InputError(f"this is not a saved model; name a text model with one of {known}", name)
+    model.threads = threads
+    reconfigure(model, options)
+    return model
+
+
+def reconfigure(model: Model, options: Mapping[str, Any]) -> None:
+    checked = build(type(model), options, type(model).__name__) if options else None
+    for key in options:
+        if not options_of(type(model))[key].metadata.get("reusable"):
+            raise InputError(f"{flag(key)} is fixed by training; train again to change it")
+        setattr(model, key, getattr(checked, key))
+
+
+def _is_archive(path: Path) -> bool:
+    if not path.is_file() or not os.access(path, os.R_OK):
+        return False
+    with path.open("rb") as stream:
+        return stream.read(len(MAGIC)) == MAGIC
+
+
+def _restore(path: Path) -> Model:
+    content, weights = read_archive(path, "model")
+    try:
+        name = content["model"]
+        model: Model = build(installed().get("models", name), content["options"], name)
+        for domain, symbols in content["vocabularies"].items():
+            model.vocabularies[domain] = Vocabulary(symbols)
+            if len(model.vocabularies[domain]) != len(symbols) or set(map(type, symbols)) - {str}:
+                raise InputError(f"the vocabulary {domain} is not a list of distinct strings")
+        model.weights, model.notes = weights, dict(content["notes"])
+        model.history = [
+            {"label": str(curve["label"])}
+            | {key: list(map(float, curve[key])) for key in ("objective", "heldout")}
+            for curve in content["history"]
+        ]
+        model.validate()
+    except InputError as error:
+        raise InputError(error.message, str(path)) from None
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+        message = f"the model is inconsistent ({type(error).__name__}: {error}); train it again"
+        raise InputError(message, str(path)) from None
+    return model
+
+
+def evaluate(
+    metric: str,
+    gold: File | Source,
+    predicted: File | Source,
+    *,
+    encoding: str | None = None,
+    **options: Any,
+) -> dict[str, float]:
+    """Compare two files by a registered metric, and return its figures by name."""
+    sources = (
+        each if isinstance(each, Source) else Source(each, encoding) for each in (gold, predicted)
+    )
+    return dict(build(installed().get("metrics", metric), options, metric)(*sources))

@@ -1,0 +1,169 @@
+"""What every model offers, whether or not it is a rule program."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator, Sequence, Sized
+from typing import Any, ClassVar, NoReturn, TypeAlias
+
+import attrs
+import numpy as np
+
+from semichart.errors import InputError, UnsupportedError
+from semichart.estimators import Training
+from semichart.formats import Record, Source, tokens
+from semichart.options import options_of
+from semichart.registry import installed
+from semichart.semirings import Semiring
+from semichart.tables import Vocabulary, Weights
+from semichart.tables.archive import write_archive
+
+Data: TypeAlias = str | os.PathLike[str] | Source | Iterable[Any]
+"""A file; a list of `Path`s or `Source`s; a list of lines of text; or a list of examples."""
+
+
+@attrs.define(kw_only=True, eq=False, slots=False)
+class Model:
+    """A subclass is an attrs class whose fields are its options, and so its flags.
+
+    All that it learns goes into `weights`, `vocabularies` and `notes` (plain JSON values), which
+    with the options make up its file. It overrides the methods that make sense for it.
+    """
+
+    weights: Weights = attrs.field(factory=dict, init=False, repr=False)
+    vocabularies: dict[str, Vocabulary] = attrs.field(factory=dict, init=False, repr=False)
+    notes: dict[str, Any] = attrs.field(factory=dict, init=False, repr=False)
+    history: list[dict[str, Any]] = attrs.field(factory=list, init=False, repr=False)
+    threads: int = attrs.field(default=1, init=False, repr=False)
+
+    estimators: ClassVar[tuple[str, ...] | None] = ()
+    """The values of `--estimator` that `fit` reads from `training`; None for any registered one."""
+
+    examples: ClassVar[Sequence[str]] = ()
+    """A few lines of training data, on which `semichart check` tries the model."""
+
+    example_options: ClassVar[dict[str, Any]] = {}
+    """The options for that trial."""
+
+    def read(self, sources: Sequence[Source]) -> Iterator[Record[Any]]:
+        """Yield each example of the input, blank ones too. By default, the tokens of a line."""
+        for source in sources:
+            for number, line in source.lines():
+                yield Record(tokens(line), source.where(number))
+
+    def read_training(self, sources: Sequence[Source]) -> Iterator[Record[Any]]:
+        """Yield the training examples, if their format differs from that of other input."""
+        return self.read(sources)
+
+    def fit(self, records: Sequence[Record[Any]], training: Training) -> None:
+        """Fill in `weights`, `vocabularies` and `notes`."""
+        self._refuse("be trained")
+
+    def validate(self) -> None:
+        """Raise `InputError` unless what was loaded is consistent and safe for compiled code."""
+
+    def predict(self, data: Data, decode: str = "viterbi") -> list[Any]:
+        """Return each example's best analysis, or None if it has none."""
+        self._refuse("predict")
+
+    def kbest(self, data: Data, k: int) -> list[list[tuple[Any, float]]]:
+        """Return each example's best `k` analyses, with their log weights."""
+        self._refuse("list its best analyses")
+
+    def score(self, data: Data, semiring: str | Semiring = "log") -> list[Any]:
+        """Return each example's natural-log probability, its value in a semiring, or "entropy"."""
+        self._refuse("score")
+
+    def sample(
+        self, data: Data, count: int = 1, seed: int | np.random.Generator = 0
+    ) -> list[list[Any]]:
+        """Return `count` analyses of each example, drawn from its posterior."""
+        self._refuse("sample analyses")
+
+    def generate(self, count: int, seed: int | np.random.Generator = 0) -> list[tuple[Any, Any]]:
+        """Return new examples, each with its analysis."""
+        self._refuse("generate examples")
+
+    def training_predictions(self, records: Sequence[Record[Any]]) -> list[Any]:
+        """Return the analyses for `--predictions`. A sampler may prefer those that it ended on."""
+        return self.predict(records)
+
+    def write(self, example: Any, analysis: Any) -> str:
+        """Return the text of an analysis, without a final line end."""
+        return str(analysis)
+
+    def write_failure(self, example: Any) -> str:
+        """Return the text that keeps the place of an example with no analysis."""
+        return ""
+
+    def write_generated(self, example: Any, analysis: Any) -> str:
+        """Return the text of a generated example."""
+        return self.write(example, analysis)
+
+    def is_blank(self, example: Any) -> bool:
+        """Whether the example is an empty line, which is answered by one."""
+        return isinstance(example, Sized) and not len(example)
+
+    def size(self, example: Any) -> int:
+        """Return the number of tokens that perplexity is averaged over."""
+        return len(example)
+
+    def summarise(self, examples: Sequence[Any], scores: Sequence[float]) -> dict[str, float]:
+        """Return sums over a batch for `score --summary`.
+
+        A perplexity is printed for each pair of "X tokens" and "X log probability", X being empty
+        or a qualifier.
+        """
+        scored = [
+            (each, score) for each, score in zip(examples, scores, strict=True) if score > -np.inf
+        ]
+        return {
+            "examples": len(examples),
+            "impossible examples": len(examples) - len(scored),
+            "tokens": sum(self.size(example) for example, _ in scored),
+            "log probability": sum(score for _, score in scored),
+        }
+
+    def show(self, top: int = 10) -> Iterator[str]:
+        """Yield lines that describe what was learnt, with `top` entries in each list."""
+        yield from ()
+
+    def export(self, format: str) -> Iterator[str]:
+        """Yield the lines of the model in a text format."""
+        self._refuse(f"be exported as {format!r}")
+
+    def records(self, data: Data, *, training: bool = False) -> list[Record[Any]]:
+        """Return any form of `Data` as records."""
+        items = [Source(data)] if isinstance(data, str | os.PathLike) else data
+        listed: list[Any] = [items] if isinstance(items, Source) else list(items)
+        read = self.read_training if training else self.read
+        if listed and all(isinstance(each, str) for each in listed):
+            return list(read([Source.of_lines(listed)]))
+        if listed and all(isinstance(each, Source | os.PathLike) for each in listed):
+            return list(
+                read([each if isinstance(each, Source) else Source(each) for each in listed])
+            )
+        return [
+            each if isinstance(each, Record) else Record(each, f"example {number}")
+            for number, each in enumerate(listed, 1)
+        ]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model's file, whole or not at all."""
+        options = {name: getattr(self, name) for name in options_of(type(self))}
+        content = {
+            "model": installed().name_of("models", type(self)),
+            "options": options,
+            "vocabularies": {name: list(each) for name, each in self.vocabularies.items()},
+            "notes": self.notes,
+            "history": self.history,
+        }
+        try:
+            write_archive(path, "model", content, self.weights)
+        except TypeError as error:
+            raise InputError(
+                f"the model's options and notes must be JSON values: {error}"
+            ) from None
+
+    def _refuse(self, action: str) -> NoReturn:
+        raise UnsupportedError(f"a model of the kind {type(self).__name__} cannot {action}")

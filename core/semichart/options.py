@@ -1,0 +1,85 @@
+"""Fields of attrs classes that are also command-line flags."""
+
+import math
+import types
+import typing
+from collections.abc import Mapping
+from typing import Any, Literal, TypeVar
+
+import attrs
+
+from semichart.errors import InputError
+
+Value = TypeVar("Value")
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def option(
+    default: Value,
+    help: str,
+    *,
+    least: float | None = None,
+    above: float | None = None,
+    most: float | None = None,
+    reusable: bool = False,
+) -> Value:
+    """Declare a setting with its help text and range.
+
+    A `reusable` option of a model can be changed after training, as a flag of `predict` or `score`.
+    """
+
+    def check(_: Any, field: Any, value: Any) -> None:
+        if not isinstance(value, int | float):
+            return
+        limits = (
+            (f"at least {least}", least is None or value >= least),
+            (f"above {above}", above is None or value > above),
+            (f"at most {most}", most is None or value <= most),
+            ("a finite number", math.isfinite(value)),
+        )
+        for wanted in (wanted for wanted, holds in limits if not holds):
+            raise InputError(f"{flag(field.name)} must be {wanted}, not {value}")
+
+    metadata = {"help": help, "reusable": reusable}
+    return attrs.field(default=default, metadata=metadata, validator=check)
+
+
+def options_of(cls: type) -> dict[str, Any]:
+    """Return the fields that the constructor takes, with their types resolved."""
+    attrs.resolve_types(cls)
+    return {field.name: field for field in attrs.fields(cls) if field.init}
+
+
+def alternatives(annotation: Any) -> tuple[Any, ...]:
+    """Return the members of a union."""
+    is_union = typing.get_origin(annotation) in (typing.Union, types.UnionType)
+    return typing.get_args(annotation) if is_union else (annotation,)
+
+
+def _fits(value: Any, annotation: Any) -> bool:
+    if typing.get_origin(annotation) is Literal:
+        return value in typing.get_args(annotation)
+    if annotation in (int, float):
+        return hasattr(value, "__index__") or (annotation is float and isinstance(value, float))
+    return annotation not in (str, bool, types.NoneType) or isinstance(value, annotation)
+
+
+def build(cls: type[Value], settings: Mapping[str, Any], name: str) -> Value:
+    """Call the constructor, with a clear message for a setting of the wrong name or type."""
+    fields, checked = options_of(cls), {}
+    for key, value in settings.items():
+        if key not in fields:
+            raise InputError(
+                f"{name} has no option {flag(key)}; it has {', '.join(map(flag, fields)) or 'none'}"
+            )
+        kinds = alternatives(fields[key].type)
+        if hasattr(value, "__fspath__") and str in kinds:
+            value = value.__fspath__()
+        if not any(_fits(value, kind) for kind in kinds):
+            wanted = getattr(kinds[0], "__args__", None) or kinds[0].__name__
+            raise InputError(f"{flag(key)} of {name} takes {wanted}, not {value!r}")
+        checked[key] = tuple(value) if isinstance(value, list) else value
+    return cls(**checked)

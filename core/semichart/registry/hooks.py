@@ -1,0 +1,48 @@
+"""What a plugin can offer.
+
+Each hook returns a mapping from names to objects. A string such as "package.module:Name" stands
+for an object that is imported only when it is wanted, which keeps start-up quick.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pluggy
+
+hookspec = pluggy.HookspecMarker("semichart")
+hookimpl = pluggy.HookimplMarker("semichart")
+
+
+@hookspec
+def semichart_models() -> Mapping[str, Any] | None:
+    """Subclasses of `Model`, for `train`."""
+
+
+@hookspec
+def semichart_semirings() -> Mapping[str, Any] | None:
+    """Semirings, for `score --semiring`."""
+
+
+@hookspec
+def semichart_estimators() -> Mapping[str, Any] | None:
+    """Attrs classes that turn counts into weights. Those with `fit` serve `train --estimator`."""
+
+
+@hookspec
+def semichart_readers() -> Mapping[str, Any] | None:
+    """Functions from a `Source` to the `Record`s of some model, for `--reader`."""
+
+
+@hookspec
+def semichart_importers() -> Mapping[str, Any] | None:
+    """Functions from a `Source` to a `Model`, by the file suffix that they open, as in ".arpa"."""
+
+
+@hookspec
+def semichart_metrics() -> Mapping[str, Any] | None:
+    """Attrs classes, called with the gold and predicted `Source`, that return named figures."""
+
+
+@hookspec
+def semichart_commands() -> Mapping[str, Any] | None:
+    """Attrs classes that are further verbs. Called, they yield the lines to print."""
