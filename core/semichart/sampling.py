@@ -1,0 +1,30 @@
+"""Parts for a plugin's own sampler. Importing this module imports Numba, so do it on first use."""
+
+from semichart.tables.restaurants import (
+    Restaurants,
+    add_customer,
+    choose_table,
+    dish_probability,
+    join_table,
+    leave_table,
+    open_table,
+    opening_probability,
+    remove_customer,
+    reuse_probability,
+)
+from semichart.tables.restaurants_prior import resample_hyperparameters, seating_log_probability
+
+__all__ = [
+    "Restaurants",
+    "add_customer",
+    "choose_table",
+    "dish_probability",
+    "join_table",
+    "leave_table",
+    "open_table",
+    "opening_probability",
+    "remove_customer",
+    "resample_hyperparameters",
+    "reuse_probability",
+    "seating_log_probability",
+]
