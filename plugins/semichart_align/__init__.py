@@ -1,0 +1,7 @@
+"""Word alignment: IBM models 1 and 2, and HMMs for both directions trained by agreement."""
+
+from semichart_align.ibm import IBM1, IBM2
+from semichart_align.links import Alignment
+from semichart_align.parallel import Pair, read_parallel
+
+__all__ = ["IBM1", "IBM2", "Alignment", "Pair", "read_parallel"]

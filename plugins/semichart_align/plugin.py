@@ -1,0 +1,16 @@
+"""What this family offers."""
+
+import semichart
+
+
+@semichart.hookimpl
+def semichart_models() -> dict[str, str]:
+    return {
+        "ibm1": "semichart_align.ibm:IBM1",
+        "ibm2": "semichart_align.ibm:IBM2",
+    }
+
+
+@semichart.hookimpl
+def semichart_metrics() -> dict[str, str]:
+    return {"aer": "semichart_align.aer:AlignmentErrorRate"}

@@ -1,0 +1,158 @@
+"""What the alignment models share: their input, their output and their table of translations."""
+
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from typing import Any, ClassVar, NamedTuple
+
+import attrs
+import numpy as np
+
+import semichart as sc
+from semichart.arrays import Ints, offsets
+from semichart_align.links import Alignment
+from semichart_align.parallel import Pair, as_pair, read_parallel
+
+# No token holds a space, so neither of these can be a word of the text.
+UNKNOWN, NULL = "<unknown word>", "<null word>"
+NOTHING = Pair((), ())
+
+_MOST_SHOWN = 100
+_LEAST_SHOWN = 0.005
+
+
+class Side(NamedTuple):
+    """One language's sentences, as word ids joined end to end."""
+
+    ids: Ints
+    lengths: Ints
+
+    @property
+    def starts(self) -> Ints:
+        return offsets(self.lengths)
+
+
+@attrs.define(kw_only=True, eq=False, slots=False)
+class ParallelModel(sc.Model):
+    """A model of sentence pairs whose analyses are `Alignment`s."""
+
+    lowercase: bool = sc.option(False, "ignore case, in training and afterwards")
+    max_length: int = sc.option(
+        1000, "skip, with a warning, a pair with more words on a side", least=1, reusable=True
+    )
+    constrained: bool = sc.option(
+        True, "keep the known links of the input; training always does", reusable=True
+    )
+
+    examples: ClassVar[Sequence[str]] = (
+        "the cat sleeps ||| le chat dort",
+        "the black cat eats ||| le chat noir mange",
+        "a dog sleeps ||| un chien dort",
+        "the dog eats bread ||| le chien mange du pain",
+        "a black dog ||| un chien noir",
+    )
+
+    def read(self, sources: Sequence[sc.Source]) -> Iterator[sc.Record[Any]]:
+        return read_parallel(sources)
+
+    def records(self, data: sc.Data, *, training: bool = False) -> list[sc.Record[Any]]:
+        return [
+            record
+            if isinstance(record.value, Pair) and not record.value.links
+            else sc.Record(as_pair(*record), record.where)
+            for record in super().records(data, training=training)
+        ]
+
+    def is_blank(self, example: Pair) -> bool:
+        return not (example.source and example.target)
+
+    def size(self, example: Pair) -> int:
+        return len(example.target)
+
+    def write(self, example: Pair, analysis: Alignment) -> str:
+        return str(analysis)
+
+    def translation_table(self) -> sc.Sparse:
+        """Return P(target word | source word), by the ids of the vocabularies Source and Target."""
+        table = self.weights["translate"]
+        assert isinstance(table, sc.Sparse)
+        return table
+
+    def show(self, top: int = 10) -> Iterator[str]:
+        yield "likeliest translations, in the order of the source words' frequency"
+        for word, translations in self._rows(_LEAST_SHOWN, _MOST_SHOWN):
+            yield f"  {word} -> " + "  ".join(f"{each} {p:.3g}" for each, p in translations[:top])
+        if len(self.vocabularies["Source"]) > _MOST_SHOWN:
+            yield "  and more; `export --format translations` has them all"
+
+    def export(self, format: str) -> Iterator[str]:
+        if format not in ("translations", "translation", "translation-table", "tables"):
+            raise sc.InputError(f"unknown format {format!r}; this model has translations and rules")
+        return (
+            f"{word}\t{each}\t{probability!r}"
+            for word, translations in self._rows(0.0, len(self.vocabularies["Source"]))
+            for each, probability in translations
+        )
+
+    def _rows(self, least: float, count: int) -> Iterator[tuple[str, list[tuple[str, float]]]]:
+        """Yield the first source words, with their translations above `least`, best first."""
+        table = self.translation_table()
+        kept = np.flatnonzero((table.values > least) & (table.keys[:, 0] < count))
+        kept = kept[np.lexsort([-table.values[kept], table.keys[kept, 0]])]
+        for row in np.split(kept, np.flatnonzero(np.diff(table.keys[kept, 0])) + 1):
+            if len(row):
+                words = self.vocabularies["Target"].decode(table.keys[row, 1])
+                translations = list(zip(words, table.values[row].tolist(), strict=True))
+                yield self.vocabularies["Source"][table.keys[row[0], 0]], translations
+
+    def _is_usable(self, pair: Pair) -> bool:
+        return 0 < len(pair.source) <= self.max_length and 0 < len(pair.target) <= self.max_length
+
+    def _too_long(self, pair: Pair) -> str:
+        cause = f"a pair of {len(pair.source)} and {len(pair.target)} words is skipped"
+        return f"{cause}, as the limit is {self.max_length} a side; split it or raise --max-length"
+
+    def _usable(self, records: Sequence[sc.Record[Pair]]) -> list[int]:
+        """Return the numbers of the pairs that can be aligned, and warn of those too long."""
+        numbers = []
+        for number, (pair, where) in enumerate(records):
+            if self._is_usable(pair):
+                numbers.append(number)
+            elif not self.is_blank(pair):
+                sc.warn(self._too_long(pair), where)
+        return numbers
+
+    def _training_records(self, records: Sequence[sc.Record[Pair]]) -> list[sc.Record[Pair]]:
+        usable = [records[number] for number in self._usable(records)]
+        if not usable:
+            raise sc.InputError("no training pair has words on both sides and is short enough")
+        return usable
+
+    def _numbered(
+        self, sentences: Sequence[Sequence[str]], *reserved: str
+    ) -> tuple[sc.Vocabulary, Side]:
+        """Number the words of some sentences by falling frequency, after the reserved symbols."""
+        spellings = sc.Vocabulary(chain.from_iterable(sentences))
+        words = [each.lower() for each in spellings] if self.lowercase else list(spellings)
+        types = sc.Vocabulary(words)
+        ids = types.encode(words)[spellings.encode(chain.from_iterable(sentences))]
+        ranking = np.argsort(-np.bincount(ids, minlength=len(types)), kind="stable")
+        vocabulary = sc.Vocabulary([*reserved, *types.decode(ranking)])
+        lengths = np.fromiter(map(len, sentences), np.int64, len(sentences))
+        return vocabulary, Side(vocabulary.encode(types)[ids], lengths)
+
+    def _start_from(self, training: sc.Training) -> "ParallelModel | None":
+        start = training.init
+        if start is not None and not isinstance(start, ParallelModel):
+            raise sc.InputError("--init is not an alignment model; give an ibm1, ibm2 or align")
+        if start is not None and start.lowercase != self.lowercase:
+            raise sc.InputError("--init was trained with another --lowercase; use the same")
+        return start
+
+
+def carried_over(
+    table: sc.Sparse, old: dict[str, sc.Vocabulary], keys: Ints, new: dict[str, sc.Vocabulary]
+) -> Any:
+    """Return a table's values at keys that other vocabularies number; zero where it has none."""
+    source, target = (old[name].encode(new[name], -1) for name in ("Source", "Target"))
+    entries = table.find(np.stack([source[keys[:, 0]], target[keys[:, 1]]], axis=1))
+    return np.append(table.values, 0.0)[entries]
