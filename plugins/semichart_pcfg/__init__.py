@@ -1,0 +1,42 @@
+"""Probabilistic context-free grammars, treebanks, and tools for grammar writers."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from semichart_pcfg.evalb import BracketScorer
+    from semichart_pcfg.grammar import Grammar, Rule, Terminal
+    from semichart_pcfg.heads import HeadRules
+    from semichart_pcfg.notations import read_grammar, write_grammar
+    from semichart_pcfg.transforms import TreeTransform, original_label
+    from semichart_pcfg.treebank import clean, penn_word, usual_root, with_root
+    from semichart_pcfg.word_classes import WordClasses
+
+__all__ = [
+    "BracketScorer",
+    "Grammar",
+    "HeadRules",
+    "Rule",
+    "Terminal",
+    "TreeTransform",
+    "WordClasses",
+    "clean",
+    "original_label",
+    "penn_word",
+    "read_grammar",
+    "usual_root",
+    "with_root",
+    "write_grammar",
+]
+
+# Every command imports this package, so each module waits until one of its names is wanted.
+_MODULES = ("grammar", "notations", "treebank", "heads", "transforms", "word_classes", "evalb")
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for module in (import_module(f"{__name__}.{each}") for each in _MODULES):
+            if hasattr(module, name):
+                globals()[name] = getattr(module, name)
+                return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

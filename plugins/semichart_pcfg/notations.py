@@ -1,0 +1,59 @@
+"""Grammar files: which notation one is in, and which of its lines are comments."""
+
+import os
+import re
+from collections.abc import Iterator
+
+from semichart import InputError, Source, tokens
+from semichart_pcfg import johnson_notation, nltk_notation
+from semichart_pcfg.grammar import MAX_RULES, Grammar
+
+_HASH_PARENT = re.compile(r"(#\S*?)\s*-+>")
+_ONLY_IN_NLTK = re.compile(r"""\[[\d.e+-]+\]$|\s\|\s|\s(['"])\S+\1(\s|$)""")
+
+
+def read_grammar(file: str | os.PathLike[str] | Source, *, normalise: bool = True) -> Grammar:
+    """Read a grammar in NLTK's notation or Johnson's, whichever its rules are written in.
+
+    Johnson's weights are scaled to sum to one for each parent, unless `normalise` is false.
+    NLTK's are kept as written.
+    """
+    source = file if isinstance(file, Source) else Source(file)
+    lines = _rule_lines(source)
+    if not _is_johnson([line for _, line in lines], source.suffix):
+        return nltk_notation.read(lines, source)
+    grammar = johnson_notation.read(lines, source)
+    return grammar.normalised() if normalise else grammar
+
+
+def write_grammar(grammar: Grammar, notation: str = "nltk") -> Iterator[str]:
+    """Yield the lines of a grammar file in the notation "nltk" or "johnson"."""
+    if notation not in ("nltk", "johnson"):
+        raise InputError(f"unknown notation {notation!r}; use nltk or johnson")
+    return (nltk_notation if notation == "nltk" else johnson_notation).write(grammar)
+
+
+def _rule_lines(source: Source) -> list[tuple[int, str]]:
+    lines, doubtful = [], []
+    for number, line in source.lines(comment="#"):
+        line = line.lstrip(" \t")
+        if not line.startswith("#"):
+            lines += [(number, line)] if line else []
+        elif match := _HASH_PARENT.match(line):
+            doubtful.append((number, line, match[1]))
+        if len(lines) > MAX_RULES:
+            message = f"the grammar has over {MAX_RULES:,} rules; drop the rarest"
+            raise InputError(message, source.where(number))
+    # `#` is a Penn tag, so `# -> ...` is a rule if another rule uses that symbol.
+    used = {each for _, line in lines for each in tokens(line)} if doubtful else set()
+    return sorted(lines + [(number, line) for number, line, parent in doubtful if parent in used])
+
+
+def _is_johnson(lines: list[str], suffix: str) -> bool:
+    first = next((line for line in lines if "->" in line), None)
+    if first is None:
+        return suffix == ".lt"
+    if not first.partition("->")[0].endswith("-"):
+        return False
+    has_numbers = len(tokens(first.partition("-->")[0])) > 1
+    return suffix == ".lt" or has_numbers or not any(map(_ONLY_IN_NLTK.search, lines))

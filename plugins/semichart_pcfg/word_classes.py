@@ -1,0 +1,52 @@
+"""Classes for unknown words: a word's shape, and the longest ending that rare words share."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+_ANY = "(unknown)"
+_LONGEST_ENDING = 4
+
+
+def _descriptions(word: str, first: bool) -> list[str]:
+    """Return ever narrower classes. A word from a treebank has no parentheses, so is none."""
+    if word[:1].isupper():
+        case = "AA" if word.isupper() else "^Aa" if first else "Aa"
+    else:
+        case = "a" if any(map(str.isalpha, word)) else "."
+    shape = case + "9" * any(map(str.isdigit, word)) + "-" * ("-" in word)
+    letters = word.lower()
+    sizes = range(1, min(_LONGEST_ENDING, len(letters) - 1) + 1)
+    endings = [letters[-size:] for size in sizes if letters[-size:].isalpha()]
+    return [_ANY, f"(unknown:{shape})", *(f"(unknown:{shape}:{each})" for each in endings)]
+
+
+class WordClasses:
+    """A tree of classes. `names` lists them, and `WordClasses(names)` restores them."""
+
+    def __init__(self, names: Iterable[str] = ()) -> None:
+        self.names = list(dict.fromkeys([_ANY, *names]))
+        self._known = set(self.names)
+
+    @classmethod
+    def learn(
+        cls, sentences: Iterable[Sequence[str]], *, rare: int = 1, least: int = 15
+    ) -> WordClasses:
+        """Keep each class that has `least` different words seen at most `rare` times."""
+        seen = Counter((word, at == 0) for words in sentences for at, word in enumerate(words))
+        sizes = Counter(
+            name
+            for word, first in seen
+            if seen[word, True] + seen[word, False] <= rare
+            for name in _descriptions(word, first)
+        )
+        return cls(name for name, size in sizes.items() if size >= least)
+
+    def chain(self, word: str, first: bool = False) -> list[str]:
+        """Return a word's classes, from the widest down. `first` says it starts its sentence."""
+        return [name for name in _descriptions(word, first) if name in self._known]
+
+    def classify(self, word: str, first: bool = False) -> str:
+        """Return a word's narrowest class."""
+        return self.chain(word, first)[-1]
