@@ -1,0 +1,26 @@
+"""What the package offers to the commands."""
+
+from semichart import hookimpl
+
+
+@hookimpl
+def semichart_models() -> dict[str, str]:
+    return {"ngram": "semichart_ngram.model:NgramModel"}
+
+
+@hookimpl
+def semichart_estimators() -> dict[str, str]:
+    smoothers = {
+        "maximum-likelihood": "additive:MaximumLikelihood",
+        "add-alpha": "additive:AddAlpha",
+        "witten-bell": "additive:WittenBell",
+        "absolute-discounting": "discounting:AbsoluteDiscounting",
+        "kneser-ney": "discounting:KneserNey",
+        "modified-kneser-ney": "discounting:ModifiedKneserNey",
+    }
+    return {name: f"semichart_ngram.smoothers.{path}" for name, path in smoothers.items()}
+
+
+@hookimpl
+def semichart_importers() -> dict[str, str]:
+    return dict.fromkeys((".arpa", ".lm"), "semichart_ngram.model:import_arpa")

@@ -1,0 +1,94 @@
+"""The contract of a smoother, and the way from its answer to a trie."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from semichart import InputError, Training
+from semichart.arrays import Array, Floats
+from semichart_ngram.counts import Level, NgramCounts
+from semichart_ngram.trie import START, Layer
+
+_NEGLIGIBLE = 1e-9  # a probability that one minus a sum cannot be trusted to give
+
+
+class Shares(NamedTuple):
+    """How each history of one order divides its mass, on any scale: counts, say.
+
+    Each n-gram has `kept` some, and each history has `passed` some to the order below. That goes
+    to every word if `interpolated`, and otherwise only to the words that kept nothing. A history
+    with no mass at all leaves everything to the order below. Below order 1, words are uniform.
+    """
+
+    kept: Array
+    passed: Array
+    interpolated: bool = True
+
+
+class Smoother(Protocol):
+    """An attrs class offered through `semichart_estimators`, and chosen with `--smoothing`."""
+
+    def smooth(self, counts: NgramCounts, training: Training) -> Iterable[Shares]:
+        """Return the shares of each order, from 1."""
+
+
+def layers(
+    counts: NgramCounts, shares: Iterable[Shares], cutoffs: Sequence[int]
+) -> Iterator[Layer]:
+    """Yield normalised back-off layers, without the n-grams seen no more often than a cut-off."""
+    lower = np.full(1, 1 / counts.outcomes)
+    stays = np.ones(1, bool)
+    for level, share, cutoff in zip(counts.levels, shares, cutoffs, strict=True):
+        lower, backoff = _normalised(level, share, lower[level.suffix], cutoff)
+        layer = Layer(level.history, level.word, level.suffix, _log10(lower), _log10(backoff))
+        if level.order == 1:
+            layer.probability[START], layer.history_backoff[0] = -np.inf, 0
+        stayed, stays = stays, level.count > (cutoff or -1)
+        yield _pruned(layer, stayed, stays) if cutoff else layer
+
+
+def _normalised(level: Level, share: Shares, lower: Floats, cutoff: int) -> tuple[Floats, Floats]:
+    """Return each n-gram's probability and each history's back-off weight."""
+    kept, passed = _checked(level, share)
+    if cutoff:
+        rare = level.count <= cutoff
+        kept, passed = np.where(rare, 0, kept), passed + level.totals(kept * rare)
+    total = level.totals(kept) + passed
+    unseen = total == 0
+    total += unseen
+    backoff = (passed + unseen) / total
+    probability = kept / total[level.history]
+    if not share.interpolated:
+        left = 1 - level.totals(lower * (kept > 0))
+        # A history that has seen all that the order below predicts can only interpolate.
+        room = left > _NEGLIGIBLE
+        backoff /= np.where(room, left, 1)
+        lower[(kept > 0) & room[level.history]] = 0
+    lower *= backoff[level.history]
+    probability += lower
+    return np.minimum(probability, 1, out=probability), backoff
+
+
+def _checked(level: Level, share: Shares) -> tuple[Floats, Floats]:
+    kept, passed = np.asarray(share.kept, np.float64), np.asarray(share.passed, np.float64)
+    for masses, size in ((kept, len(level.word)), (passed, level.histories)):
+        if masses.shape != (size,) or not 0 <= masses.min(initial=0) <= masses.sum() < np.inf:
+            raise InputError(
+                f"at order {level.order} the smoother must give {len(level.word)} kept and "
+                f"{level.histories} passed masses, all finite and none negative"
+            )
+    return np.where(level.opens, 0, kept) if level.order == 1 else kept, passed
+
+
+def _log10(values: Floats) -> Array:
+    with np.errstate(divide="ignore"):
+        logs: Array = np.log10(values).astype(np.float32)
+    return logs
+
+
+def _pruned(layer: Layer, histories: Array, stays: Array) -> Layer:
+    """Cut-offs never fall with the order, so an n-gram's history and suffix stay if it does."""
+    index = np.cumsum(histories, dtype=np.int32) - 1
+    history, word, suffix, probability = (column[stays] for column in layer[:4])
+    return Layer(index[history], word, index[suffix], probability, layer.history_backoff[histories])

@@ -1,0 +1,86 @@
+"""Compiled walks over a trie. A state is the node of the longest history that still matters."""
+
+import numpy as np
+
+from semichart import jit
+from semichart.arrays import Array, Floats
+from semichart_ngram.trie import LN_10, ROOT, START, Trie
+
+
+@jit(inline="always")
+def _child(first: Array, words: Array, node: int, word: int) -> int:
+    """Return the node that extends `node` by `word`, or -1."""
+    if node == ROOT:
+        return word + 1
+    low = np.int64(first[node])
+    size = first[node + 1] - low
+    if size == 0:
+        return -1
+    while size > 1:
+        half = size >> 1
+        low += half * (words[low + half] <= word)
+        size -= half
+    return low if words[low] == word else -1  # type: ignore[return-value]
+
+
+@jit(_nrt=False)  # Counting references to the arrays would cost more than the search.
+def advance(trie: Trie, state: int, word: int) -> tuple[float, int]:
+    """Return the natural-log probability of `word` after `state`, and the state that follows.
+
+    Call it from compiled code or from Python. State 0 is the empty history. Histories with equal
+    states give every continuation the same score. Neither `state` nor `word` is checked.
+    """
+    words, suffix, probability, first, backoff = trie
+    total = 0.0
+    node = _child(first, words, state, word)
+    while node < 0:
+        total += backoff[state]
+        state = suffix[state]
+        node = _child(first, words, state, word)
+    total += probability[node]
+    while node >= len(backoff) or (first[node] == first[node + 1] and backoff[node] == 0):
+        node = suffix[node]
+    return total * LN_10, node
+
+
+@jit
+def walk(trie: Trie, text: Array) -> tuple[Floats, Array]:
+    """Return each word's log probability, zero for `START`, and the state after it."""
+    logs, states = np.zeros(len(text)), np.empty(len(text), np.int32)
+    state = opening = advance(trie, np.int64(ROOT), np.int64(START))[1]  # type: ignore[arg-type]
+    for at in range(len(text)):
+        if text[at] == START:
+            state = opening
+        else:
+            logs[at], state = advance(trie, state, np.int64(text[at]))  # type: ignore[arg-type]
+        states[at] = state
+    return logs, states
+
+
+@jit
+def find(first: Array, words: Array, rows: Array) -> Array:
+    """Return the node of each row of words, or -1."""
+    nodes = np.empty(len(rows), np.int32)
+    for row in range(len(rows)):
+        node = ROOT
+        for column in range(rows.shape[1]):
+            if node >= 0:
+                node = _child(first, words, node, rows[row, column])
+        nodes[row] = node
+    return nodes
+
+
+@jit
+def link(trie: Trie) -> None:
+    """Set the suffixes, and give each n-gram whose probability is NaN the one it backs off to."""
+    words, suffix, probability, first, backoff = trie
+    for history in range(1, len(backoff)):
+        for node in range(first[history], first[history + 1]):
+            state, total, found = history, 0.0, -1
+            while found < 0:
+                total += backoff[state]
+                state = suffix[state]
+                found = _child(first, words, state, words[node])
+            suffix[node] = found
+            if np.isnan(probability[node]):
+                probability[node] = total + probability[found]

@@ -1,0 +1,1 @@
+"""The smoothers. Any `train` command may import these modules, so they must load quickly."""
