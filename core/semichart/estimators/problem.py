@@ -7,6 +7,7 @@ import numpy as np
 
 from semichart.arrays import Array, Floats
 from semichart.errors import InputError, warn
+from semichart.estimators.conditional_features import Rivals
 from semichart.estimators.distributions import Values, normalised, perturb
 from semichart.inference import Counts, Engine, count_derivations
 from semichart.rules import Corpus, Program
@@ -23,6 +24,9 @@ class Problem:
     `tied` maps a table to the one whose weights it shares. `refine` may replace the outcome of
     each M-step, given the counts behind it: to smooth, or to fit a table that is no distribution.
     `places` names the examples in warnings.
+
+    Discriminative estimators take `corpus` as gold and set it against `rivals`, or what that
+    function returns; by default, the corpus without its masks. They also fit `feature_weights`.
     """
 
     engine: Engine
@@ -32,6 +36,9 @@ class Problem:
     tied: Mapping[str, str] = attrs.field(factory=dict, kw_only=True)
     refine: Callable[[Weights, Counts], Weights] | None = attrs.field(default=None, kw_only=True)
     places: Sequence[str] = attrs.field(default=(), kw_only=True)
+    rivals: Rivals | Callable[[], Rivals] | None = attrs.field(default=None, kw_only=True)
+    heldout_rivals: Rivals | Callable[[], Rivals] | None = attrs.field(default=None, kw_only=True)
+    feature_weights: Mapping[str, Table] = attrs.field(factory=dict, kw_only=True)
     _reported: bool = attrs.field(default=False, init=False)
 
     def __attrs_post_init__(self) -> None:

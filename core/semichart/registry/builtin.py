@@ -18,5 +18,7 @@ def semichart_estimators() -> dict[str, str]:
         "stepwise-em": "StepwiseEM",
         "vb": "VariationalBayes",
         "gibbs": "Gibbs",
+        "lbfgs": "LBFGS",
+        "perceptron": "Perceptron",
     }
     return {name: f"semichart.estimators:{each}" for name, each in names.items()}

@@ -1,0 +1,115 @@
+"""Sparse features whose weights feed a program's `given log` tables."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from semichart.arrays import Array, Floats, Ints
+from semichart.errors import InputError
+from semichart.rules import Corpus
+from semichart.tables import Sparse, Table, values_of
+
+
+class Features:
+    """Adds `matrix @ weights[name]` to a `given log` table, packed end to end over a corpus.
+
+    The matrix is in compressed rows: row `r` has the features `ids[starts[r]:starts[r + 1]]`, with
+    `values`, or else ones. Weights of the shape [features] give one entry of the table a row;
+    weights [features, labels], dense or `Sparse`, give one entry for each label. To work features
+    out on demand, subclass this and override `__init__`, `__len__`, `scores` and `accumulate`.
+    """
+
+    def __init__(
+        self,
+        table: str,
+        name: str,
+        starts: ArrayLike,
+        ids: ArrayLike,
+        values: ArrayLike | None = None,
+    ) -> None:
+        self.table, self.name = table, name
+        edges, found = np.asarray(starts, dtype=np.int64), np.asarray(ids).reshape(-1)
+        if edges.ndim != 1 or not len(edges) or edges[0] or edges[-1] != len(found):
+            raise InputError(f"the rows of features must start at 0 and end at {len(found)}")
+        if np.any(edges[1:] < edges[:-1]):
+            raise InputError("the rows of features must start in ascending order")
+        self._needed = int(found.max(initial=0)) + bool(len(found))
+        if len(found) and (found.dtype.kind not in "iu" or found.min() < 0 or self._needed > 2**31):
+            raise InputError("feature ids must be integers from 0 to 2**31 - 1")
+        amounts = np.asarray(() if values is None else values, dtype=np.float64).reshape(-1)
+        if values is not None and (len(amounts) != len(found) or not np.isfinite(amounts).all()):
+            raise InputError(f"the features need {len(found)} finite values")
+        packed = np.ascontiguousarray(found, dtype=np.int32).view(np.uint32)
+        self._matrix = np.ascontiguousarray(edges).view(np.uint64), packed, amounts
+
+    def __len__(self) -> int:
+        return len(self._matrix[0]) - 1
+
+    def scores(self, weights: Table, rows: Ints) -> Floats:
+        """Return the scores of some rows, as an array [rows, labels]."""
+        from semichart.estimators.conditional_loops import gather
+
+        scores = np.zeros((len(rows), width_of(weights)))
+        gather(*self._arguments(weights, rows), scores)
+        return scores
+
+    def accumulate(self, totals: Table, rows: Ints, amounts: Floats) -> None:
+        """Add `matrix[rows].T @ amounts`, in place, to a table that is shaped like the weights."""
+        from semichart.estimators.conditional_loops import scatter
+
+        amounts = np.ascontiguousarray(amounts, np.float64).reshape(len(rows), width_of(totals))
+        scatter(*self._arguments(totals, rows), amounts)
+
+    def apply(self, corpus: Corpus, weights: Mapping[str, Table]) -> Corpus:
+        """Return the corpus with the features' scores added to its table, ready for any query."""
+        self._row_starts(corpus, weights[self.name])
+        scores = self.scores(weights[self.name], np.arange(len(self))).reshape(-1)
+        scores += corpus._arrays[self.table]
+        return corpus.with_given(**{self.table: scores})
+
+    def _row_starts(self, corpus: Corpus, weights: Table) -> Ints:
+        """Return the first row of each example, followed by the number of rows."""
+        if not corpus.program._declared(self.table, "given").log:
+            raise InputError(f"features give log scores; declare `given log {self.table}`")
+        starts, width = corpus._starts[self.table], width_of(weights)
+        if starts[-1] != len(self) * width or np.any(starts % width):
+            raise InputError(
+                f"`{self.table}` has {starts[-1]} entries, but its features give {len(self)} rows"
+                f" of {width}; each example must take whole rows"
+            )
+        return starts // width
+
+    def _arguments(self, weights: Table, rows: Ints) -> tuple[Any, ...]:
+        """Check all that the compiled loops trust."""
+        if weights.shape[0] < self._needed:
+            raise InputError(f"`{self.name}` needs weights for {self._needed} features")
+        if len(rows) and not 0 <= rows.min() <= rows.max() < len(self):
+            raise InputError(f"the features have only the rows 0 to {len(self) - 1}")
+        firsts = labels = np.zeros(0, np.uint32)
+        if isinstance(weights, Sparse):
+            sorting = weights._sorted_by((0, 1)) if len(weights.shape) == 2 else None
+            if sorting is None or sorting.order is not None:
+                raise InputError(f"sort the keys of `{self.name}` by feature and then by label")
+            firsts, labels = sorting.starts.view(np.uint32), sorting.columns[1].view(np.uint32)
+        values: Array = np.ascontiguousarray(values_of(weights), np.float64).reshape(-1)
+        return *self._matrix, np.ascontiguousarray(rows, np.int64), firsts, labels, values
+
+
+def width_of(weights: Table) -> int:
+    return max(int(np.prod(weights.shape[1:])), 1)
+
+
+@attrs.frozen(eq=False)
+class Rivals:
+    """What gold analyses compete with: the same examples without their gold constraints.
+
+    The `features` add to the given tables of both this corpus and the gold one.
+    """
+
+    corpus: Corpus
+    features: Sequence[Features] = ()
