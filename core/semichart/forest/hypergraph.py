@@ -14,9 +14,12 @@ import numpy as np
 
 from semichart.errors import InputError, UnsupportedError
 from semichart.forest.kbest import in_order
+from semichart.formats.pictures import structures
 from semichart.graphs import components
 from semichart.semirings import Log, Semiring, Viterbi, lift_log
 from semichart.semirings.closure import apply, closure, least_solution
+
+_MOST_DRAWN = 1000
 
 
 @attrs.frozen(eq=False)
@@ -124,6 +127,23 @@ class Forest:
                 stack += edge.tails[::-1]
             samples.append(edges)
         return samples
+
+    def svg(self) -> str:
+        """Draw the nodes and edges that take part in some derivation of the goal."""
+        ordered = Ordered(self, [self.goal])
+        numbers = {node: n for n, node in enumerate(itertools.chain(*ordered.groups))}
+        edges = [edge for node in numbers for edge in ordered.incoming[node]]
+        if len(edges) > _MOST_DRAWN:
+            message = f"{len(edges):,} edges are too many to draw; the limit is {_MOST_DRAWN:,}"
+            raise UnsupportedError(f"{message}, so use a shorter example")
+        links = [(numbers[edge.head], [numbers[tail] for tail in edge.tails]) for edge in edges]
+        return structures.hypergraph(list(map(self.describe, numbers)), links)
+
+    def _repr_svg_(self) -> str | None:
+        try:
+            return self.svg()
+        except UnsupportedError:
+            return None
 
     def __repr__(self) -> str:
         return f"<Forest of {len(self.edges)} edges>"

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
 from semichart.errors import InputError
+from semichart.formats.pictures import structures
 from semichart.formats.text import Record, Source
 
 Result = TypeVar("Result")
@@ -105,6 +106,9 @@ class Tree:
             for node in self._walk()
         )
         return "".join(pieces)[1:]
+
+    def _repr_svg_(self) -> str:
+        return structures.tree(self)
 
     def __repr__(self) -> str:
         return f"Tree.parse({str(self)!r})"

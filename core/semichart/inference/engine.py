@@ -89,9 +89,11 @@ class Engine:
             )
         return self._backends[program], corpus
 
-    def forest(self, example: Example) -> Forest:
+    def forest(self, example: Example | Corpus) -> Forest:
         """Return one example's hypergraph. Its nodes are tuples of an item's name and indices."""
-        backend, corpus = self._route([example])
+        backend, corpus = self._route(example if isinstance(example, Corpus) else [example])
+        if len(corpus) != 1:
+            raise InputError(f"a forest is of one example, not {len(corpus)}; use Corpus.select")
         return backend.forest(corpus, 0)
 
     def source(self, task: Task = "total") -> str:

@@ -45,6 +45,9 @@ class Model:
     example_options: ClassVar[dict[str, Any]] = {}
     """The options for that trial."""
 
+    example_suffix: ClassVar[str] = ""
+    """The extension of the file that those lines stand for, if the reader needs one."""
+
     def read(self, sources: Sequence[Source]) -> Iterator[Record[Any]]:
         """Yield each example of the input, blank ones too. By default, the tokens of a line."""
         for source in sources:

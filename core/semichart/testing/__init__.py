@@ -1,1 +1,11 @@
-"""Conformance checks for plugins."""
+"""Conformance checks for plugins, and Hypothesis strategies.
+
+@pytest.mark.parametrize("check", checks_for(MyModel), ids=str)
+def test_conformance(check):
+    check()
+"""
+
+from semichart.testing.running import Check, checks_for, run_checks
+from semichart.testing.strategies import examples_for, weights_for
+
+__all__ = ["Check", "checks_for", "examples_for", "run_checks", "weights_for"]
