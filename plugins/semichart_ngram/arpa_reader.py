@@ -9,8 +9,9 @@ import numpy as np
 from semichart import InputError, Source, Vocabulary, warn
 from semichart.arrays import Array, offsets
 from semichart_ngram.arpa_writer import ZERO
+from semichart_ngram.bulk import find
 from semichart_ngram.lexicon import Lexicon, numbers, split
-from semichart_ngram.scorer import find, link
+from semichart_ngram.scorer import link
 from semichart_ngram.trie import END, MARKERS, START, UNKNOWN, Layer, Trie, assemble
 
 UNLISTED = -100.0  # KenLM's log probability for a marker that the file does not list
@@ -181,7 +182,7 @@ class _Reader:
             history = np.zeros(len(entries.words), np.int32)
             if built:
                 trie = assemble([layer for layer, _ in built])
-                history = find(trie.first, trie.word, entries.words[:, :-1].copy())
+                history = find(trie, entries.words[:, :-1])
                 if np.any(history < 0):
                     built.pop()
                     missing = np.unique(entries.words[history < 0, :-1], axis=0)

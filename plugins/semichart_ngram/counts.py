@@ -42,6 +42,14 @@ class Events(NamedTuple):
     ngram: Array
     history: Array
 
+    def of_ngrams(self, values: Array) -> Floats:
+        """Return each token's n-gram's value, or 0."""
+        return np.append(values, 0.0)[self.ngram]
+
+    def of_histories(self, values: Array) -> Floats:
+        """Return each token's history's value, or 0."""
+        return np.append(values, 0.0)[self.history]
+
 
 @attrs.frozen(eq=False)
 class NgramCounts:

@@ -1,11 +1,12 @@
 """The contract of a smoother, and the way from its answer to a trie."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
+import attrs
 import numpy as np
 
-from semichart import InputError, Training
+from semichart import InputError, Training, installed
 from semichart.arrays import Array, Floats
 from semichart_ngram.counts import Level, NgramCounts
 from semichart_ngram.trie import START, Layer
@@ -31,6 +32,32 @@ class Smoother(Protocol):
 
     def smooth(self, counts: NgramCounts, training: Training) -> Iterable[Shares]:
         """Return the shares of each order, from 1."""
+
+
+def choose_smoother(name: str, training: Training) -> tuple[str, Smoother]:
+    """Return a smoother and its name, and take its options out of those of the estimator.
+
+    It is the one named, unless the run's estimator is itself a smoother.
+    """
+    chosen: Any = training.estimator
+    if hasattr(chosen, "smooth"):
+        training.estimator = None
+        return type(chosen).__name__, chosen
+    if isinstance(chosen, str) and hasattr(installed().get("estimators", chosen), "smooth"):
+        name, training.estimator = chosen, None
+    kind = (
+        installed().get("estimators", name) if name in installed().origins("estimators") else None
+    )
+    if kind is None or not hasattr(kind, "smooth"):
+        offers = installed().origins("estimators")
+        names = [each for each in offers if hasattr(installed().get("estimators", each), "smooth")]
+        raise InputError(f"no smoother is named {name!r}; give --smoothing {', '.join(names)}")
+    if training.estimator is not None and not getattr(kind, "uses_estimator", False):
+        raise InputError(f"{name} has no use for --estimator; try --smoothing interpolation")
+    rest = dict(training.estimator_options)
+    own = {key: rest.pop(key) for key in attrs.fields_dict(kind) if key in rest}
+    training.estimator_options = rest
+    return name, kind(**own)
 
 
 def layers(

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semichart import jit, tokens
+from semichart import jit
 from semichart.arrays import Array, offsets, ranges
+from semichart_ngram.text import WHITE_SPACE
 
-_IS_SPACE = np.array([byte < 128 and not tokens(chr(byte)) for byte in range(256)])
+_IS_SPACE = np.array([chr(byte) in WHITE_SPACE for byte in range(256)])
 _NEWLINE = ord("\n")
 _EXACT = 7  # bytes; the key of a word this short is the word itself, in base 257
 _INEXACT = np.uint64(2**63)

@@ -2,32 +2,56 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
 import attrs
 import numpy as np
 
 import semichart as sc
 from semichart.arrays import Array, Floats
-from semichart_ngram import text, trie
+from semichart_ngram import continuations, text, trie
 from semichart_ngram.arpa_writer import arpa_lines
 from semichart_ngram.counts import count
-from semichart_ngram.estimation import layers
-from semichart_ngram.text import SPACE, Sentences
+from semichart_ngram.estimation import choose_smoother, layers
 from semichart_ngram.trie import END, MARKERS, ROOT, START, UNKNOWN, Trie
 
 if TYPE_CHECKING:
     from semichart_ngram.lexicon import Lexicon
 
 
+class _Scored(NamedTuple):
+    """Sentences, with each word's log probability and the longest n-gram that it ends."""
+
+    sentences: text.Sentences
+    logs: Floats
+    nodes: Array
+
+    def totals(self) -> Floats:
+        return np.add.reduceat(self.logs, self.sentences.bounds[:-1])
+
+
 @attrs.define(kw_only=True, eq=False, slots=False)
 class NgramModel(sc.Model):
-    """An n-gram language model of words or characters, trained on a sentence a line."""
+    """An n-gram language model of words or characters, trained on a sentence a line.
+
+    An example is a line or a list of tokens. Its analysis is the word that comes next.
+    """
 
     order: int = sc.option(3, "the length of the longest n-grams", least=1, most=100)
-    smoothing: str = sc.option("modified-kneser-ney", "see `semichart plugins`")
-    units: Literal["words", "characters"] = sc.option("words", "the tokens", reusable=True)
+    smoothing: str = sc.option("modified-kneser-ney", "a smoother; `semichart plugins` lists them")
+    units: Literal["words", "characters"] = sc.option("words", "what a token is", reusable=True)
+    cutoffs: tuple[int, ...] = sc.option(
+        (), "drop n-grams seen this often or less: a count for order 1, 2, ...; the last repeats"
+    )
+    min_count: int = sc.option(1, "rarer words count as <unk>", least=1)
+    vocabulary: str | None = sc.option(None, "a file of the words to model; others count as <unk>")
+
+    estimators: ClassVar[tuple[str, ...] | None] = None
+    estimator_methods: ClassVar[tuple[str, ...]] = ("fit", "smooth")
+    examples: ClassVar[Sequence[str]] = ("the dog barks", "the cat sleeps", "a dog sees the cat")
+    example_options: ClassVar[dict[str, Any]] = {"smoothing": "witten-bell"}
 
     def read(self, sources: Sequence[sc.Source]) -> Iterator[sc.Record[str]]:
         for source in sources:
@@ -35,11 +59,47 @@ class NgramModel(sc.Model):
                 yield sc.Record(line, source.where(number))
 
     def fit(self, records: Sequence[sc.Record[Any]], training: sc.Training) -> None:
-        words, vocabulary = text.read_corpus(records, characters=False, listed=None, min_count=1)
-        counts = count(words, len(vocabulary), self.order, words[:0])
-        shares = sc.installed().get("estimators", self.smoothing)().smooth(counts, training)
-        self.vocabularies["Word"] = vocabulary
-        self.weights = trie.assemble(list(layers(counts, shares, [0] * self.order)))._asdict()
+        self.smoothing, smoother = choose_smoother(self.smoothing, training)
+        cutoffs = self._cutoff_of_each_order()
+        listed, least = self._listed_words(training.init), max(self.min_count, cutoffs[0] + 1)
+        if listed is not None and least > 1 and training.init is None:
+            raise sc.InputError("--vocabulary and a least count both choose the words; give one")
+        words, self.vocabularies["Word"] = text.read_corpus(
+            records, characters=self._of_characters, listed=listed, min_count=least
+        )
+        heldout = text.joined(self._encoded(training.heldout))
+        counts = count(words, len(self.words), self.order, heldout)
+        built = list(layers(counts, smoother.smooth(counts, training), [0, *cutoffs[1:]]))
+        del counts  # Assembly is when memory peaks.
+        self.weights = trie.assemble(built)._asdict()
+        self.notes["smoother"] = repr(smoother) if attrs.has(type(smoother)) else self.smoothing
+        if len(heldout):
+            total = self._walk(heldout)[0].sum()
+            self.notes["held-out"] = f"{math.exp(-total / np.sum(heldout != START)):.6g}"
+        if training.iterations is not None and not training.history:
+            sc.warn(f"--iterations had no effect, since {self.smoothing} does not iterate")
+
+    def _cutoff_of_each_order(self) -> list[int]:
+        given = list(self.cutoffs) or [0]
+        if len(given) > self.order or given != sorted(given) or given[0] < 0:
+            raise sc.InputError(
+                "--cutoffs takes at most one count for each order, none negative or below the one "
+                "before it; try --cutoffs 0 0 1"
+            )
+        return given + given[-1:] * (self.order - len(given))
+
+    def _listed_words(self, init: sc.Model | None) -> list[str] | None:
+        if init is not None and not isinstance(init, NgramModel):
+            raise sc.InputError("--init takes an n-gram model, whose vocabulary is then kept")
+        if init is not None and self.vocabulary in (None, init.vocabulary):
+            return list(init.words)
+        if self.vocabulary is None:
+            return None
+        lines = sc.Source(self.vocabulary).lines()
+        words = [word for _, line in lines for word in sc.tokens(line)]
+        if not words:
+            raise sc.InputError("the vocabulary is empty; list its words", self.vocabulary)
+        return words
 
     def validate(self) -> None:
         if self.words.decode(range(len(MARKERS))) != list(MARKERS):
@@ -84,15 +144,150 @@ class NgramModel(sc.Model):
         model.validate()
         return model
 
-    def score(self, data: sc.Data, semiring: str | sc.Semiring = "log") -> list[Any]:
-        from semichart_ngram.scorer import walk
+    @property
+    def _of_characters(self) -> bool:
+        return self.units == "characters"
 
-        lexicon = text.lexicon_of(self.words, characters=False)
-        found = []
-        for block in text.blocks(data):
-            words, bounds, _ = text.encode(block, lexicon, characters=False)
-            found += np.add.reduceat(walk(self.trie, words)[0], bounds[:-1]).tolist()
+    @property
+    def _lexicon(self) -> Lexicon:
+        words, units, lexicon = vars(self).get("_lexicon_of", (None, None, None))
+        if words is not self.words or units != self.units:
+            lexicon = text.lexicon_of(self.words, characters=self._of_characters)
+            vars(self)["_lexicon_of"] = self.words, self.units, lexicon
+        return lexicon  # type: ignore[no-any-return]
+
+    def _encoded(self, data: sc.Data) -> Iterator[text.Sentences]:
+        for block in text.blocks(data, characters=self._of_characters):
+            yield text.encode(block, self._lexicon, characters=self._of_characters)
+
+    def _walk(self, words: Array) -> tuple[Floats, Array]:
+        from semichart_ngram.bulk import walk
+
+        return walk(self.trie, words, self.order, self.threads)
+
+    def _scored(self, data: sc.Data) -> Iterator[_Scored]:
+        for sentences in self._encoded(data):
+            yield _Scored(sentences, *self._walk(sentences.words))
+
+    def score(self, data: sc.Data, semiring: str | sc.Semiring = "log") -> list[Any]:
+        """Return each sentence's natural-log probability, its end included."""
+        chosen = semiring
+        if isinstance(semiring, str) and semiring != "entropy":
+            chosen = sc.installed().get("semirings", semiring)
+        totals: list[float] = []
+        for scored in self._scored(data):
+            self._report(scored)
+            totals += scored.totals().tolist()
+        return _in_semiring(totals, chosen)
+
+    def _report(self, scored: _Scored) -> None:
+        words, bounds, where = scored.sentences
+        if self.notes.get("closed") and UNKNOWN in words:
+            message = "the model has no <unk>, so unknown words, here and below, get 1e-100"
+            sc.warn(message, where(scored.sentences.holding(np.argmax(words == UNKNOWN))))
+        for number in np.flatnonzero((scored.totals() == -np.inf) & (np.diff(bounds) > 2)).tolist():
+            at = np.argmin(scored.logs[bounds[number] : bounds[number + 1]])
+            word = self.words[words[bounds[number] + at]]
+            sc.warn(f"token {at}, {word}, has probability 0; use a smoothed model", where(number))
+
+    def surprisals(self, data: sc.Data) -> list[Floats]:
+        """Return the surprisal, in bits, of each token of each sentence and then of its end."""
+        found: list[Floats] = []
+        for scored in self._scored(data):
+            self._report(scored)
+            bits = 0 - scored.logs / math.log(2)
+            found += (each[1:] for each in np.split(bits, scored.sentences.bounds[1:-1]))
         return found
+
+    def is_blank(self, example: Any) -> bool:
+        return not (example.strip(text.WHITE_SPACE) if isinstance(example, str) else len(example))
+
+    def size(self, example: Any) -> int:
+        return len(text.tokens_of(example, characters=self._of_characters)) + 1
+
+    def summarise(self, examples: Sequence[Any], scores: Sequence[float]) -> dict[str, float]:
+        """Add the figures that leave out unknown words, though not the words that follow them."""
+        known = dict.fromkeys(("unknown words", "known tokens", "known log probability"), 0.0)
+        for block in text.blocks(examples, characters=self._of_characters):
+            words = text.encode(
+                block, self._lexicon, characters=self._of_characters, quiet=True
+            ).words
+            logs = self._walk(words)[0][(words != UNKNOWN) & (words != START)]
+            known["unknown words"] += int(np.sum(words == UNKNOWN))
+            known["known tokens"] += len(logs)
+            known["known log probability"] += float(logs.sum())
+        return super().summarise(examples, scores) | known
+
+    def _following(self, data: sc.Data) -> Iterator[Floats]:
+        for sentences, _, nodes in self._scored(data):
+            for node in nodes[sentences.bounds[1:] - 2].tolist():
+                yield trie.following(self.trie, node)
+
+    def distributions(self, data: sc.Data) -> list[Floats]:
+        """Return the probability of each of `words` after each beginning of a sentence."""
+        return [np.exp(logs) for logs in self._following(data)]
+
+    def kbest(self, data: sc.Data, k: int) -> list[list[tuple[Any, float]]]:
+        """Return the likeliest next words, with their log probabilities. <unk> is never one."""
+        return [
+            [(self.words[word], float(logs[word])) for word in continuations.likeliest(logs, k)]
+            for logs in self._following(data)
+        ]
+
+    def predict(self, data: sc.Data, decode: str = "viterbi") -> list[Any]:
+        if decode not in ("viterbi", "mbr"):  # For one word they agree.
+            raise sc.InputError(f"unknown decoder {decode!r}; use viterbi or mbr")
+        return [best[0][0] if best else None for best in self.kbest(data, 1)]
+
+    def sample(
+        self, data: sc.Data, count: int = 1, seed: int | np.random.Generator = 0
+    ) -> list[list[Any]]:
+        rng = np.random.default_rng(seed)
+        drawn = (continuations.draw(logs, rng.random(count)) for logs in self._following(data))
+        return list(map(self.words.decode, drawn))
+
+    def generate(self, count: int, seed: int | np.random.Generator = 0) -> list[tuple[Any, Any]]:
+        """Return new sentences, each with the word that ended it."""
+        rng = np.random.default_rng(seed)
+        drawn = (continuations.sentence(self.trie, self.start_state, rng) for _ in range(count))
+        lines = (
+            text.spell(self.words.decode(ids), characters=self._of_characters) for ids in drawn
+        )
+        return [(line, MARKERS[END]) for line in lines]
+
+    def write(self, example: Any, analysis: Any) -> str:
+        return "" if self.is_blank(example) else str(analysis)
+
+    def write_generated(self, example: Any, analysis: Any) -> str:
+        return str(example)
+
+    def show(self, top: int = 10) -> Iterator[str]:
+        if "smoother" in self.notes:
+            yield f"smoother: {self.notes['smoother']}"
+        if "held-out" in self.notes:
+            yield f"held-out perplexity: {self.notes['held-out']}"
+        for order, span in enumerate(trie.spans(self.trie, self.order), 1):
+            yield f"{len(span):,} {order}-grams"
+        for title, state in (("with no history", ROOT), ("first", self.start_state)):
+            yield f"likeliest {title}:"
+            logs = trie.following(self.trie, state)
+            for word in continuations.likeliest(logs, top):
+                yield f"  {math.exp(logs[word]):.4f}  {self.words[word]}"
+
+    def export(self, format: str) -> Iterator[str]:
+        if format != "arpa":
+            raise sc.InputError(f"unknown format {format!r}; this model has arpa")
+        return arpa_lines(self.trie, self.words, self.order)
+
+
+def _in_semiring(totals: list[float], semiring: Any) -> list[Any]:
+    """A sentence has one derivation, or none."""
+    if semiring == "entropy":
+        return [0.0] * len(totals)
+    if semiring is sc.Log:
+        return totals
+    lift = getattr(semiring, "from_log", lambda log: semiring.from_weight(math.exp(log)))
+    return [lift(each) if each > -np.inf else semiring.zero for each in totals]
 
 
 def import_arpa(source: sc.Source) -> NgramModel:
@@ -101,5 +296,8 @@ def import_arpa(source: sc.Source) -> NgramModel:
 
     arpa = read_arpa(source)
     model = NgramModel(order=arpa.order, smoothing="unknown")
+    if {word for word in arpa.vocabulary if len(word) > 1} == {*MARKERS, text.SPACE}:
+        model.units = "characters"
     model.weights, model.vocabularies["Word"] = arpa.trie._asdict(), arpa.vocabulary
+    model.notes["closed"] = arpa.closed
     return model

@@ -17,6 +17,13 @@ def semichart_estimators() -> dict[str, str]:
         "absolute-discounting": "discounting:AbsoluteDiscounting",
         "kneser-ney": "discounting:KneserNey",
         "modified-kneser-ney": "discounting:ModifiedKneserNey",
+        "good-turing": "turing:GoodTuring",
+        "katz": "turing:Katz",
+        "dirichlet": "tuned:Dirichlet",
+        "tuned-kneser-ney": "tuned:TunedKneserNey",
+        "interpolation": "mixture:Interpolation",
+        "bucketed-interpolation": "mixture:BucketedInterpolation",
+        "pitman-yor": "pitman_yor:PitmanYor",
     }
     return {name: f"semichart_ngram.smoothers.{path}" for name, path in smoothers.items()}
 
@@ -24,3 +31,8 @@ def semichart_estimators() -> dict[str, str]:
 @hookimpl
 def semichart_importers() -> dict[str, str]:
     return dict.fromkeys((".arpa", ".lm"), "semichart_ngram.model:import_arpa")
+
+
+@hookimpl
+def semichart_commands() -> dict[str, str]:
+    return {"surprisal": "semichart_ngram.commands:Surprisal"}

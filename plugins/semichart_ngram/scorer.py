@@ -3,8 +3,8 @@
 import numpy as np
 
 from semichart import jit
-from semichart.arrays import Array, Floats
-from semichart_ngram.trie import LN_10, ROOT, START, Trie
+from semichart.arrays import Array
+from semichart_ngram.trie import LN_10, ROOT, Trie
 
 
 @jit(inline="always")
@@ -41,33 +41,6 @@ def advance(trie: Trie, state: int, word: int) -> tuple[float, int]:
     while node >= len(backoff) or (first[node] == first[node + 1] and backoff[node] == 0):
         node = suffix[node]
     return total * LN_10, node
-
-
-@jit
-def walk(trie: Trie, text: Array) -> tuple[Floats, Array]:
-    """Return each word's log probability, zero for `START`, and the state after it."""
-    logs, states = np.zeros(len(text)), np.empty(len(text), np.int32)
-    state = opening = advance(trie, np.int64(ROOT), np.int64(START))[1]  # type: ignore[arg-type]
-    for at in range(len(text)):
-        if text[at] == START:
-            state = opening
-        else:
-            logs[at], state = advance(trie, state, np.int64(text[at]))  # type: ignore[arg-type]
-        states[at] = state
-    return logs, states
-
-
-@jit
-def find(first: Array, words: Array, rows: Array) -> Array:
-    """Return the node of each row of words, or -1."""
-    nodes = np.empty(len(rows), np.int32)
-    for row in range(len(rows)):
-        node = ROOT
-        for column in range(rows.shape[1]):
-            if node >= 0:
-                node = _child(first, words, node, rows[row, column])
-        nodes[row] = node
-    return nodes
 
 
 @jit

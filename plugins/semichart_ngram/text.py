@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, SupportsIndex
+from unicodedata import normalize
 
 import numpy as np
 
@@ -16,6 +18,8 @@ if TYPE_CHECKING:
     from semichart_ngram.lexicon import Lexicon
 
 SPACE = "<space>"  # the gap between two words, in a model of characters
+WHITE_SPACE = "".join(each for each in map(chr, range(128)) if not tokens(each))
+_SPELLINGS = {SPACE: " ", MARKERS[UNKNOWN]: "\N{REPLACEMENT CHARACTER}"}
 _BATCH = 2**14  # lines
 
 
@@ -33,8 +37,12 @@ class Sentences(NamedTuple):
     bounds: Array
     where: Callable[[int], str]
 
+    def holding(self, place: SupportsIndex) -> int:
+        """Return the number of the sentence that a place in `words` lies in."""
+        return bisect_right(self.bounds, int(place)) - 1
 
-def blocks(data: Data) -> Iterator[Block]:
+
+def blocks(data: Data, *, characters: bool) -> Iterator[Block]:
     """Yield any form of data in blocks. An example is a line or a list of tokens."""
     items: list[Any] = [data] if isinstance(data, str | os.PathLike | Source) else list(data)
     if isinstance(data, str) or (items and isinstance(items[0], os.PathLike | Source)):
@@ -42,7 +50,7 @@ def blocks(data: Data) -> Iterator[Block]:
             yield from _file_blocks(item if isinstance(item, Source) else Source(item))
     else:
         for start in range(0, len(items), _BATCH):
-            yield _example_block(items[start : start + _BATCH], start)
+            yield _example_block(items[start : start + _BATCH], start, characters)
 
 
 def _file_blocks(source: Source) -> Iterator[Block]:
@@ -50,29 +58,40 @@ def _file_blocks(source: Source) -> Iterator[Block]:
         yield Block(text, lambda line, first=first: source.where(first + line))  # type: ignore[misc]
 
 
-def _example_block(items: Sequence[Any], start: int) -> Block:
+def _example_block(items: Sequence[Any], start: int, characters: bool) -> Block:
     def where(line: int) -> str:
         item = items[line]
         return item.where if isinstance(item, Record) else f"example {start + line + 1}"
 
-    values = [item.value for item in items] if isinstance(items[0], Record) else items
-    lines = values if set(map(type, values)) == {str} else list(map(line_of, values))
+    values = (item.value if isinstance(item, Record) else item for item in items)
+    lines = [each if isinstance(each, str) else _line_of(each, characters) for each in values]
     text = "\n".join(lines) + "\n"
     if text.count("\n") != len(lines) or "\r" in text:
-        text = "".join(" ".join(tokens(line)) + "\n" for line in lines)
+        text = "".join(line.replace("\n", " ").replace("\r", " ") + "\n" for line in lines)
     if not text.isascii():  # It must be normalised like the text of a file.
         text = "".join(block for _, block in Source.of_text(text).blocks())
     return Block(text, where)
 
 
-def line_of(example: str | Iterable[str]) -> str:
-    if isinstance(example, str):
-        return example
+def _line_of(example: Iterable[str], characters: bool) -> str:
     listed = list(example)
-    line = " ".join(listed)
-    if tokens(line) != listed:
+    line = spell(listed, characters=characters)
+    if not characters and tokens(line) != listed:
         raise InputError(f"a token of {listed!r} is empty or holds a space; join or split it")
     return line
+
+
+def spell(words: Sequence[str], *, characters: bool) -> str:
+    """Return the line that has these tokens."""
+    return "".join(map(_SPELLINGS.get, words, words)) if characters else " ".join(words)
+
+
+def tokens_of(example: str | Iterable[str], *, characters: bool) -> list[str]:
+    """Return an example's tokens, as `encode` divides it."""
+    words = tokens(example if isinstance(example, str) else _line_of(example, characters))
+    if characters:
+        return [SPACE if each == " " else each for each in normalize("NFC", " ".join(words))]
+    return words
 
 
 def lexicon_of(words: Iterable[str], *, characters: bool) -> Lexicon:
@@ -81,17 +100,19 @@ def lexicon_of(words: Iterable[str], *, characters: bool) -> Lexicon:
     return Lexicon("" if characters and word == SPACE else word for word in words)
 
 
-def encode(block: Block, lexicon: Lexicon, *, characters: bool, grow: bool = False) -> Sentences:
+def encode(
+    block: Block, lexicon: Lexicon, *, characters: bool, grow: bool = False, quiet: bool = False
+) -> Sentences:
     """Number the tokens. Markers count as unknown, as do new words unless the lexicon may grow."""
     from semichart_ngram.lexicon import split
 
     fields, lengths = split(block.text, characters=characters)
     ids = lexicon.add(fields) if grow else lexicon.find(fields)
-    for at in np.flatnonzero((ids == START) | (ids == END))[:1]:
+    for at in np.flatnonzero((ids == START) | (ids == END))[: 0 if quiet else 1]:
         warn(
             f"{fields.text(at)} in the text counts as an unknown word, here and below; "
             "leave out sentence markers, since every line gets its own",
-            block.where(int(np.searchsorted(offsets(lengths), at, "right")) - 1),
+            block.where(bisect_right(offsets(lengths), at) - 1),
         )
     ids[ids <= END] = UNKNOWN
     bounds = offsets(lengths + 2)
@@ -119,10 +140,13 @@ def read_corpus(
     """
     lexicon = lexicon_of([*MARKERS, *(listed or ())], characters=characters)
     allowed = len(lexicon)
-    text = joined(encode(each, lexicon, characters=characters, grow=True) for each in blocks(data))
+    pieces = blocks(data, characters=characters)
+    text = joined(encode(each, lexicon, characters=characters, grow=True) for each in pieces)
     counts = np.bincount(text, minlength=len(lexicon))
     if counts[UNKNOWN]:
-        warn(f"{counts[UNKNOWN]:,} tokens of the text are markers, and count as <unk>")
+        warn(
+            f"the text holds <unk>, <s> or </s> ({counts[UNKNOWN]:,} in all), read as unknown words"
+        )
     ranked = np.argsort(-counts[len(MARKERS) :], kind="stable") + len(MARKERS)
     ranked = ranked[counts[ranked] >= min_count if listed is None else ranked < allowed]
     kept = np.concatenate([np.arange(len(MARKERS)), ranked])

@@ -76,7 +76,9 @@ def ngrams(trie: Trie, nodes: Array, order: int) -> Array:
 
 
 def following(trie: Trie, state: int) -> Floats:
-    """Return the natural-log probability of every word after a state."""
+    """Return the natural-log probability of every word after an n-gram."""
+    if state >= len(trie.backoff):
+        return following(trie, trie.suffix[state])
     if state == ROOT:
         logs = np.multiply(trie.probability[1 : trie.first[1]], LN_10, dtype=np.float64)
     else:

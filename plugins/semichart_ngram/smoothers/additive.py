@@ -9,6 +9,8 @@ from semichart import Training, option
 from semichart_ngram.counts import NgramCounts
 from semichart_ngram.estimation import Shares
 
+_ALPHA = "the mass added for each word (add-alpha) or each word seen (witten-bell)"
+
 
 @attrs.frozen(kw_only=True)
 class MaximumLikelihood:
@@ -23,7 +25,7 @@ class MaximumLikelihood:
 class AddAlpha:
     """(count + alpha) / (total + alpha * words), so an unseen history is uniform."""
 
-    alpha: float = option(1.0, "added to every count", above=0)
+    alpha: float = option(1.0, _ALPHA, above=0)
 
     def smooth(self, counts: NgramCounts, training: Training) -> Iterator[Shares]:
         for level in counts.levels:
@@ -37,7 +39,7 @@ class AddAlpha:
 class WittenBell:
     """A history passes down mass in proportion to how many different words have followed it."""
 
-    alpha: float = option(1.0, "the mass for each different word", above=0)
+    alpha: float = option(1.0, _ALPHA, above=0)
 
     def smooth(self, counts: NgramCounts, training: Training) -> Iterator[Shares]:
         for level in counts.levels:

@@ -10,6 +10,7 @@ from semichart.arrays import Array, Floats
 from semichart_ngram.counts import Level, NgramCounts
 from semichart_ngram.estimation import Shares
 
+DISCOUNT = "what a smoother takes from each count (default: estimated for each order)"
 FALLBACK = (0.5, 1.0, 1.5)  # for counts of 1, 2, and 3 or more
 
 
@@ -48,7 +49,7 @@ def modified_discounts(counts: Array) -> Sequence[float] | None:
 class AbsoluteDiscounting:
     """Subtract one discount from every count, and interpolate."""
 
-    discount: float | None = option(None, "(default: n1 / (n1 + 2 n2))", above=0, most=1)
+    discount: float | None = option(None, DISCOUNT, above=0, most=1)
 
     def _counts(self, counts: NgramCounts, level: Level) -> Array:
         return level.count

@@ -1,0 +1,64 @@
+"""Teh's (2006) hierarchical Pitman-Yor language model."""
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from semichart import Training, Turn
+from semichart.arrays import Array, offsets
+from semichart_ngram.counts import NgramCounts
+from semichart_ngram.estimation import Shares
+
+_SWEEPS = 30
+_State = dict[str, Array]
+
+
+@attrs.frozen(kw_only=True)
+class PitmanYor:
+    """A restaurant for each history, whose tables send customers to that of its suffix.
+
+    Gibbs sampling moves the seating, and each order's discount and concentration. The model is
+    the average seating over the second half of the sweeps.
+    """
+
+    def smooth(self, counts: NgramCounts, training: Training) -> Iterator[Shares]:
+        from semichart import sampling
+        from semichart_ngram.smoothers.seating import reseat
+
+        levels = counts.levels
+        # Dishes are n-grams and restaurants are histories, each numbered order after order.
+        dishes = offsets(np.array([len(level.word) for level in levels]))
+        rooms = offsets(np.array([level.histories for level in levels]))
+        room = np.concatenate([level.history + rooms[at] for at, level in enumerate(levels)])
+        group = np.repeat(np.arange(len(levels)), np.diff(rooms))
+        below = [level.suffix + start for level, start in zip(levels[1:], dishes, strict=False)]
+        parent = np.concatenate([np.full(dishes[1], -1), *below], dtype=np.int32)
+        whole = (level.count * (level.opens | (level is levels[-1])) for level in levels)
+        observed, uniform = np.concatenate([*whole], dtype=np.int32), 1 / counts.outcomes
+
+        def masses(seating: sampling.Restaurants) -> _State:
+            discount, served = seating.discount[group], seating.dishes
+            return {
+                "kept": served["customers"] - discount[room] * served["tables"],
+                "passed": seating.concentration[group] + discount * seating.restaurants["tables"],
+            }
+
+        def step(state: _State, turn: Turn) -> tuple[_State, float]:
+            seating = sampling.Restaurants.from_state(state)
+            reseat(seating, observed, parent, len(levels), uniform, True, turn.rng)
+            sampling.resample_hyperparameters(seating, turn.rng)
+            sums = masses(seating)
+            if turn.number > turn.total // 2:
+                sums = {name: state[name] + each for name, each in sums.items()}
+            joint = sampling.seating_log_probability(seating).sum()
+            joint += seating.restaurants["tables"][0] * np.log(uniform)
+            return seating.to_state() | sums, joint
+
+        capacity = sum(int(level.count.sum()) for level in levels)
+        seating = sampling.Restaurants.empty(room, group, capacity, np.full(len(levels), 0.8))
+        reseat(seating, observed, parent, len(levels), uniform, False, training.rng)
+        start = seating.to_state() | masses(seating)
+        final = training.iterate("Pitman-Yor", start, step, limit=_SWEEPS, converges=False)
+        kept, passed = np.split(final["kept"], dishes[1:-1]), np.split(final["passed"], rooms[1:-1])
+        return map(Shares, kept, passed)
