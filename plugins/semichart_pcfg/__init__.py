@@ -7,30 +7,46 @@ if TYPE_CHECKING:
     from semichart_pcfg.evalb import BracketScorer
     from semichart_pcfg.grammar import Grammar, Rule, Terminal
     from semichart_pcfg.heads import HeadRules
+    from semichart_pcfg.model import PCFG
     from semichart_pcfg.notations import read_grammar, write_grammar
+    from semichart_pcfg.reading import Utterance, read_parser_input, read_treebank
     from semichart_pcfg.transforms import TreeTransform, original_label
     from semichart_pcfg.treebank import clean, penn_word, usual_root, with_root
     from semichart_pcfg.word_classes import WordClasses
 
 __all__ = [
+    "PCFG",
     "BracketScorer",
     "Grammar",
     "HeadRules",
     "Rule",
     "Terminal",
     "TreeTransform",
+    "Utterance",
     "WordClasses",
     "clean",
     "original_label",
     "penn_word",
     "read_grammar",
+    "read_parser_input",
+    "read_treebank",
     "usual_root",
     "with_root",
     "write_grammar",
 ]
 
 # Every command imports this package, so each module waits until one of its names is wanted.
-_MODULES = ("grammar", "notations", "treebank", "heads", "transforms", "word_classes", "evalb")
+_MODULES = (
+    "grammar",
+    "notations",
+    "treebank",
+    "heads",
+    "transforms",
+    "word_classes",
+    "reading",
+    "evalb",
+    "model",
+)
 
 
 def __getattr__(name: str) -> Any:

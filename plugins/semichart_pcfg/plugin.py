@@ -4,5 +4,15 @@ from semichart import hookimpl
 
 
 @hookimpl
+def semichart_models() -> dict[str, str]:
+    return {"pcfg": "semichart_pcfg.model:PCFG"}
+
+
+@hookimpl
+def semichart_importers() -> dict[str, str]:
+    return dict.fromkeys((".pcfg", ".cfg", ".lt"), "semichart_pcfg.model:import_grammar")
+
+
+@hookimpl
 def semichart_metrics() -> dict[str, str]:
     return {"brackets": "semichart_pcfg.evalb:Brackets"}

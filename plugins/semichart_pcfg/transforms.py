@@ -37,6 +37,11 @@ def original_label(label: str) -> str | None:
     return None if label.startswith("@") else unquote(_bare(label))
 
 
+def unsplit_tag(label: str) -> str:
+    """Return a transformed tag without what it says of its surroundings."""
+    return label.partition("^")[0].removesuffix("~L")
+
+
 class _Phrase(NamedTuple):
     tree: Tree
     label: str  # as in the treebank
@@ -98,11 +103,14 @@ class TreeTransform:
                 label += f"~{_quoted(word)}"
             is_verb = bool(_VERB_TAG.match(node.label))
             return _Phrase(Tree(label, parts), node.label, node.label, is_verb)
-        labels = [part if isinstance(part, str) else part.label for part in parts]
-        children = [part if isinstance(part, str) else part.tree for part in parts]
-        phrases = [part for part in parts if not isinstance(part, str)]
+        # A word with no tag gets one, which `undo` takes away like any other `@` symbol.
+        phrases = [
+            _Phrase(Tree(f"@{label}~W", [part]), "", "", False) if isinstance(part, str) else part
+            for part in parts
+        ]
+        labels = [each.label for each in phrases]
         head = self.heads.head(node.label, labels) if parts else 0
-        head_tag = getattr(parts[head], "head_tag", "") if parts else ""
+        head_tag = phrases[head].head_tag if parts else ""
         has_verb = any(each.has_verb for each in phrases)
         if not is_root:
             flat = all(each.tree.is_preterminal for each in phrases)
@@ -114,13 +122,13 @@ class TreeTransform:
                 "edge": "R" * (len(parts) > 1 and labels[-1] == node.label),
             }
             label += "".join(f"~{marks[each]}" for each in self.marks if marks.get(each))
-            if "lone" in self.marks and len(parts) == len(phrases) == 1 and flat:
+            if "lone" in self.marks and len(parts) == 1 and flat:
                 phrases[0].tree.label += "~L"
-        tree = self._binarised(label, children, labels, head)
+        tree = self._binarised(label, [each.tree for each in phrases], labels, head)
         return _Phrase(tree, node.label, head_tag, has_verb)
 
     def _binarised(
-        self, label: str, children: list[Tree | str], labels: Sequence[str], head: int
+        self, label: str, children: list[Tree], labels: Sequence[str], head: int
     ) -> Tree:
         """Peel children off from the outside in, left ones first, until two are left."""
         if len(children) <= 2:
@@ -135,5 +143,4 @@ class TreeTransform:
             first = 0 if self.horizontal is None else max(done - self.horizontal, 0)
             name = stem + ("".join(steps[first:done]) or steps[done - 1][0]) if done else label
             below = Tree(name, [children[at], below] if at < core else [below, children[at]])
-        assert isinstance(below, Tree)
         return below

@@ -9,7 +9,7 @@ from semichart import Tree
 
 ROOT = "TOP"
 WRAPPERS = ("", "TOP", "ROOT", "S1", "VROOT")
-_TRACE = "-NONE-"
+TRACE = "-NONE-"
 _CATEGORY = re.compile(r"-[^-]+-|.[^-=]*|")
 
 
@@ -28,7 +28,7 @@ def clean(tree: Tree) -> Tree | None:
 
     def rebuild(node: Tree, parts: list[Any]) -> Tree | None:
         children = [part for part in parts if part is not None]
-        if node.label == _TRACE or not children:
+        if node.label == TRACE or not children:
             return None
         if node.is_preterminal:
             return Tree(node.label, children)

@@ -1,0 +1,138 @@
+"""A grammar from transformed trees: relative frequencies, smoothed toward the unsplit symbols."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from semichart import Sparse, Tree, Vocabulary
+from semichart_pcfg.binarisation import Tables, binarise
+from semichart_pcfg.grammar import Grammar, Rule
+from semichart_pcfg.lexicon import Lexicon
+from semichart_pcfg.transforms import TreeTransform, original_label
+from semichart_pcfg.treebank import ROOT
+from semichart_pcfg.word_classes import WordClasses
+
+Expansion = tuple[tuple[str, bool], ...]
+"""Children without their ancestors, each with whether it is a tag. Empty for a word."""
+
+_FRAGMENTS = "@fragments"
+_FRAGMENTS_WEIGHT = 1e-15
+_NEGLIGIBLE = 1e-3  # for a rule that only smoothing supports
+_PHRASE_SMOOTHING = 0.5
+_CLOSED_CLASS = 0.01  # the largest share of a closed tag's tokens that occur just once
+
+
+def function_words(trees: Iterable[Tree], count: int) -> set[tuple[str, str]]:
+    """Return the commonest pairs of a closed-class tag and a word, bar those alone in their tag."""
+    pairs = Counter(
+        (node.label, str(node.children[0]).lower())
+        for tree in trees
+        for node in tree.subtrees()
+        if node.is_preterminal
+    )
+    totals, singletons = Counter[str](), Counter[str]()
+    for (tag, _), times in pairs.items():
+        totals[tag] += times
+        singletons[tag] += times == 1
+    closed = [
+        (tag, word)
+        for (tag, word), times in pairs.most_common()
+        if times >= FW_MIN
+        and times < 0.95 * totals[tag]
+        and singletons[tag] <= _CLOSED_CLASS * totals[tag]
+    ]
+    return set(closed[:count])
+
+
+FW_MIN = 20
+
+
+def estimate(
+    trees: Sequence[Tree], transform: TreeTransform, classes: WordClasses | None, smoothing: float
+) -> Tables:
+    """Return the grammar of some cleaned trees."""
+    expansions: dict[str, Counter[Expansion]] = defaultdict(Counter)
+    tagged = []
+    for tree in map(transform.apply, trees):
+        tagged.append(sentence := list[tuple[str, str]]())
+        for node in tree.subtrees():
+            below = [each for each in node.children if isinstance(each, Tree)]
+            children = tuple((each.label.partition("^")[0], each.is_preterminal) for each in below)
+            expansions[node.label][children] += 1
+            if not below:
+                sentence.append((node.label, str(node.children[0])))
+    rules, tags = [], {}
+    for rule in _reachable_rules(expansions, transform, smoothing):
+        if rule.children:
+            rules.append(rule)
+        else:
+            tags[rule.parent] = rule.weight
+    if smoothing:
+        rules += _fragment_rules(expansions, tags)
+    # This rule only holds the start symbol's place, in case it is a tag.
+    tables = binarise(Grammar(rules or [Rule(ROOT, (ROOT,), 0.0)], ROOT))
+    lexicon = Lexicon(tagged, classes, smoothing)
+    return _with_lexicon(tables, lexicon, tags)
+
+
+def _reachable_rules(
+    expansions: dict[str, Counter[Expansion]], transform: TreeTransform, smoothing: float
+) -> Iterator[Rule]:
+    """Yield each symbol's rules, which may bring new symbols. No children stands for a word."""
+    pooled: dict[tuple[str, ...], Counter[Expansion]] = defaultdict(Counter)
+    for symbol, counts in expansions.items():
+        parts = symbol.split("^")
+        for size in range(1, len(parts) + 1):
+            pooled[tuple(parts[:size])].update(counts)
+    agenda, seen = [ROOT], {ROOT}
+    for symbol in agenda:
+        parts, own = symbol.split("^"), expansions.get(symbol, Counter())
+        levels = [pooled[tuple(parts[:size])] for size in range(1, len(parts) + 1)]
+        shares = _interpolated(levels if smoothing else [own], smoothing * _PHRASE_SMOOTHING)
+        floor = min(_NEGLIGIBLE, max(shares.values()))
+        kept = {each: share for each, share in shares.items() if share >= floor or each in own}
+        total = sum(kept.values())
+        for expansion, share in kept.items():
+            children = tuple(transform.in_context(each, symbol, tag) for each, tag in expansion)
+            agenda += [each for each in dict.fromkeys(children) if each not in seen]
+            seen.update(children)
+            yield Rule(symbol, children, share / total)
+
+
+def _interpolated(levels: list[Counter[Expansion]], strength: float) -> dict[Expansion, float]:
+    """Witten-Bell: the more kinds of outcome a context has had, the more it trusts a wider one."""
+    total = levels[0].total()
+    shares = {each: times / total for each, times in levels[0].items()}
+    for counts in filter(None, levels[1:]):
+        prior = strength * len(counts)
+        total_mass = counts.total() + prior
+        shares = {each: (counts[each] + prior * old) / total_mass for each, old in shares.items()}
+    return shares
+
+
+def _fragment_rules(expansions: dict[str, Counter[Expansion]], tags: Iterable[str]) -> list[Rule]:
+    """Let any row of phrases be a sentence, at a weight so low that only a failure does so."""
+    counts = Counter(tags)
+    for symbol, seen in expansions.items():
+        if symbol != ROOT and original_label(symbol) is not None:
+            counts[symbol] += seen.total()
+    del counts[ROOT]
+    total = 2 * counts.total()
+    return [Rule(ROOT, (_FRAGMENTS,), _FRAGMENTS_WEIGHT)] + [
+        Rule(_FRAGMENTS, children, times / total)
+        for symbol, times in counts.items()
+        for children in ((symbol,), (_FRAGMENTS, symbol))
+    ]
+
+
+def _with_lexicon(tables: Tables, lexicon: Lexicon, tags: dict[str, float]) -> Tables:
+    keys, values = [], []
+    for tag, share in tags.items():
+        words, weights = lexicon.emissions(tag)
+        keys.append(np.column_stack([np.full(len(words), tables.symbols.get(tag)), words]))
+        values.append(weights * share)
+    words_known: Vocabulary = lexicon.words
+    shape = len(tables.symbols), len(words_known)
+    lexical = Sparse(shape, np.concatenate(keys), np.concatenate(values))
+    return tables._replace(weights=tables.weights | {"lexical": lexical}, words=words_known)

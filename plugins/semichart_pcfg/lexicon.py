@@ -1,0 +1,88 @@
+"""What words a split tag yields. Words seen once stand in for those never seen."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from semichart import Vocabulary
+from semichart.arrays import Floats, Ints
+from semichart_pcfg.transforms import unsplit_tag
+from semichart_pcfg.word_classes import WordClasses
+
+_CLASS_PRIOR = 3.0  # how many tokens' worth of a wider class a narrower one is given
+_WORD_PRIOR = 0.5  # the same, of its class, for a known word
+_TAG_SMOOTHING = 2.0
+_SETTLED = 30  # a word seen more often gets no new tags
+_NEGLIGIBLE = 3e-4  # of a word's occurrences, for a tag that it was never seen with
+
+
+class Lexicon:
+    """Counts of words, and of classes of unknown words, under each tag."""
+
+    def __init__(
+        self,
+        sentences: Sequence[Sequence[tuple[str, str]]],
+        classes: WordClasses | None,
+        smoothing: float,
+    ) -> None:
+        frequency = Counter(word for sentence in sentences for _, word in sentence)
+        self.words = Vocabulary(["", *(classes.names if classes else ()), *frequency])
+        self._smoothing = smoothing
+        self._split: dict[str, Counter[int]] = defaultdict(Counter)
+        chains: dict[int, list[int]] = {}
+        rare_tokens: list[tuple[str, list[int]]] = []
+        rarest = min(frequency.values())
+        for sentence in sentences:
+            for at, (tag, word) in enumerate(sentence):
+                number = self.words.get(word)
+                self._split[tag][number] += 1
+                if classes and frequency[word] <= _SETTLED + rarest:
+                    if number not in chains:
+                        chains[number] = list(map(self.words.get, classes.chain(word, at == 0)))
+                    if frequency[word] == rarest:
+                        self._split[tag][chains[number][-1]] += 1
+                        rare_tokens.append((tag, chains[number]))
+        self._tags = Vocabulary(map(unsplit_tag, self._split))
+        counts = np.zeros((len(self._tags), len(self.words)))
+        for tag, seen in self._split.items():
+            counts[self._tags.get(unsplit_tag(tag)), list(seen)] += list(seen.values())
+        self._totals = counts.sum(axis=0)
+        if classes:
+            self._back_off(counts, classes, chains, rare_tokens)
+        self._unsplit = counts / counts.sum(axis=1, keepdims=True)
+
+    def _back_off(
+        self,
+        counts: Floats,
+        classes: WordClasses,
+        chains: dict[int, list[int]],
+        rare_tokens: list[tuple[str, list[int]]],
+    ) -> None:
+        """Give each class some of the tags of the next wider one, and each word some of its own."""
+        wider = {b: a for chain in chains.values() for a, b in zip(chain, chain[1:], strict=False)}
+        shares = np.zeros((len(self._tags), 1 + len(classes.names)))
+        for tag, chain in rare_tokens:
+            shares[self._tags.get(unsplit_tag(tag)), chain] += 1
+        for number in range(1, shares.shape[1]):  # A class comes after the wider ones.
+            if number > 1:
+                shares[:, number] += _CLASS_PRIOR * shares[:, wider.get(number, 1)]
+            shares[:, number] /= shares[:, number].sum()
+            self._totals[number] = max(self._totals[number], 1)
+            counts[:, number] = shares[:, number] * self._totals[number]
+        known, prior = list(chains), _WORD_PRIOR * self._smoothing
+        counts[:, known] += prior * shares[:, [chain[-1] for chain in chains.values()]]
+        counts[:, known] *= self._totals[known] / (self._totals[known] + prior)
+
+    def emissions(self, tag: str) -> tuple[Ints, Floats]:
+        """Return the words of a split tag, which need not have been seen, and their shares."""
+        seen = self._split.get(tag, Counter())
+        unsplit = self._unsplit[self._tags.get(unsplit_tag(tag))]
+        prior = _TAG_SMOOTHING * self._smoothing * max(len(seen), 1)
+        mass = prior * unsplit
+        mass[list(seen)] += list(seen.values())
+        expected = mass * (max(seen.total(), 1) / mass.sum())
+        keep = expected >= np.minimum(_NEGLIGIBLE * self._totals, expected.max())
+        keep[list(seen)] = True
+        words = np.flatnonzero(keep & (mass > 0))
+        return words, mass[words] / mass[words].sum()
