@@ -1,7 +1,7 @@
 """Write a model's deduction rules once; get inference and training at compiled speed.
 
-The public API is what this module, `semichart.arrays`, `semichart.pictures`, `semichart.testing`
-and `semichart.torch` list in `__all__`. Every other module is private.
+The public API is what this module, `semichart.arrays`, `semichart.pictures`, `semichart.sampling`,
+`semichart.testing` and `semichart.torch` list in `__all__`. Every other module is private.
 """
 
 from semichart.errors import (

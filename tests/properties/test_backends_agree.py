@@ -5,7 +5,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from semichart import DivergenceError, Engine, Program, RuleError, values_of, with_values
+from semichart import DivergenceError, Engine, Program, RuleError, Sparse, values_of, with_values
 from tests.programs import CYCLIC, PROGRAMS, random_case
 from tests.properties.agreement import (
     assert_forest_equals_enumeration,
@@ -56,6 +56,33 @@ def test_machine_code_equals_forest(name):
     for seed in range(4):
         case = random_case(PROGRAMS[name], seed, examples=3)
         assert_generated_equals_forest(PROGRAMS[name], *case, backend="compiled")
+
+
+@pytest.mark.parametrize("states", [7, 8, 9, 17, 24, 25, 45, 48, 50, 61])
+def test_every_strip_width_equals_matrix_algebra(states):
+    rng = np.random.default_rng(states)
+    start, stop, emit = rng.random(states), rng.random(states), rng.random((states, 2))
+    move = rng.random((states, states))
+    emit[rng.random(emit.shape) < 0.3] = 0
+    engine = Engine(PROGRAMS["hmm"], {"start": start, "move": move, "stop": stop, "emit": emit})
+    paths = (start * emit[:, 0])[:, None] * move * (emit[:, 1] * stop)
+    counts = engine.expected_counts([{"word": [0, 1]}])
+    close(counts.log_weights, np.log([paths.sum()]))
+    close(counts.tables["move"], paths / paths.sum())
+    close(counts.tables["start"], paths.sum(axis=1) / paths.sum())
+    close(engine.best([{"word": [0, 1]}]).log_weights, np.log([paths.max()]))
+
+
+def test_sieves_of_several_words_equal_the_dense_chart():
+    rng = np.random.default_rng(0)
+    binary, lexical = (
+        rng.random(shape) * (rng.random(shape) < 0.4) for shape in ((9, 9, 9), (9, 5))
+    )
+    sparse = {"binary": binary, "lexical": lexical, "unary": np.zeros((9, 9))}
+    weights = {name: Sparse.from_dense(table) for name, table in sparse.items()}
+    ours = Engine(PROGRAMS["pcfg"], weights | {"root": np.eye(9)[0]}, backend="python")
+    dense = Engine(PROGRAMS["dense cky"], backend="python")
+    close(ours.log_z([{"word": range(5)}]), dense.log_z([{"rule": binary, "leaf": lexical.T}]))
 
 
 @pytest.mark.parametrize("name", PROGRAMS)

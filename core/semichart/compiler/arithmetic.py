@@ -60,6 +60,11 @@ def plus(a, b):
     high, low = max(a, b), min(a, b)
     return high if low == ZERO else high + math.log1p(math.exp(low - high))
 """
+_MAX_PLUS = """
+@helper
+def plus(a, b):
+    return a if a > b else b  # One instruction, where `max` would test for NaN.
+"""
 _COUNT_TIMES = """
 @helper
 def times(a, b):
@@ -71,7 +76,7 @@ def times(a, b):
 
 SCALED = Arithmetic("real", Log, _as_weights, 0.0, 1.0, "{} + {}", "{} * {}", scaled=True)
 LOG = Arithmetic("log", Log, _as_logs, -math.inf, 0.0, times="{} + {}", definitions=_LOG_PLUS)
-MAX = Arithmetic("max", Viterbi, _as_logs, -math.inf, 0.0, "max({}, {})", "{} + {}")
+MAX = Arithmetic("max", Viterbi, _as_logs, -math.inf, 0.0, "plus({}, {})", "{} + {}", _MAX_PLUS)
 TRACEABLE_MAX = attrs.evolve(MAX, semiring=_StrictViterbi)
 FLOAT_COUNT = Arithmetic(
     "count", Counting, _as_support, 0.0, 1.0, "{} + {}", definitions=_COUNT_TIMES

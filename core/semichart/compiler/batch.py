@@ -1,13 +1,14 @@
 """Lay a corpus out as generated code reads it."""
 
+import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from semichart.arrays import Array, Floats, Ints, offsets
 from semichart.compiler import steps as st
-from semichart.compiler.packing import Pool
+from semichart.compiler.packing import Packed, Pool
 from semichart.compiler.plan import Plan
 from semichart.errors import UnsupportedError
 from semichart.rules import Corpus
@@ -37,8 +38,10 @@ class ChartTooLargeError(UnsupportedError):
 class Batch:
     """Everything about a corpus that stays the same while the weights change."""
 
-    def __init__(self, plan: Plan, corpus: Corpus, domains: Mapping[str, int]) -> None:
-        self._plan, self._domains = plan, domains
+    def __init__(
+        self, plan: Plan, corpus: Corpus, domains: Mapping[str, int], sieve_words: Sequence[int]
+    ) -> None:
+        self._plan, self._domains, self._sieve_words = plan, domains, sieve_words
         self._inputs = {
             each.name: corpus._arrays[each.name] for each in plan.arrays if each.kind == "input"
         }
@@ -82,12 +85,19 @@ class Batch:
             for rule, steps in fill.nests:
                 looped = [step.variable for step in steps if isinstance(step, st.Loop | st.Live)]
                 extents = tuple(filter(None, map(rule.extent, looped)))
-                scans = sum(isinstance(step, st.Entries) for step in steps)
-                self.work += cells * (volume(extents) * _ENTRIES_PER_ROW**scans + width + 20)
+                scans = [step for step in steps if isinstance(step, st.Entries)]
+                entries = math.prod(self._entries_visited(scan) for scan in scans)
+                self.work += cells * (volume(extents) * entries + width + 20)
+        for sieve, words in zip(self._plan.sieves, self._sieve_words, strict=True):
+            marks += volume(self._plan.scope[sieve.item].extents) * words
         size = 8 * (2 * chart + marks)
         for example in np.flatnonzero(size > chart_limit())[:1]:
             raise ChartTooLargeError(int(example), size[example])
         self.chart_sizes, self.mark_sizes = chart.astype(np.int64), marks.astype(np.int64)
+
+    def _entries_visited(self, scan: st.Entries) -> int:
+        words = (self._sieve_words[self._plan.sieves.index(sieve)] for _, sieve in scan.sieves)
+        return _ENTRIES_PER_ROW * max(words, default=1)
 
     def sections(self, ids: Ints, tables: Mapping[str, Table]) -> Iterator[tuple[Ints, Array]]:
         """Yield runs of the ascending `ids` with their slots, which `headers` then points into."""
@@ -136,9 +146,11 @@ class Batch:
         return resolved
 
 
-def batch_for(plan: Plan, corpus: Corpus, domains: Mapping[str, int]) -> Batch:
-    key = (plan, *domains.items())
+def batch_for(packed: Packed, corpus: Corpus, domains: Mapping[str, int]) -> Batch:
+    plan = packed.plan
+    words = [packed.starts[sieve, "words"] for sieve in plan.sieves]
+    key = (plan, *domains.items(), *words)
     if key not in corpus._cache:
-        corpus._cache[key] = Batch(plan, corpus, domains)
+        corpus._cache[key] = Batch(plan, corpus, domains, words)
     batch: Batch = corpus._cache[key]
     return batch

@@ -13,7 +13,7 @@ from types import ModuleType
 
 from semichart.compiler.arithmetic import Arithmetic
 from semichart.compiler.plan import Plan
-from semichart.compiler.source import RUNTIME, Task, module_source
+from semichart.compiler.source import RUNTIME, SIMD, Task, module_source
 
 _LOCK = threading.Lock()
 _SEAL = "checksum"
@@ -35,7 +35,8 @@ def load(plan: Plan, arithmetic: Arithmetic, task: Task, *, compiled: bool) -> M
 def _load(plan: Plan, arithmetic: Arithmetic, task: Task, compiled: bool) -> ModuleType:
     source = module_source(plan, arithmetic, task)
     if not compiled:
-        return _execute(source.replace(RUNTIME, "semichart.compiler.plain"), arithmetic)
+        plain = "semichart.compiler.plain"
+        return _execute(source.replace(RUNTIME, plain).replace(SIMD, plain), arithmetic)
     name = f"semichart_kernel_{_fingerprint(source)}"
     if not arithmetic.operations:
         try:
@@ -61,7 +62,7 @@ def _fingerprint(source: str) -> str:
     import llvmlite.binding
     import numba
 
-    runtime = Path(__file__).with_name("runtime.py").read_text(encoding="utf-8")
+    runtime = [Path(__file__).with_name(name).read_bytes() for name in ("runtime.py", "simd.py")]
     cpu = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()
     setting = sys.version, numba.__version__, bool(numba.config.BOUNDSCHECK), cpu
     return hashlib.sha256(f"{source}{runtime}{setting}".encode()).hexdigest()[:24]

@@ -132,10 +132,14 @@ class _RuleBinder(Binder):
     def scan(self, place: int) -> None:
         """Loop over a sparse table, entering it by the live labels of an item where possible."""
         factor = self.waiting[place]
-        if not self.bound_axes(place) and self.drive(factor):
-            return
+        sifting = {} if self.bound_axes(place) else self.sifting_items(factor)
+        if len(sifting) < 2 and not self.bound_axes(place):
+            sifting = {}
+            if self.drive(factor):
+                return
         keyed = self.bound_axes(place)[:2]
         others = [axis for axis in reversed(range(len(factor.labels))) if axis not in keyed]
+        others.sort(key=lambda axis: axis not in sifting.values())
         binds = {}
         for axis in others:
             index = factor.labels[axis]
@@ -148,9 +152,20 @@ class _RuleBinder(Binder):
             self.known += within(Affine.of(atom), self.scope[factor.name].labels[axis])
         view = st.View(factor.name, (*keyed, *others))
         key = tuple(factor.labels[axis] for axis in keyed)
-        self.steps += [st.Entries(place, view, key, binds)]
+        sieves = [(at, st.Sieve(self.waiting[at].name, view, axis)) for at, axis in sifting.items()]
+        self.steps.append(st.Entries(place, view, key, binds, tuple(sieves)))
         del self.waiting[place]
         self.settle(st.Multiply(place, view))
+
+    def sifting_items(self, sparse: Reference) -> dict[int, int]:
+        """Return the body items whose one label is a column of `sparse`, each with that axis."""
+        return {
+            place: sparse.labels.index(factor.labels[0])
+            for place, factor in self.waiting.items()
+            if place in self.charted
+            and len(factor.labels) == 1
+            and factor.labels[0] in sparse.labels
+        }
 
     def drive(self, sparse: Reference) -> bool:
         """Bind a column of `sparse` such that another factor can be tested for zero at once."""

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from semichart.arrays import Array, Floats
+from semichart.arrays import Array, Floats, offsets
 from semichart.compiler.arithmetic import Arithmetic
 from semichart.compiler.constants import Constants
 from semichart.compiler.plan import Plan
-from semichart.compiler.steps import View
+from semichart.compiler.steps import Sieve, View
+from semichart.compiler.templates import WORD
 from semichart.semirings.closure import Update
 from semichart.tables import Sparse, Table, values_of
 
@@ -90,6 +91,8 @@ class Packed:
                 scanned = plan.is_scanned(view)
                 for axis in view.axes:
                     self.starts[view, axis] = index.add(sorting.columns[axis]) if scanned else 0
+        for sieve in plan.sieves:
+            self._add_sieve(sieve, index)
         for name in plan.cyclic:
             updates = constants.updates(name, self._solution, arithmetic.semiring)
             factors: Array = np.array([each.weight for each in updates], dtype=arithmetic.dtype)
@@ -99,6 +102,17 @@ class Packed:
             if arithmetic.scaled:
                 self._chain_bits[name] = _bits_of_chains(updates)
         self.weights, self.index = weights.joined(), index.joined()
+
+    def _add_sieve(self, sieve: Sieve, index: Pool) -> None:
+        """List, for each label, the word and the bit of each entry that has it."""
+        table = self.tables[sieve.view.table]
+        assert isinstance(table, Sparse)
+        column = table._sorted_by(sieve.view.axes).columns[sieve.axis]
+        words, bits = np.divmod(np.argsort(column, kind="stable"), WORD)
+        sizes = np.bincount(column, minlength=table.shape[sieve.axis])
+        self.starts[sieve, "words"] = -(-len(column) // WORD)
+        self.starts[sieve, "rows"] = index.add(offsets(sizes))
+        self.starts[sieve, "bits"] = index.add(words << 6 | bits)
 
     def _from_semiring(self, values: Array) -> Array:
         return self.arithmetic.lift(values, True) if self.arithmetic.scaled else values

@@ -6,6 +6,7 @@ from semichart.compiler import steps as st
 from semichart.compiler.arithmetic import Arithmetic
 from semichart.compiler.nests import STEP, generic
 from semichart.compiler.plan import Fill, Plan
+from semichart.compiler.products import find_product
 from semichart.compiler.templates import CONTEXT
 from semichart.compiler.writer import Writer, extreme
 from semichart.rules.syntax import Rule
@@ -68,6 +69,10 @@ class Inside(Pass):
             self.line(f"{name}_scale[here] = finish(values, {name}_width{extra})")
             if scaled:
                 self.line(f"if {name}_scale[here] == TOO_WIDE:", "    return math.nan")
+            for sieve in (self.sieve(each) for each in self.plan.sieves if each.item == name):
+                words = f"pointer({sieve}, here * {sieve}words), {sieve}words"
+                self.line(f"if {name}_scale[here] != EMPTY:")
+                self.line(f"    sift(values, {name}_width, {sieve}rows, {sieve}bits, {words})")
             if name in self.plan.listed:
                 live = f"pointer({name}_live, here * ({name}_width + 1))"
                 self.line(f"list_live(values, {name}_width, {live})")
@@ -82,6 +87,17 @@ class Inside(Pass):
         """Add `product`, times the factors still to come, to `sink`."""
         if not steps:
             self.add(sink, product or "ONE")
+            return
+        routine = {"real": "real_product", "max": "max_product"}.get(self.arithmetic.name)
+        if routine and (found := find_product(self, rule, steps)):
+            with self.block(*found.setup, "if columns >= LANES:"):
+                self.line(
+                    f"{routine}(pointer(values, {found.head}), {product or 'ONE'},",
+                    f"    {found.vector[0]}, {found.step},",
+                    f"    {found.matrix[0]}, {found.stride}, rows, columns)",
+                )
+            with self.block("else:", *self.control(steps[0], rule)):
+                self.accumulate(rule, steps[1:], product, sink)
             return
         step, rest = steps[0], steps[1:]
         headers = self.control(step, rule)
@@ -143,7 +159,9 @@ class Outside(Pass):
         while count < len(steps) and isinstance(steps[count], st.Multiply | st.Align | st.Target):
             count += 1
         if steps and not count:
-            with self.block(*self.control(steps[0], rule)):
+            with self.block(
+                *self.as_product(rule, steps, before, sink), *self.control(steps[0], rule)
+            ):
                 self.distribute(rule, steps[1:], before, sink)
             return
         factors = [(self.fresh("value", v), g, t) for v, g, t in self.factors(rule, steps[:count])]
@@ -166,6 +184,19 @@ class Outside(Pass):
                     self.line(f"expectation += {chance} * {gradient}")
             if sink:
                 self.add(sink, self.times(*values, after))
+
+    def as_product(self, rule: Rule, steps: Sequence[st.Step], before: str, sink: str) -> list[str]:
+        """Write the register-blocked form, if there is one. Return the header of the plain one."""
+        found = find_product(self, rule, steps)
+        if not found or not self.arithmetic.scaled or self.expecting or self.in_cycle:
+            return []
+        with self.block(*found.setup, "if columns >= LANES:"):
+            self.line(
+                f"{sink + ' += ' if sink else ''}real_adjoint(pointer(context, {found.head}),",
+                f"    {before or 'ONE'}, {', '.join(found.vector)}, {found.step},",
+                f"    {', '.join(found.matrix)}, {found.stride}, rows, columns)",
+            )
+        return ["else:"]
 
     def factors(self, rule: Rule, steps: Sequence[st.Step]) -> Iterator[tuple[str, str, bool]]:
         """Yield each value, where its gradient goes, and whether it is a chart item."""

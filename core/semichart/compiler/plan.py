@@ -53,6 +53,8 @@ class Plan:
         self.listed = {
             rule.body[step.factor].name for rule, step in self._steps() if isinstance(step, st.Live)
         }
+        scans = (step for _, step in self._steps() if isinstance(step, st.Entries))
+        self.sieves = list(dict.fromkeys(sieve for scan in scans for _, sieve in scan.sieves))
         self.cyclic = [fill.item.name for fill in self.fills if fill.cycles]
 
     def _fills(self, name: str, clock: Clock) -> Iterator[Fill]:
@@ -127,6 +129,7 @@ class Plan:
             entries.append(view)
             if self.scope[view.table].sparse:
                 entries += [(view, "rows"), *((view, axis) for axis in view.axes)]
+        entries += [(sieve, part) for sieve in self.sieves for part in ("words", "rows", "bits")]
         return entries + [(n, part) for n in self.cyclic for part in ("count", "pairs", "weights")]
 
 

@@ -43,7 +43,7 @@ class Run:
     ) -> None:
         self.packed, self.corpus, self.threads = packed, corpus, threads
         self.arithmetic: Arithmetic = packed.arithmetic
-        self.batch = batch_for(packed.plan, corpus, domains)
+        self.batch = batch_for(packed, corpus, domains)
         self._load = partial(load, packed.plan, self.arithmetic, task, compiled=compiled)
         given, bits = Pool(self.arithmetic.dtype), {}
         for name in self.batch.given_spans:

@@ -5,9 +5,8 @@ from typing import Any
 import numba
 import numpy as np
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
-
-__all__ = ["bits", "entry", "from_bits", "helper", "pointer", "uniform", "vectorised"]
 
 # None of these flags assumes that values are finite.
 _REORDER = {"reassoc", "contract", "nsz"}
@@ -55,6 +54,14 @@ def bits(_: Any, value: Any) -> Any:
 @intrinsic
 def from_bits(_: Any, pattern: Any) -> Any:
     return types.float64(types.int64), _reinterpret
+
+
+@intrinsic
+def lowest_bit(_: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], cgutils.true_bit)
+
+    return types.int64(types.int64), generate
 
 
 @helper

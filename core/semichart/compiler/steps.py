@@ -56,13 +56,22 @@ class Live(NamedTuple):
     factor: int
 
 
+class Sieve(NamedTuple):
+    """For each cell of an item, one bit an entry: whether the label on this axis is live there."""
+
+    item: str
+    view: View
+    axis: int
+
+
 class Entries(NamedTuple):
-    """Loop over the entries of a sparse factor whose leading sorted axes equal `key`."""
+    """Loop over those entries of a sparse factor that match a key, or that pass some sieves."""
 
     factor: int
     view: View
     key: tuple[Affine, ...]
     binds: dict[int, str]  # the atom that each other axis sets
+    sieves: tuple[tuple[int, Sieve], ...] = ()  # each with the body item whose cell it is read in
 
 
 class Multiply(NamedTuple):

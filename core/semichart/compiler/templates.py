@@ -2,6 +2,8 @@
 
 CONTEXT = "meta, index, weights, header, ints, given, slots, chart, marks"
 
+WORD = 63  # bits of a sieve in each int64; the sign bit stays clear
+
 CELLS = '''
 EMPTY = -(2**60)  # the scale of a cell that holds only zeros
 TOO_WIDE = 2**60
@@ -21,6 +23,18 @@ def list_live(cell, width, live):
         live[count + 1] = label
         count += cell[label] != ZERO
     live[0] = count
+
+
+@helper
+def sift(cell, width, rows, places, sieve, words):
+    """Set the bit of each table entry that a live label takes part in."""
+    for word in range(words):
+        sieve[word] = 0
+    for label in range(width):
+        if cell[label] != ZERO:
+            for at in range(rows[label], rows[label + 1]):
+                place = int64(places[at])
+                sieve[place >> 6] |= 1 << (place & 63)
 
 
 @helper

@@ -146,7 +146,7 @@ class Writer:
             at = self.flat(step.lookup.labels, self.scope[step.lookup.name].labels)
             return [f"{self.atom(step.atom)} = {step.lookup.name}_in[{at}]"]
         if isinstance(step, st.Entries):
-            return self._entries(step)
+            return self._sifted(step) if step.sieves else self._entries(step)
         if rule is None or not isinstance(step, st.Open | st.Live):
             return []
         name, cell, live = rule.body[step.factor].name, f"cell{step.factor}", f"live{step.factor}"
@@ -172,11 +172,29 @@ class Writer:
             column = self.view(step.view, f"axis{step.view.axes[1]}x")
             keys = (self.number(step.key[1] + shift) for shift in (0, 1))
             low, high = (f"search({column}, {low}, {high}, {key})" for key in list(keys))
-        reads = [
-            f"{self.atom(atom)} = {self.view(step.view, f'axis{axis}x')}[{entry}]"
+        return [f"for {entry} in range({low}, {high}):", *self._key_reads(step)]
+
+    def _sifted(self, step: st.Entries) -> list[str]:
+        word, passed = f"word{step.factor}", f"passed{step.factor}"
+        names = [(self.sieve(sieve), place) for place, sieve in step.sieves]
+        words = (f"{name}[cell{place} * {name}words + {word}]" for name, place in names)
+        return [
+            f"for {word} in range({names[0][0]}words):",
+            f"{passed} = {' & '.join(words)}",
+            f"while {passed}:",
+            f"entry{step.factor} = {word} * WORD + lowest_bit({passed})",
+            f"{passed} &= {passed} - 1",
+            *self._key_reads(step),
+        ]
+
+    def _key_reads(self, step: st.Entries) -> list[str]:
+        return [
+            f"{self.atom(atom)} = {self.view(step.view, f'axis{axis}x')}[entry{step.factor}]"
             for axis, atom in step.binds.items()
         ]
-        return [f"for {entry} in range({low}, {high}):", *reads]
+
+    def sieve(self, sieve: st.Sieve) -> str:
+        return f"sieve{self.plan.sieves.index(sieve)}"
 
     def function(self, decorator: str, signature: str) -> str:
         """Return the function, opened by the definitions of just those names that it uses."""
@@ -227,6 +245,16 @@ class Writer:
             ]
             start = f"{name}_start + {name}_cells * {name}_width"
             mark = f"{name}_mark + {name}_cells" + f" * ({name}_width + 2)" * (name in plan.listed)
+        for sieve in plan.sieves:
+            name = self.sieve(sieve)
+            found += [
+                (f"{name}words", meta[sieve, "words"]),
+                (f"{name}rows", f"pointer(index, {meta[sieve, 'rows']})"),
+                (f"{name}bits", f"pointer(index, {meta[sieve, 'bits']})"),
+                (f"{name}start", mark),
+                (name, f"pointer(marks, {name}start)"),
+            ]
+            mark = f"{name}start + {sieve.item}_cells * {name}words"
         return [*found, ("chartsize", start)]
 
 
