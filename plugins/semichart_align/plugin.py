@@ -6,6 +6,7 @@ import semichart
 @semichart.hookimpl
 def semichart_models() -> dict[str, str]:
     return {
+        "align": "semichart_align.aligner:Aligner",
         "ibm1": "semichart_align.ibm:IBM1",
         "ibm2": "semichart_align.ibm:IBM2",
     }

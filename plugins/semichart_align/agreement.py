@@ -1,0 +1,164 @@
+"""Both directions over one corpus, trained by agreement (Liang, Taskar and Klein 2006)."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+import semichart as sc
+from semichart.arrays import Array, Floats, Ints, offsets, ranges
+from semichart_align import kernels
+from semichart_align.hmm import (
+    BUCKETS,
+    NULL_RATES,
+    Direction,
+    Posteriors,
+    first_jumps,
+    refitted_jumps,
+)
+from semichart_align.lexicon import Language, Lexicon, rarities
+from semichart_align.links import Link
+
+Result = TypeVar("Result")
+
+_CELLS_AT_ONCE = 2**18  # Grids exist only for a part of the corpus, small enough for the cache.
+_LEAST_AFFINITY = 1e-9  # leaves every link possible, and the engine's numbers in range
+TENSION = 2.0
+NULL_PRIOR = 3.0  # occurrences with the average rate of null links, added to each word's
+
+
+class Part(NamedTuple):
+    """A run of pairs, in both directions. Its grids have a row for each target word."""
+
+    pairs: slice
+    sources: Ints  # the lengths
+    targets: Ints
+    forward: Direction
+    reverse: Direction
+    known: Ints  # the cells of the known links
+
+    def turned(self, grids: Floats) -> Floats:
+        """Return the reverse direction's grids in the layout of the forward one."""
+        return kernels.transposed(grids, self.sources, self.targets)
+
+    def links(self, cells: Ints) -> tuple[Ints, Ints, Ints]:
+        """Return each cell's pair, counted within the part, and its source and target position."""
+        starts = offsets(self.sources * self.targets)
+        owners = np.searchsorted(starts, cells, side="right") - 1
+        rows, columns = np.divmod(cells - starts[owners], self.sources[owners])
+        return owners, columns, rows
+
+
+class Bitext:
+    """Encoded pairs, none with an empty side, and their known links.
+
+    A state holds the `counts` of the lexicon's pairs, the `jumps` of both directions, and for each
+    word how much likelier than the average it is to have a null link.
+    """
+
+    def __init__(
+        self,
+        languages: tuple[Language, Language],
+        lexicon: Lexicon,
+        known: Sequence[Sequence[Link]],
+        sparsity: float,
+        threads: int,
+    ) -> None:
+        self.languages, self.lexicon = languages, lexicon
+        self._known, self._sparsity, self._threads = known, sparsity, threads
+        self._starts = [each.text.starts for each in languages]
+        self._cells = offsets(languages[0].text.lengths * languages[1].text.lengths)
+        cuts = np.flatnonzero(np.diff(self._cells[:-1] // _CELLS_AT_ONCE)) + 1
+        self._runs = [slice(*ends) for ends in pairwise([0, *cuts.tolist(), len(known)])]
+
+    def first_state(self) -> dict[str, Array]:
+        """Return the state that knows only the lexicon's saved counts."""
+        state = {"counts": self.lexicon.start, "jumps": np.stack([first_jumps()] * 2)}
+        for name, language in zip(NULL_RATES, self.languages, strict=True):
+            state[name] = np.ones(len(language.words))
+        return state
+
+    def _tokens(self, side: int, pairs: slice) -> Ints:
+        """Return the ids of the source (0) or target (1) words of a run of pairs."""
+        starts = self._starts[side]
+        return self.languages[side].text.ids[starts[pairs.start] : starts[pairs.stop]]
+
+    def _slots(self, pairs: slice) -> Ints:
+        return self.lexicon.slots[self._cells[pairs.start] : self._cells[pairs.stop]]
+
+    def map(
+        self, state: dict[str, Array], query: Callable[[Part], Result], tension: float = 0.0
+    ) -> Iterator[Result]:
+        """Yield the answer of each part, in order."""
+        affinities = self.lexicon.affinities(state["counts"], self._sparsity)
+        unigrams = [1 / rarities(each.frequencies) for each in self.languages]
+
+        def answer(pairs: slice) -> Result:
+            sources, targets = (each.text.lengths[pairs] for each in self.languages)
+            forward, reverse = kernels.gather(affinities, self._slots(pairs), _LEAST_AFFINITY)
+            reverse = kernels.transposed(reverse, targets, sources)
+            if tension:
+                kernels.favour_diagonal(forward, targets, sources, tension)
+                kernels.favour_diagonal(reverse, sources, targets, tension)
+            words = self._tokens(0, pairs), self._tokens(1, pairs)
+            idle = [state[name][ids] for name, ids in zip(NULL_RATES, words, strict=True)]
+            rows = [(n, i, j) for n, links in enumerate(self._known[pairs]) for i, j in links]
+            owners, i, j = np.array(rows, dtype=np.int64).reshape(-1, 3).T
+            known = _pin(forward, idle[1], sources, targets, (owners, j, i))
+            _pin(reverse, idle[0], targets, sources, (owners, i, j))
+            directions = (
+                Direction(sources, targets, forward, idle[1], unigrams[1][words[1]]),
+                Direction(targets, sources, reverse, idle[0], unigrams[0][words[0]]),
+            )
+            return query(Part(pairs, sources, targets, *directions, known))
+
+        return sc.ordered_map(answer, self._runs, self._threads)
+
+    def step(self, state: dict[str, Array], *, hmm: bool) -> tuple[dict[str, Array], float]:
+        """Re-estimate the state, counting each link by the product of its two posteriors.
+
+        Without `hmm`, this runs model 2 with a diagonal prior. Also return the log weight of the
+        corpus under the old state, summed over the two directions.
+        """
+
+        def expect(part: Part) -> tuple[Part, Floats, list[Posteriors]]:
+            both = zip((part.forward, part.reverse), state["jumps"], strict=True)
+            found = [each.posteriors(jumps) if hmm else each.model_1() for each, jumps in both]
+            agreed = part.turned(found[1].links)
+            agreed *= found[0].links
+            agreed[part.known] = 1.0
+            return part, agreed, found
+
+        counts, tallies = np.zeros(len(state["counts"])), np.zeros((2, 2, BUCKETS))
+        nulls, log_weight = [np.zeros(len(each.words)) for each in self.languages], 0.0
+        for part, agreed, found in self.map(state, expect, 0.0 if hmm else TENSION):
+            kernels.add_up(counts, self._slots(part.pairs), agreed)
+            for direction, posteriors in enumerate(found):
+                generated = 1 - direction
+                tokens = self._tokens(generated, part.pairs)
+                kernels.add_up(nulls[generated], tokens, posteriors.nulls)
+                tallies[direction] += posteriors.jumps
+                log_weight += posteriors.log_weight
+        jumps = np.stack([refitted_jumps(each) for each in tallies]) if hmm else state["jumps"]
+        following = {"counts": counts, "jumps": jumps}
+        for name, language, found_nulls in zip(NULL_RATES, self.languages, nulls, strict=True):
+            mean = (found_nulls.sum() + 1) / (language.frequencies.sum() + 1)
+            following[name] = (found_nulls / mean + NULL_PRIOR) / (
+                language.frequencies + NULL_PRIOR
+            )
+        return following, log_weight
+
+
+def _pin(
+    emit: Floats, idle: Floats, widths: Ints, heights: Ints, links: tuple[Ints, Ints, Ints]
+) -> Ints:
+    """Leave a word that has known links (pair, row, column) only those. Return their cells."""
+    owners, rows, columns = links
+    starts = offsets(widths * heights)[owners] + rows * widths[owners]
+    cells: Ints = starts + columns
+    allowed = emit[cells]
+    emit[ranges(starts, widths[owners])] = 0.0
+    emit[cells] = allowed
+    idle[offsets(heights)[owners] + rows] = 0.0
+    return cells

@@ -1,0 +1,248 @@
+"""The `align` model: its options, its file and its queries."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, islice
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
+
+import attrs
+import numpy as np
+
+import semichart as sc
+from semichart.arrays import Array, Floats
+from semichart_align.base import UNKNOWN, ParallelModel, Side
+from semichart_align.hmm import BUCKETS, HMM, NULL_RATES
+from semichart_align.links import Alignment, Link, grouped_links
+from semichart_align.parallel import Pair
+from semichart_align.symmetry import grow_diag_final_and
+
+if TYPE_CHECKING:
+    from semichart_align.agreement import Bitext, Part
+
+Result = TypeVar("Result")
+
+_SIDES = ("Source", "Target")
+_FREQUENCIES = ("source frequency", "target frequency")
+HMM_ITERATIONS = 3
+_LEAST_COUNT = 0.01  # A pair of words that was linked less often than this is not saved.
+
+
+@attrs.define(kw_only=True, eq=False, slots=False)
+class Aligner(ParallelModel):
+    """The best aligner here: an HMM for each direction, trained by agreement."""
+
+    prefixes: tuple[int, ...] = sc.option(
+        (3, 5), "back off from words to their prefixes of these lengths; 0 for none"
+    )
+    sparsity: float = sc.option(
+        1.0, "about how much is taken from each count of a pair of words", least=0
+    )
+    ibm2_iterations: int = sc.option(
+        3, "of the diagonal model 2, to start from if there is no --init", least=0
+    )
+    symmetrise: Literal[
+        "posterior", "intersection", "union", "grow-diag-final-and", "forward", "reverse"
+    ] = sc.option("posterior", "how to combine the two directions", reusable=True)
+    threshold: float = sc.option(
+        0.35, "the posterior that a link needs; lower gives more", above=0, most=1, reusable=True
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if not all(isinstance(length, int) and length >= 0 for length in self.prefixes):
+            raise sc.InputError(f"--prefixes takes lengths of 0 or more, not {self.prefixes}")
+
+    def fit(self, records: Sequence[sc.Record[Any]], training: sc.Training) -> None:
+        start = self._start_from(training)
+        if start is not None and not isinstance(start, Aligner):
+            raise sc.InputError("--init of align must be an align model; leave it out")
+        pairs = [pair for pair, _ in self._training_records(records)]
+        bitext, state = self._bitext(pairs, start, training=True)
+        heldout = [record for record in training.heldout if self._is_usable(record.value)]
+
+        def keep(state: dict[str, Array]) -> None:
+            self.weights = {**state, "counts": bitext.lexicon.table(state["counts"], _LEAST_COUNT)}
+            for side, language in enumerate(bitext.languages):
+                self.vocabularies[_SIDES[side]] = language.words
+                self.weights[_FREQUENCIES[side]] = language.frequencies
+
+        def heldout_likelihood(state: dict[str, Array]) -> float:
+            keep(state)
+            return float(sum(self.score(heldout)))
+
+        if start is None:
+            state = training.iterate(
+                "model 2",
+                state,
+                lambda state, _: bitext.step(state, hmm=False),
+                iterations=self.ibm2_iterations,
+            )
+        # Agreement is not EM: no likelihood must rise, so none can say when to stop.
+        state = training.iterate(
+            "HMM",
+            state,
+            lambda state, _: bitext.step(state, hmm=True),
+            limit=HMM_ITERATIONS,
+            converges=False,
+            heldout=heldout_likelihood if heldout else None,
+        )
+        keep(state)
+
+    def _bitext(
+        self, pairs: Sequence[Pair], model: Aligner | None, *, training: bool
+    ) -> tuple[Bitext, dict[str, Array]]:
+        """Encode usable pairs, with new words after a model's own. Return them and its state."""
+        from semichart_align.agreement import Bitext
+        from semichart_align.lexicon import Language, Lexicon
+
+        languages = []
+        for side, name in enumerate(_SIDES):
+            seen, text = self._numbered([pair[side] for pair in pairs])
+            words = sc.Vocabulary([*(model.vocabularies[name] if model else [UNKNOWN]), *seen])
+            text = Side(words.encode(seen)[text.ids], text.lengths)
+            frequencies = np.zeros(len(words))
+            if training:
+                frequencies += np.bincount(text.ids, minlength=len(words))
+            elif model:
+                frequencies[: len(model.vocabularies[name])] = model.weights[_FREQUENCIES[side]]
+            languages.append(Language(text, words, frequencies))
+        source, target = languages
+        saved = model._counts if model else sc.Sparse((1, 1), [], [])
+        lexicon = Lexicon(source, target, saved, self.prefixes)
+        known = [pair.links if training or self.constrained else () for pair in pairs]
+        bitext = Bitext((source, target), lexicon, known, self.sparsity, self.threads)
+        state = bitext.first_state()
+        if model:
+            for name in ("jumps", *NULL_RATES):
+                learnt = sc.values_of(model.weights[name])
+                state[name][: len(learnt)] = learnt
+        return bitext, state
+
+    @property
+    def _counts(self) -> sc.Sparse:
+        if not self.weights:
+            raise sc.InputError("this model has not been trained")
+        counts = self.weights["counts"]
+        assert isinstance(counts, sc.Sparse)
+        return counts
+
+    @property
+    def _jumps(self) -> Floats:
+        return sc.values_of(self.weights["jumps"])
+
+    def _answers(
+        self, data: sc.Data, query: Callable[[Part, list[Pair]], list[Result]], missing: Result
+    ) -> list[Result]:
+        """Ask each part about its pairs. A pair that cannot be aligned gets `missing`."""
+        records = self.records(data)
+        answers, numbers = [missing] * len(records), self._usable(records)
+        if pairs := [records[number].value for number in numbers]:
+            bitext, state = self._bitext(pairs, self, training=False)
+            parts = bitext.map(state, lambda part: query(part, pairs[part.pairs]))
+            for number, answer in zip(numbers, chain.from_iterable(parts), strict=True):
+                answers[number] = answer
+        return answers
+
+    def predict(self, data: sc.Data, decode: str = "mbr") -> list[Any]:
+        """Combine the directions' link posteriors, or with "viterbi", their best paths."""
+        if decode not in ("viterbi", "mbr"):
+            raise sc.InputError(f"unknown decoder {decode!r}; use viterbi or mbr")
+
+        def align(part: Part, pairs: list[Pair]) -> list[Alignment | None]:
+            forward, reverse = (
+                each.posteriors(jumps).links if decode == "mbr" else each.best_links(jumps)
+                for each, jumps in zip((part.forward, part.reverse), self._jumps, strict=True)
+            )
+            reverse = part.turned(reverse)
+            forward[part.known] = reverse[part.known] = 1.0
+            found = zip(pairs, self._symmetrised(part, forward, reverse), strict=True)
+            return [Alignment(pair.source, pair.target, links) for pair, links in found]
+
+        return self._answers(data, align, None)
+
+    def _symmetrised(self, part: Part, forward: Floats, reverse: Floats) -> list[tuple[Link, ...]]:
+        def links(chosen: Array) -> list[tuple[Link, ...]]:
+            return grouped_links(len(part.sources), *part.links(np.flatnonzero(chosen)))
+
+        first, second = forward >= self.threshold, reverse >= self.threshold
+        match self.symmetrise:
+            case "posterior":
+                return links(forward * reverse >= self.threshold**2)
+            case "intersection":
+                return links(first & second)
+            case "union":
+                return links(first | second)
+            case "forward":
+                return links(first)
+            case "reverse":
+                return links(second)
+        return list(map(grow_diag_final_and, links(first), links(second)))
+
+    def score(self, data: sc.Data, semiring: str | sc.Semiring = "log") -> list[Any]:
+        """Return log P(target | source) under the forward HMM, or its total in a semiring."""
+        name = "log" if semiring == "entropy" else semiring
+        chosen = sc.installed().get("semirings", name) if isinstance(name, str) else name
+
+        def total(part: Part, _: list[Pair]) -> list[Any]:
+            engine, corpus = sc.Engine(HMM), part.forward.generating(self._jumps[0])
+            if semiring == "entropy":
+                return list(engine.entropy(corpus).tolist())
+            return engine.total(corpus, chosen)
+
+        return self._answers(data, total, 0.0 if semiring == "entropy" else chosen.zero)
+
+    def kbest(self, data: sc.Data, k: int) -> list[list[tuple[Any, float]]]:
+        """Return the `k` best paths of the forward HMM."""
+
+        def search(part: Part, pairs: list[Pair]) -> list[list[tuple[Any, float]]]:
+            lists = sc.Engine(HMM).kbest(part.forward.generating(self._jumps[0]), k)
+            return [
+                [(_alignment(pair, each), each.log_weight) for each in found]
+                for pair, found in zip(pairs, lists, strict=True)
+            ]
+
+        return self._answers(data, search, [])
+
+    def sample(
+        self, data: sc.Data, count: int = 1, seed: int | np.random.Generator = 0
+    ) -> list[list[Any]]:
+        """Draw paths of the forward HMM."""
+        base = int(np.random.default_rng(seed).integers(2**62))
+
+        def draw(part: Part, pairs: list[Pair]) -> list[list[Any]]:
+            rng = np.random.default_rng([base, part.pairs.start])
+            drawn = iter(sc.Engine(HMM).sample(part.forward.hmm(self._jumps[0]), count, rng))
+            return [
+                [_alignment(pair, each) for each in islice(drawn, count) if each] for pair in pairs
+            ]
+
+        return self._answers(data, draw, [])
+
+    def translation_table(self) -> sc.Sparse:
+        """Return P(target word | source word): the relative frequency of the agreed links."""
+        counts = self._counts
+        sources = counts.keys[:, 0]
+        return counts.with_values(counts.values / np.bincount(sources, counts.values)[sources])
+
+    def export(self, format: str) -> Iterator[str]:
+        return iter(HMM.text.strip().split("\n")) if format == "rules" else super().export(format)
+
+    def validate(self) -> None:
+        counts, sizes = self.weights["counts"], [len(self.vocabularies[name]) for name in _SIDES]
+        shapes: dict[str, tuple[int, ...]] = {"counts": tuple(sizes), "jumps": (2, BUCKETS)}
+        for size, frequency, rate in zip(sizes, _FREQUENCIES, NULL_RATES, strict=True):
+            shapes[frequency] = shapes[rate] = (size,)
+        for name, shape in shapes.items():
+            table, values = self.weights[name], sc.values_of(self.weights[name])
+            least = 0.0 if name in _FREQUENCIES else 1e-20
+            if (
+                table.shape != shape
+                or isinstance(table, sc.Sparse) != (table is counts)
+                or not np.all((values >= least) & (values < 1e15))
+            ):
+                raise sc.InputError(f"the table of {name} is damaged; train the model again")
+
+
+def _alignment(pair: Pair, path: sc.Derivation) -> Alignment:
+    links = sorted((j, k) for k, j in path.uses("emit").tolist())
+    return Alignment(pair.source, pair.target, tuple(links))

@@ -1,0 +1,136 @@
+"""Translation weights for both directions, from one table of link counts, backed off to prefixes.
+
+A weight is kept as an *affinity*: P(word | other word) / P(word). Every path generates each word
+once, so the division changes no posterior, and it gives a new word the neutral weight of one.
+"""
+
+import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+import semichart as sc
+from semichart.arrays import Array, Floats, Ints, offsets
+from semichart_align import kernels
+from semichart_align.base import Side
+
+BACKOFF = 10.0  # counts that each row borrows from the next coarser level
+ALIKE = 1.0  # counts for a pair that is spelt the same in both languages
+
+
+class Language(NamedTuple):
+    """One side of a corpus, its words, and how often training saw each."""
+
+    text: Side
+    words: sc.Vocabulary
+    frequencies: Floats
+
+
+class _Level(NamedTuple):
+    """The pairs of words, or of their prefixes of one length, sorted by target."""
+
+    sources: Ints
+    targets: Ints
+    alike: Ints  # for each source, the target with its spelling, or -1
+    rarities: tuple[Floats, Floats]  # of the sources and the targets: one over their probability
+    finer: Ints  # the place here of each pair of the level before
+
+
+def rarities(frequencies: Array) -> Floats:
+    """Return one over each word's probability. A new word counts as if it had been seen once."""
+    ratios: Floats = max(frequencies.sum(), 1) / np.maximum(frequencies, 1)
+    return ratios
+
+
+@lru_cache(maxsize=2**18)
+def _plain(word: str) -> str:
+    if word.isascii():
+        return word.lower()
+    letters = unicodedata.normalize("NFD", word.casefold())
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+class Lexicon:
+    """Numbers the pairs of words that share a sentence pair, after those of a saved table.
+
+    `slots` has the number of each cell of each pair's grid, and `start` the saved counts.
+    """
+
+    def __init__(
+        self, source: Language, target: Language, saved: sc.Sparse, prefixes: Sequence[int]
+    ) -> None:
+        self._shape = len(source.words), len(target.words)
+        # Each saved entry, and then each target token, is a row of pairs.
+        known, repeats = len(saved.values), target.text.lengths
+        starts = np.repeat(known + source.text.starts[:-1], repeats)
+        numbers, sources, targets = _numbered(
+            np.concatenate([saved.keys[:, 1], target.text.ids]),
+            np.concatenate([np.arange(known), starts]),
+            np.concatenate([np.ones(known, np.int64), np.repeat(source.text.lengths, repeats)]),
+            np.concatenate([saved.keys[:, 0], source.text.ids]),
+        )
+        self.slots = numbers[known:]
+        self.start = np.zeros(len(sources))
+        self.start[numbers[:known]] = saved.values
+        frequencies = [source.frequencies, target.frequencies]
+        names = [source.words, target.words]
+        self._levels = [_level(sources, targets, names, frequencies, numbers[:0])]
+        for length in sorted(set(prefixes) - {0}, reverse=True):
+            stems = [[_plain(word)[:length] for word in side] for side in names]
+            names = [sc.Vocabulary(side) for side in stems]
+            classes = [side.encode(each) for side, each in zip(names, stems, strict=True)]
+            frequencies = [np.bincount(*each) for each in zip(classes, frequencies, strict=True)]
+            lengths = np.bincount(targets, minlength=len(classes[1]))
+            finer, sources, targets = _numbered(
+                classes[1], offsets(lengths)[:-1], lengths, classes[0][sources]
+            )
+            self._levels.append(_level(sources, targets, names, frequencies, finer))
+
+    def affinities(self, counts: Floats, sparsity: float) -> Array:
+        """Return each pair's affinity, source to target and the reverse, as two columns.
+
+        At each level, P(f | e) = (kept + BACKOFF * the coarser P(f | e)) / (count of e + BACKOFF),
+        where a count c keeps c * c / (c + sparsity). Like variational Bayes under a sparse
+        Dirichlet prior, that takes a constant from large counts and nearly all from small ones,
+        which stops a rare word from collecting the words around it.
+        """
+        pooled = [counts]
+        for level in self._levels[1:]:
+            pooled.append(np.zeros(len(level.sources)))
+            kernels.add_up(pooled[-1], level.finer, pooled[-2])
+        affinities: Array = np.ones((1, 2), np.float32)
+        parents = self.slots[:0]
+        for *pairs, finer in reversed(self._levels):
+            settings = float(sparsity), BACKOFF, ALIKE
+            affinities = kernels.smooth(pooled.pop(), *pairs, parents, affinities, settings)
+            parents = finer
+        return affinities
+
+    def table(self, counts: Floats, least: float) -> sc.Sparse:
+        """Return the counts above `least` as a table from source words to target words."""
+        words, kept = self._levels[0], np.flatnonzero(counts > least)
+        kept = kept[np.lexsort([words.sources[kept], words.targets[kept]])]
+        keys = np.stack([words.sources[kept], words.targets[kept]], axis=1)
+        return sc.Sparse(self._shape, keys, counts[kept])
+
+
+def _numbered(heads: Ints, begins: Ints, lengths: Ints, partners: Ints) -> tuple[Ints, Ints, Ints]:
+    """Return the number of each pair of a row's head and a partner, then the distinct pairs."""
+    order, size = np.argsort(heads, kind="stable"), int(partners.max()) + 1
+    if lengths.sum() >= 2**31:
+        raise sc.InputError("the corpus has over 2**31 pairs of words; align it in parts")
+    numbers, found, fresh = kernels.number_pairs(order, heads, begins, lengths, partners, size)
+    return numbers, found, np.repeat(heads[order], fresh[order])
+
+
+def _level(
+    sources: Ints,
+    targets: Ints,
+    names: Sequence[sc.Vocabulary],
+    frequencies: Sequence[Array],
+    finer: Ints,
+) -> _Level:
+    first, second = map(rarities, frequencies)
+    return _Level(sources, targets, names[1].encode(names[0], -1), (first, second), finer)
