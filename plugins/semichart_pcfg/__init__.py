@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from semichart_pcfg.conversions import from_nltk, hmm_grammar, to_nltk
     from semichart_pcfg.evalb import BracketScorer
     from semichart_pcfg.grammar import Grammar, Rule, Terminal
     from semichart_pcfg.heads import HeadRules
@@ -25,11 +26,14 @@ __all__ = [
     "Utterance",
     "WordClasses",
     "clean",
+    "from_nltk",
+    "hmm_grammar",
     "original_label",
     "penn_word",
     "read_grammar",
     "read_parser_input",
     "read_treebank",
+    "to_nltk",
     "usual_root",
     "with_root",
     "write_grammar",
@@ -45,6 +49,7 @@ _MODULES = (
     "word_classes",
     "reading",
     "evalb",
+    "conversions",
     "model",
 )
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semichart import Sparse, Vocabulary, Weights, values_of
+from semichart import InputError, Sparse, Vocabulary, Weights, values_of
 from semichart.arrays import Floats
 from semichart_pcfg.grammar import Grammar, Rule, Terminal
 
@@ -113,3 +113,11 @@ def _binary_rules(tables: Tables) -> Iterator[tuple[int, tuple[int | Terminal, .
     nothing = tables.nothing
     for parent in np.flatnonzero(nothing).tolist():
         yield parent, (), float(nothing[parent])
+
+
+def check_helpers(tables: Tables) -> None:
+    """Each helper must be made of earlier symbols, so that spelling out a long rule ends."""
+    binary, unary = tables.sparse("binary").keys, tables.sparse("unary").keys
+    helpers = binary[binary[:, 0] >= tables.written]
+    if np.any(helpers[:, 1:] >= helpers[:, :1]) or np.any(unary[:, 0] >= tables.written):
+        raise InputError("the parts of the grammar's long rules are damaged")

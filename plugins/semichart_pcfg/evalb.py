@@ -111,7 +111,7 @@ class BracketScorer:
         return chosen
 
     def _brackets(self, tree: Tree, kept: list[bool]) -> Counter[Bracket]:
-        place = [0, *accumulate(kept)]
+        place = list(accumulate(kept, initial=0))
         found: Counter[Bracket] = Counter()
         for node, start, end in tree.spans():
             label = category(node.label) or ROOT

@@ -16,3 +16,13 @@ def semichart_importers() -> dict[str, str]:
 @hookimpl
 def semichart_metrics() -> dict[str, str]:
     return {"brackets": "semichart_pcfg.evalb:Brackets"}
+
+
+@hookimpl
+def semichart_commands() -> dict[str, str]:
+    verbs = {
+        "check-grammar": "CheckGrammar",
+        "prefix": "Prefix",
+        "dependencies": "Dependencies",
+    }
+    return {verb: f"semichart_pcfg.commands:{name}" for verb, name in verbs.items()}

@@ -42,7 +42,7 @@ class Utterance:
         spans = list(example.spans())
         traces = {at for node, i, k in spans if node.label == TRACE for at in range(i, k)}
         leaves = example.leaves()
-        place = [0, *accumulate(at not in traces for at in range(len(leaves)))]
+        place = list(accumulate((at not in traces for at in range(len(leaves))), initial=0))
         brackets = (
             (node.label, place[i], place[k])
             for node, i, k in spans[: -1 if example.label in WRAPPERS else None]

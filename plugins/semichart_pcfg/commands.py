@@ -1,0 +1,102 @@
+"""Verbs for grammar writers."""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import Literal
+
+import attrs
+
+import semichart as sc
+from semichart_pcfg.heads import HeadRules
+from semichart_pcfg.model import PCFG
+from semichart_pcfg.reading import read_treebank
+from semichart_pcfg.treebank import clean
+
+_BATCH = 256
+_END = "</s>"
+
+
+def _inputs() -> tuple[str, ...]:
+    return attrs.field(
+        default=(), metadata={"help": "(default: standard input)", "positional": True}
+    )
+
+
+@attrs.frozen(kw_only=True)
+class _Command:
+    encoding: str | None = sc.option(None, "of the text files read (default: UTF-8)")
+    threads: int = sc.option(1, "results do not depend on it", least=1)
+
+    def _grammar(self, file: str) -> PCFG:
+        model = sc.load(file, encoding=self.encoding, threads=self.threads)
+        if not isinstance(model, PCFG):
+            raise sc.InputError("this is no grammar; name a grammar file or a pcfg model", file)
+        return model
+
+    def _sources(self, paths: tuple[str, ...]) -> list[sc.Source]:
+        return [sc.Source(path, self.encoding) for path in paths or ["-"]]
+
+
+@attrs.frozen(kw_only=True)
+class CheckGrammar(_Command):
+    """Report useless symbols, rules that do not sum to one, and whether a grammar is tight."""
+
+    file: str = attrs.field(metadata={"help": "a grammar file or a pcfg model"})
+
+    def __call__(self) -> Iterator[str]:
+        found = self._grammar(self.file).diagnose()
+        sums = [f"{parent} ({total:.6g})" for parent, total in found.unnormalised.items()]
+        yield f"unreachable\t{' '.join(found.unreachable) or 'none'}"
+        yield f"unproductive\t{' '.join(found.unproductive) or 'none'}"
+        yield f"not summing to one\t{' '.join(sums) or 'none'}"
+        yield f"total mass\t{found.mass:.7g}"
+        yield f"tight\t{'yes' if found.is_tight else 'no'}"
+
+
+@attrs.frozen(kw_only=True)
+class Prefix(_Command):
+    """Print the natural-log probability that a grammar's sentence starts with each line."""
+
+    file: str = attrs.field(metadata={"help": "a grammar file or a pcfg model"})
+    inputs: tuple[str, ...] = _inputs()
+    next: int = sc.option(0, "print this many likeliest next words instead", least=0)
+    max_length: int | None = sc.option(None, "leave longer lines unanswered", least=1)
+
+    def __call__(self) -> Iterator[str]:
+        model = self._grammar(self.file)
+        model.max_length = self.max_length or model.max_length
+        records = model.read(self._sources(self.inputs))
+        while batch := list(islice(records, _BATCH)):
+            if self.next:
+                answers = list(map(self._likeliest, model.next_words(batch)))
+            else:
+                answers = list(map(str, model.prefix_scores(batch)))
+            for (example, _), answer in zip(batch, answers, strict=True):
+                yield answer if len(example) else ""
+
+    def _likeliest(self, shares: dict[str, float]) -> str:
+        best = islice(shares.items(), self.next)
+        return "\t".join(f"{word or _END} {share:.6g}" for word, share in best)
+
+
+@attrs.frozen(kw_only=True)
+class Dependencies(_Command):
+    """Turn phrase-structure trees into CoNLL-U dependencies, by head rules."""
+
+    inputs: tuple[str, ...] = _inputs()
+    head_rules: str = sc.option("bundled:penn.heads", "a file of head rules")
+
+    def __call__(self) -> Iterator[str]:
+        rules = HeadRules(sc.Source(self.head_rules, self.encoding))
+        for source in self._sources(self.inputs):
+            for raw, where in read_treebank([source]):
+                if (tree := raw.tree and clean(raw.tree)) is None:
+                    sc.warn("there is no tree with words here, so it has no sentence", where)
+                    continue
+                tags = {at: node.label for node, at, _ in tree.spans() if node.is_preterminal}
+                pairs = zip(tree.leaves(), rules.dependencies(tree), strict=True)
+                for at, (word, head) in enumerate(pairs):
+                    relation = "dep" if head else "root"
+                    row = at + 1, word, "_", "_", tags.get(at, "_"), "_", head, relation, "_", "_"
+                    yield "\t".join(map(str, row))
+                yield ""

@@ -1,0 +1,280 @@
+"""What can be asked of a grammar, wherever it came from."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import TYPE_CHECKING, Any, Literal
+
+import attrs
+import numpy as np
+
+import semichart as sc
+from semichart import Data, Record, Tree, option
+from semichart.arrays import Floats, Ints
+from semichart_pcfg.binarisation import NO_WORD, Tables, check_helpers, unbinarise
+from semichart_pcfg.derivations import steps_of
+from semichart_pcfg.grammar import Grammar
+from semichart_pcfg.nltk_notation import rule_text
+from semichart_pcfg.notations import write_grammar
+from semichart_pcfg.programs import parsing_program
+from semichart_pcfg.reading import Utterance, read_parser_input
+from semichart_pcfg.symbols import Symbols
+
+if TYPE_CHECKING:
+    from semichart_pcfg.analysis import Diagnosis
+    from semichart_pcfg.prefixes import Prefixes
+
+_CHART_ENTRIES = 2**29  # positions squared, times symbols
+_BATCH_ENTRIES = 2**24  # the same, over sentences whose posteriors are held at once
+_MOST_REPEATS = 64  # derivations looked at for each distinct tree
+_FORMATS = {"grammar": "nltk", "nltk": "nltk", "johnson": "johnson"}
+
+
+@attrs.define(kw_only=True, eq=False, slots=False)
+class Parser(sc.ChartModel):
+    """Every query of `PCFG`. Those that need SciPy import it when they are first used."""
+
+    constrained: bool = option(False, "parentheses in the input are known brackets", reusable=True)
+    max_length: int = option(500, "leave longer sentences unparsed", least=1, reusable=True)
+    generated: Literal["words", "trees"] = option("words", "what --generate prints", reusable=True)
+
+    _derived: dict[str, Any] = attrs.field(factory=dict, init=False, repr=False)
+
+    @property
+    def program(self) -> sc.Program:
+        return parsing_program(empty_rules="nothing" in self.weights, bracketed=self.constrained)
+
+    @property
+    def _tables(self) -> Tables:
+        symbols, words = self.vocabularies["Symbol"], self.vocabularies["Word"]
+        return Tables(self.weights, symbols, words, self.notes["written"])
+
+    @property
+    def _symbols(self) -> Symbols:
+        if "symbols" not in self._derived:
+            self._derived["symbols"] = Symbols(self._tables, self.notes.get("treebank"))
+        symbols: Symbols = self._derived["symbols"]
+        return symbols
+
+    def validate(self) -> None:
+        super().validate()
+        check_helpers(self._tables)
+        self._derived = {"symbols": Symbols(self._tables, self.notes.get("treebank"))}
+
+    def read(self, sources: Sequence[sc.Source]) -> Iterator[Record[Utterance]]:
+        return read_parser_input(sources, bracketed=self.constrained)
+
+    def records(self, data: Data, *, training: bool = False) -> list[Record[Any]]:
+        records = super().records([data] if isinstance(data, Tree) else data, training=training)
+        return [Record(Utterance.of(example), where) for example, where in records]
+
+    def tokens(self, example: Utterance) -> Sequence[str]:
+        """Return the words that `surprisals` scores."""
+        return example.words
+
+    @property
+    def _longest(self) -> int:
+        charts = 3 if self.constrained else 1
+        fitting = math.isqrt(_CHART_ENTRIES // (charts * len(self.vocabularies["Symbol"])))
+        return min(self.max_length, fitting)
+
+    def _obstacle(self, example: Utterance) -> str:
+        """Return what rules out a parse before any chart is filled."""
+        if len(example) > self._longest:
+            limit = f"the sentence has {len(example)} words, over the limit of {self._longest}"
+            if self._longest < self.max_length:
+                return f"{limit} that fits in memory with this grammar; split it"
+            return f"{limit}; split it, or raise --max-length"
+        if not (unknown := self._symbols.unknown(example.words)):
+            return ""
+        has_brackets = not self.constrained and any("(" in word for word in unknown)
+        remedy = "for known brackets, add --constrained" if has_brackets else "add a rule for it"
+        return f"the grammar has no word {' or '.join(map(repr, unknown[:5]))}; {remedy}"
+
+    def explain(self, example: Utterance) -> str:
+        return self._obstacle(example) or "the grammar gives this sentence no parse"
+
+    def _word_ids(self, example: Utterance) -> Ints:
+        """A hopeless sentence becomes one impossible word, which fails at no cost."""
+        if len(example) <= self._longest and NO_WORD not in (
+            ids := self._symbols.word_ids(example.words)
+        ):
+            return ids
+        return np.array([NO_WORD])
+
+    def encode(self, example: Utterance) -> sc.Example:
+        ids = self._word_ids(example)
+        free = self._symbols.constraints.inputs(len(ids), ()) if self.constrained else {}
+        return {"word": ids, **free}
+
+    def constraints(self, example: Utterance) -> sc.Example:
+        if not self.constrained or self._obstacle(example):
+            return {}
+        return self._symbols.constraints.inputs(len(example), example.brackets)
+
+    def decode(self, example: Utterance, derivation: sc.Derivation) -> Tree:
+        return self._symbols.tree(steps_of(derivation, example.words))
+
+    def write(self, example: Utterance, analysis: Tree) -> str:
+        if "warned" not in self._derived and {"(", ")"} & set("".join(example.words)):
+            self._derived["warned"] = True
+            sc.warn("in trees, parentheses among the words are written -LRB- and -RRB-")
+        return str(analysis) if len(example) else ""
+
+    def _batches(self, data: Data) -> Iterator[list[Record[Utterance]]]:
+        batch, entries = list[Record[Utterance]](), 0
+        for record in self.records(data):
+            size = (min(len(record.value), self._longest) + 1) ** 2 * len(self._symbols.labels)
+            if batch and entries + size > _BATCH_ENTRIES:
+                yield batch
+                batch, entries = [], 0
+            batch.append(record)
+            entries += size
+        yield from [batch] if batch else []
+
+    def predict(self, data: Data, decode: str = "viterbi") -> list[Any]:
+        if decode != "mbr":
+            return super().predict(data, decode)
+        from semichart_pcfg.risk import BracketChooser
+
+        labels, trees = self._symbols.labels, list[Tree | None]()
+        is_free = self._symbols.is_split and not self.constrained
+        chooser = BracketChooser(self._tables, labels) if is_free else None
+        for batch in self._batches(data):
+            examples = [example for example, _ in batch]
+            corpus = self.corpus(examples, constrained=self.constrained)
+            if chooser is None:
+                shown = [label is not None for label in labels]
+                trees += self.decode_all(examples, self.engine.mbr(corpus, "span", worth=shown))
+            else:
+                trees += (
+                    self._symbols.rooted(chooser.tree(example.words, each)) if each.any() else None
+                    for example, each in zip(
+                        examples, self.engine.marginals(corpus, "span"), strict=True
+                    )
+                )
+            pairs = zip(batch, trees[-len(batch) :], strict=True)
+            if failed := [record for record, tree in pairs if tree is None]:
+                self.score(failed)  # This says why.
+        return trees
+
+    def kbest(self, data: Data, k: int) -> list[list[tuple[Any, float]]]:
+        """Return the best `k` distinct trees, each with the log weight of its best derivation."""
+        records = self.records(data)
+        lists: list[list[tuple[Any, float]]] = [[] for _ in records]
+        pending, asked = list(range(len(records))), k
+        while pending:
+            found = super().kbest([records[at] for at in pending], asked)
+            for at, derived in zip(pending, found, strict=True):
+                distinct: dict[Tree, float] = {}
+                for tree, weight in derived:
+                    distinct.setdefault(tree, weight)
+                lists[at] = list(distinct.items())[:k]
+            has_more = (len(each) == asked < _MOST_REPEATS * k for each in found)
+            pairs = zip(pending, has_more, strict=True)
+            pending, asked = [at for at, more in pairs if more and len(lists[at]) < k], 4 * asked
+        return lists
+
+    def generate(self, count: int, seed: int | np.random.Generator = 0) -> list[tuple[Any, Any]]:
+        """Return new sentences, each with its tree. They hold no unknown words."""
+        from semichart_pcfg.generation import draw_trees, without_words
+
+        classes = self._symbols.classes
+        tables = without_words(self._tables, classes.names) if classes else self._tables
+        drawn = islice(draw_trees(tables, self.max_length, np.random.default_rng(seed)), count)
+        return [(Utterance(tree.leaves()), tree) for tree in map(self._symbols.tree, drawn)]
+
+    def write_generated(self, example: Utterance, analysis: Tree) -> str:
+        return " ".join(example.words) if self.generated == "words" else str(analysis)
+
+    @property
+    def _prefixes(self) -> Prefixes:
+        from semichart_pcfg.prefixes import Prefixes
+
+        if self.constrained:
+            raise sc.UnsupportedError("prefixes cannot obey known brackets; drop `constrained`")
+        if self._derived.get("engine") is not self.engine:
+            self._derived |= {
+                "engine": self.engine,
+                "prefixes": Prefixes(self._tables, self.threads),
+            }
+        prefixes: Prefixes = self._derived["prefixes"]
+        return prefixes
+
+    def prefix_scores(self, data: Data) -> list[float]:
+        """Return the natural-log probability that a sentence starts with each example's words."""
+        scores: list[float] = []
+        for batch in self._batches(data):
+            found = self._prefixes.last([self._word_ids(example) for example, _ in batch])
+            for example, where in (batch[at] for at in np.flatnonzero(found == -np.inf)):
+                sc.warn(self._obstacle(example) or "no sentence starts with these words", where)
+            scores += found.tolist()
+        return scores
+
+    def surprisals(self, data: Data) -> list[Floats]:
+        """Return the surprisal, in bits, of each word of each sentence and then of its end.
+
+        It is infinite from the first impossible word on.
+        """
+        found: list[Floats] = []
+        for batch in self._batches(data):
+            wholes = self.score(batch)
+            sentences = [
+                self._symbols.word_ids(each.words if len(each) <= self._longest else ())
+                for each, _ in batch
+            ]
+            prefixes = self._prefixes.every(sentences, wholes)
+            for (example, _), known, whole in zip(batch, prefixes, wholes, strict=True):
+                logs = np.full(len(example) + 2, -np.inf)
+                logs[: len(known)], logs[-1] = known, whole
+                with np.errstate(invalid="ignore"):
+                    nats = np.where(logs[1:] > -np.inf, logs[:-1] - logs[1:], np.inf)
+                found.append(np.maximum(nats, 0) / math.log(2))
+        return found
+
+    def next_words(self, data: Data) -> list[dict[str, float]]:
+        """Return the distribution of the word after each prefix, likeliest first; "" is the end."""
+        found = []
+        for batch in self._batches(data):
+            examples = [example for example, _ in batch]
+            rows = self._prefixes.extended(list(map(self._word_ids, examples)))
+            wholes = self.engine.log_z(self.corpus(examples))
+            for logs, whole, total in zip(rows, wholes, self.prefix_scores(batch), strict=True):
+                logs[NO_WORD] = whole
+                order = np.argsort(-logs, kind="stable")[: np.count_nonzero(logs > -np.inf)]
+                shares = np.exp(logs[order] - total).tolist()
+                found.append(dict(zip(self._tables.words.decode(order), shares, strict=True)))
+        return found
+
+    def grammar(self) -> Grammar:
+        """Return the rules with their present weights. A treebank's are in its split symbols."""
+        return unbinarise(self._tables)
+
+    def diagnose(self) -> Diagnosis:
+        """Return the useless symbols, the parents that do not sum to one, and the total mass."""
+        from semichart_pcfg.analysis import diagnose
+
+        return diagnose(self._tables)
+
+    def show(self, top: int = 10) -> Iterator[str]:
+        grammar = self.grammar()
+        yield (
+            f"{len(grammar.rules):,} rules, {len(grammar.nonterminals):,} nonterminals,"
+            f" {len(grammar.terminals):,} terminals; start symbol {grammar.start}"
+        )
+        lines: dict[str, list[str]] = {parent: [] for parent in grammar.totals()}
+        for rule in sorted(grammar.rules, key=lambda rule: -rule.weight):
+            if len(lines[rule.parent]) < top:
+                lines[rule.parent].append(f"  {rule.weight:<10.4g} {rule_text(rule)}")
+        for shown in lines.values():
+            yield from shown
+
+    def export(self, format: str) -> Iterator[str]:
+        if format in _FORMATS:
+            return write_grammar(self.grammar(), _FORMATS[format])
+        if format not in ("rules", "tables"):
+            choices = ", ".join([*_FORMATS, "rules", "tables"])
+            raise sc.InputError(f"unknown format {format!r}; use one of {choices}")
+        return super().export(format)
