@@ -7,7 +7,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from semichart import installed
 from semichart.cli import main
+from semichart.registry.discovery import Offer
 
 settings.register_profile(
     "quick",
@@ -46,3 +48,14 @@ def cli(capsys, monkeypatch):
         return printed
 
     return run
+
+
+@pytest.fixture
+def toy(tmp_path, monkeypatch):
+    """Work in an empty folder that has `text`, with the model `toy` on offer for this test."""
+    from tests.toy import LINES, Toy
+
+    offers = installed()._offers["models"]
+    monkeypatch.setitem(offers, "toy", Offer(Toy, "tests.toy"))
+    monkeypatch.chdir(tmp_path)
+    Path("text").write_text("\n".join(LINES) + "\n")

@@ -33,6 +33,7 @@ from semichart.estimators import (
     relative_frequency,
 )
 from semichart.execution import jit, ordered_map
+from semichart.execution.cluster import cluster
 from semichart.forest import Edge, Forest
 from semichart.formats import (
     Record,
@@ -49,6 +50,7 @@ from semichart.model import ChartModel, Data, Model, evaluate, load, train
 from semichart.options import option
 from semichart.registry import hookimpl, installed
 from semichart.rules import Corpus, Derivation, Derivations, Example, Program
+from semichart.rules.shards import Shards
 from semichart.semirings import Boolean, Counting, Log, Real, Semiring, Viterbi
 from semichart.tables import Sparse, Table, Vocabulary, Weights, values_of, with_values
 
@@ -87,6 +89,7 @@ __all__ = [
     "SemichartWarning",
     "Semiring",
     "Sentence",
+    "Shards",
     "Source",
     "Sparse",
     "StepwiseEM",
@@ -101,6 +104,7 @@ __all__ = [
     "Vocabulary",
     "Weights",
     "bundled",
+    "cluster",
     "count_derivations",
     "evaluate",
     "hookimpl",

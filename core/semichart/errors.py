@@ -15,6 +15,9 @@ class InputError(SemichartError, ValueError):
         self.message = message
         self.where = where
 
+    def __reduce__(self) -> tuple[type, tuple[str, str]]:
+        return type(self), (self.message, self.where)
+
 
 class RuleError(InputError):
     """A fault in the text of a rule program."""

@@ -34,6 +34,12 @@ def add_common(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_scheduler(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="run on this dask.distributed cluster"
+    )
+
+
 def _reading(annotation: Any) -> dict[str, Any] | None:
     """Return how argparse reads a type, or None if only Python can supply it."""
     for kind in alternatives(annotation):
@@ -63,6 +69,9 @@ def add_options(
             group.add_argument(
                 name, help=text.replace("%", "%%"), **{**reading, "metavar": name.upper()}
             )
+        elif field.metadata.get("positional"):
+            reading |= {"metavar": name.upper(), "nargs": "*" if "nargs" in reading else "?"}
+            group.add_argument(name, default=field.default, help=text.replace("%", "%%"), **reading)
         else:
             shown = field.default not in (None, "", (), False) and not hasattr(
                 field.default, "factory"

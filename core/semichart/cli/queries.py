@@ -1,6 +1,7 @@
 """The verbs that answer each example of a stream: `predict`, `score` and `sample`."""
 
 import argparse
+import itertools
 import json
 import math
 import sys
@@ -12,6 +13,7 @@ import numpy as np
 
 from semichart.cli import flags
 from semichart.errors import InputError
+from semichart.execution.cluster import cluster
 from semichart.formats import Record, Source
 from semichart.model import Model, load
 from semichart.model.api import reconfigure
@@ -30,6 +32,7 @@ def open_model(
         "file", metavar="FILE", help="a saved model, a grammar or ARPA file, or a bundled name"
     )
     if reads:
+        flags.add_scheduler(parser)
         parser.add_argument(
             "inputs", metavar="INPUT", nargs="*", default=[], help="(default: standard input)"
         )
@@ -65,14 +68,10 @@ def _batches(model: Model, parsed: argparse.Namespace) -> Iterator[list[Record[A
     """Yield the input in batches. At a terminal, each line is answered as it is typed."""
     size = 1 if not parsed.inputs and sys.stdin.isatty() else _BATCH
     sources = [Source(path, parsed.encoding) for path in parsed.inputs or ["-"]]
-    batch: list[Record[Any]] = []
-    for record in read_input(model.read, sources, parsed.reader):
-        batch.append(record)
-        if len(batch) == size:
+    records = read_input(model.read, sources, parsed.reader)
+    with cluster(parsed.scheduler):
+        while batch := list(itertools.islice(records, size * (16 if parsed.scheduler else 1))):
             yield batch
-            batch = []
-    if batch:
-        yield batch
 
 
 def print_lines(lines: Iterable[str]) -> None:

@@ -1,13 +1,16 @@
 """The `train` verb."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from semichart.cli import flags
 from semichart.cli.queries import answer_text, read_input
 from semichart.estimators import Training
-from semichart.formats import Source, replacing
+from semichart.execution.cluster import cluster
+from semichart.execution.spool import Spool
+from semichart.formats import Record, Source, replacing
 from semichart.formats.atomic import check_writable
-from semichart.model import api
+from semichart.model import Model, api
 from semichart.options import options_of
 from semichart.registry import installed
 
@@ -29,6 +32,7 @@ def train(arguments: Sequence[str]) -> None:
     add("--checkpoint-every", type=float, default=60.0, metavar="SECONDS", help="(default: 60)")
     add("--reader", metavar="NAME", help="a plugin's reader, in place of the model's own")
     flags.add_common(parser)
+    flags.add_scheduler(parser)
     options = ["threads", *flags.add_options(parser, "training", options_of(Training))]
     if kind:
         options += flags.add_options(parser, f"options of {name}", options_of(kind))
@@ -39,23 +43,28 @@ def train(arguments: Sequence[str]) -> None:
     model, training = api.prepare(
         parsed.model, parsed.init, parsed.encoding, flags.chosen(parsed, options)
     )
-    records, training.heldout = (
-        list(
-            read_input(
-                model.read_training,
-                [Source(each, parsed.encoding) for each in paths],
-                parsed.reader,
-            )
+
+    def read(paths: Sequence[str]) -> Iterator[Record[Any]]:
+        sources = [Source(path, parsed.encoding) for path in paths]
+        return read_input(model.read_training, sources, parsed.reader)
+
+    records = api.held(read(parsed.data), training)
+    training.heldout = list(read(parsed.heldout)) if parsed.heldout else []
+    with cluster(parsed.scheduler):
+        every = parsed.checkpoint_every
+        api.fit(
+            model, records, training, parsed.output, resume=parsed.resume, checkpoint_every=every
         )
-        if paths
-        else []
-        for paths in (parsed.data, parsed.heldout)
+        if parsed.predictions:
+            _write_predictions(model, records, parsed.predictions)
+
+
+def _write_predictions(model: Model, records: Sequence[Record[Any]], path: str) -> None:
+    streams = (
+        isinstance(records, Spool)
+        and type(model).training_predictions is Model.training_predictions
     )
-    every = parsed.checkpoint_every
-    api.fit(model, records, training, parsed.output, resume=parsed.resume, checkpoint_every=every)
-    if parsed.predictions:
-        with replacing(parsed.predictions) as stream:
-            for (example, _), found in zip(
-                records, model.training_predictions(records), strict=True
-            ):
+    with replacing(path) as stream:
+        for batch in records.chunks() if streams and isinstance(records, Spool) else [records]:
+            for (example, _), found in zip(batch, model.training_predictions(batch), strict=True):
                 stream.write(f"{answer_text(model, example, found)}\n".encode())

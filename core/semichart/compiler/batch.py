@@ -32,7 +32,10 @@ class ChartTooLargeError(UnsupportedError):
             f"the chart of example {example} needs {size / 2**30:.3g} GB, over the limit of"
             f" {chart_limit() / 2**30:g} GB; split the example or raise SEMICHART_CHART_GB"
         )
-        self.example = example
+        self.example, self.size = example, size
+
+    def __reduce__(self) -> tuple[type, tuple[int, float]]:
+        return type(self), (self.example, self.size)
 
 
 class Batch:
@@ -66,7 +69,7 @@ class Batch:
             for slots in plan.slots
         ]
         self._slot_ends = offsets(sum(self._slot_counts, np.zeros(len(corpus), np.int64)))
-        self._kept: tuple[list[object], Array] | None = None
+        self._kept: tuple[list[Ints], Array] | None = None
 
     def _measure(self, corpus: Corpus) -> None:
         """Work out each example's chart, as the generated prologue does, and guess its cost."""
@@ -104,9 +107,10 @@ class Batch:
         if not self._plan.slots:
             yield ids, np.zeros(0, np.int32)
         elif self._slot_ends[-1] <= SLOT_BUDGET:
-            supports: list[object] = [self._table(each, tables).keys for each in self._plan.slots]
+            supports = [self._table(each, tables).keys for each in self._plan.slots]
             if self._kept is None or any(
-                a is not b for a, b in zip(supports, self._kept[0], strict=True)
+                a is not b and not np.array_equal(a, b)
+                for a, b in zip(supports, self._kept[0], strict=True)
             ):
                 self._kept = supports, self._resolve(0, len(self.headers), tables)
             yield ids, self._kept[1]

@@ -92,12 +92,13 @@ class StepwiseEM:
             weights = problem.shared(state)
             average = {name: values_of(state[f"{name} average"]) for name in problem.free}
             log_z = np.empty(len(corpus))
-            order = np.array_split(turn.rng.permutation(len(corpus)), batches)
-            for update, ids in enumerate(order, turn.number * batches):
-                counts = problem.expected_counts(weights, corpus.select(ids))
+            parts = corpus._batches(self.batch_size, turn.rng)
+            for update, (ids, batch) in enumerate(parts, turn.number * batches):
+                counts = problem.expected_counts(weights, batch)
                 log_z[ids], rate = counts.log_weights, (update + 2) ** -self.decay
                 for name, mass in problem.pooled(counts).items():
-                    average[name] = (1 - rate) * average[name] + rate * batches * mass
+                    whole = mass * (len(corpus) / len(ids))
+                    average[name] = (1 - rate) * average[name] + rate * whole
                 masses = _smoothed(average, weights, self.pseudo_count)
                 weights = problem.maximise(masses, weights, counts)
             kept = {f"{name} average": mass for name, mass in average.items()}

@@ -10,6 +10,7 @@ from semichart.errors import InputError, warn
 from semichart.estimators.conditional_features import Rivals
 from semichart.estimators.distributions import Values, normalised, perturb
 from semichart.inference import Counts, Engine, count_derivations
+from semichart.inference.counts import add_counts
 from semichart.rules import Corpus, Program
 from semichart.tables import Table, Weights, values_of
 from semichart.tables.sparse import same_entries
@@ -83,19 +84,7 @@ class Problem:
     def derived_counts(self, weights: Weights, rng: np.random.Generator | None = None) -> Counts:
         """Count one derivation of each example: the best, or with `rng` a posterior sample."""
         engine = self.engine.with_weights(weights)
-        if rng is None:
-            return count_derivations(self.corpus, weights, engine.best(self.corpus))
-        corpus = self.corpus
-        if np.any(corpus.counts != 1) and np.all(corpus.counts % 1 == 0):
-            # Each occurrence of an example has a derivation of its own.
-            repeats = corpus.counts.astype(np.int64)
-            corpus = corpus.select(np.repeat(np.arange(len(corpus)), repeats))
-            corpus.counts = np.ones(len(corpus))
-            counts = count_derivations(corpus, weights, engine.sample(corpus, seed=rng))
-            owners = np.repeat(np.arange(len(repeats)), repeats)
-            means = np.bincount(owners, counts.log_weights, len(repeats)) / np.maximum(repeats, 1)
-            return attrs.evolve(counts, log_weights=np.asarray(means, dtype=np.float64))
-        return count_derivations(corpus, weights, engine.sample(corpus, seed=rng))
+        return add_counts(_derived(engine, part, rng) for part in self.corpus._parts())
 
     def pooled(self, counts: Counts) -> Values:
         """Return the counts of the free tables, with those of tied ones added to their leaders'."""
@@ -140,6 +129,21 @@ class Problem:
         if self.heldout is None:
             return None
         return _total(self.heldout, self.engine.with_weights(weights).log_z(self.heldout))
+
+
+def _derived(engine: Engine, corpus: Corpus, rng: np.random.Generator | None) -> Counts:
+    if rng is None:
+        return count_derivations(corpus, engine.weights, engine.best(corpus))
+    if np.all(corpus.counts == 1) or np.any(corpus.counts % 1):
+        return count_derivations(corpus, engine.weights, engine.sample(corpus, seed=rng))
+    # Each occurrence of an example has a derivation of its own.
+    repeats = corpus.counts.astype(np.int64)
+    owners = np.repeat(np.arange(len(corpus)), repeats)
+    occurrences = corpus.select(owners)
+    occurrences.counts = np.ones(len(owners))
+    counts = _derived(engine, occurrences, rng)
+    means = np.bincount(owners, counts.log_weights, len(corpus)) / np.maximum(repeats, 1)
+    return attrs.evolve(counts, log_weights=np.asarray(means, dtype=np.float64))
 
 
 def _total(corpus: Corpus, log_weights: Floats) -> float:

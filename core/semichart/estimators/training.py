@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import attrs
@@ -14,6 +15,7 @@ from semichart.estimators.checkpoints import Checkpoints
 from semichart.estimators.problem import Problem
 from semichart.estimators.progress import progress_bar
 from semichart.execution import ordered_map
+from semichart.execution.cluster import Resident, current_cluster
 from semichart.formats import Record
 from semichart.options import build, option
 from semichart.registry import installed
@@ -51,6 +53,9 @@ class Training:
     threads: int = option(1, "results do not depend on it", least=1)
     restarts: int = option(1, "keep the best of this many random starts", least=1)
     estimator: str | Estimator | None = option(None, "how to fit; see `semichart plugins`")
+    shard_size: int | None = option(
+        None, "keep the data on disk, in shards of this many examples", least=1
+    )
     estimator_options: Mapping[str, Any] = attrs.field(factory=dict)
     init: Any = None  # the `Model` to start from, if any
     heldout: Sequence[Record[Any]] = ()
@@ -77,6 +82,10 @@ class Training:
 
     def map(self, function: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
         """Run independent jobs, such as chains, side by side. Both must be picklable."""
+        if cluster := current_cluster.get():
+            nothing = Resident(lambda: None)
+            sent = [(Resident(partial(lambda job: job, job)), function) for job in jobs]
+            return list(cluster.map(_run_job, nothing, sent))
         return list(ordered_map(function, jobs, self.threads))
 
     def iterate(
@@ -88,14 +97,15 @@ class Training:
         iterations: int | None = None,
         limit: int = 1000,
         converges: bool = True,
+        early_stopping: bool = True,
         heldout: Callable[[State], float | None] | None = None,
     ) -> State:
         """Repeat `step`, which returns the next state and an objective, and return the last state.
 
         The loop runs `iterations` times, or else as often as the user asked. Failing both, it runs
-        to `limit`, but if it `converges` it stops when the objective settles or the held-out
-        likelihood falls. The state maps names to arrays or `Sparse` tables, and must hold all that
-        the steps change: it is what a checkpoint saves.
+        to `limit`, but if it `converges` it stops when the objective settles or, with
+        `early_stopping`, when the held-out likelihood falls. The state maps names to arrays or
+        `Sparse` tables, and must hold all that the steps change: it is what a checkpoint saves.
         """
         exact = self.iterations if iterations is None else iterations
         total, loop = limit if exact is None else exact, len(self.history)
@@ -105,9 +115,14 @@ class Training:
         if saved:
             curve, state = saved
         self.history.append(curve)
+
+        def overfits() -> bool:
+            scores = curve["heldout"]
+            return early_stopping and len(scores) > 1 and scores[-1] < scores[-2]
+
         with progress_bar(label, None if may_stop else total) as report:
             for number in range(len(curve["objective"]), total):
-                if may_stop and self._has_settled(curve):
+                if may_stop and (self._has_settled(curve["objective"]) or overfits()):
                     break
                 rng = np.random.default_rng([self.seed, loop + 1, number])
                 following, objective = step(state, Turn(number, total, rng))
@@ -116,26 +131,24 @@ class Training:
                 if heldout and (score := heldout(following)) is not None:
                     curve["heldout"].append(float(score))
                     note += f", held-out {score:.8g}"
-                if not (may_stop and _has_fallen(curve["heldout"])):
+                if not (may_stop and overfits()):
                     state = following
                 report(number + 1, note)
                 if self._checkpoints:
                     self._checkpoints.offer(loop, curve, dict(state))
         return state
 
-    def _has_settled(self, curve: Mapping[str, Any]) -> bool:
-        recent = curve["objective"][-4:]
-        changes = np.abs(np.diff(recent))
+    def _has_settled(self, objectives: Sequence[float]) -> bool:
+        changes = np.abs(np.diff(objectives[-4:]))
         if len(changes) < 2:
-            return _has_fallen(curve["heldout"])
+            return False
         # Leaving a symmetric start is slow at first, but each step is larger than the last.
-        slowing = changes[-1] <= max(changes[-2], 1e-12 * abs(recent[-1]))
-        small = changes.max() <= self.tolerance * abs(recent[-1])
-        return bool(slowing and small) or _has_fallen(curve["heldout"])
+        slowing = changes[-1] <= max(changes[-2], 1e-12 * abs(objectives[-1]))
+        return bool(slowing and changes.max() <= self.tolerance * abs(objectives[-1]))
 
 
-def _has_fallen(scores: Sequence[float]) -> bool:
-    return len(scores) > 1 and scores[-1] < scores[-2]
+def _run_job(_: None, job: Job, function: Callable[[Job], Result]) -> Result:
+    return function(job)
 
 
 @attrs.frozen

@@ -1,6 +1,6 @@
 """How often each table entry is used."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import attrs
 import numpy as np
@@ -104,3 +104,24 @@ def observed_pairs(corpus: Corpus, first: str, second: str, shape: tuple[int, in
     outer, outer_starts, inner, inner_starts = arguments
     seconds, firsts = slots.observed_pairs(outer, outer_starts, inner, inner_starts, shape[::-1])
     return Sparse(shape, np.stack([firsts, seconds]).T, np.ones(len(firsts)))
+
+
+def add_counts(parts: Iterable[Counts]) -> Counts:
+    """Return the counts of consecutive corpora as those of one."""
+    rest = iter(parts)
+    first = next(rest)
+    sums = {name: np.array(values_of(table)) for name, table in first.tables.items()}
+    log_weights, given = [first.log_weights], {name: [each] for name, each in first.given.items()}
+    for part in rest:
+        log_weights.append(part.log_weights)
+        for name, table in part.tables.items():
+            sums[name] += values_of(table)
+        # Shards may differ in which items they mask.
+        given = {
+            name: [*each, part.given[name]] for name, each in given.items() if name in part.given
+        }
+    return Counts(
+        np.concatenate(log_weights),
+        {name: with_values(table, sums[name]) for name, table in first.tables.items()},
+        {name: np.concatenate(each) for name, each in given.items()},
+    )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,19 +12,21 @@ from semichart.arrays import Array, Floats, log
 from semichart.compiler import arithmetic
 from semichart.compiler.source import Task, module_source, plan_of
 from semichart.errors import InputError, UnsupportedError
+from semichart.execution.cluster import current_cluster
 from semichart.forest import Forest
-from semichart.inference.by_compiler import ByCompiler
 from semichart.inference.by_forest import ByForest
+from semichart.inference.by_parts import Backend, ByParts, Setting
 from semichart.inference.counts import Counts, Tally
 from semichart.inference.generation import generate
 from semichart.rules import Corpus, Derivation, Derivations, Example, Program
 from semichart.rules.corpus import split
+from semichart.rules.shards import Shards
 from semichart.semirings import Semiring
 from semichart.tables import Table, Vocabulary, values_of, with_values
 from semichart.tables.sparse import same_entries
 
 Examples: TypeAlias = Corpus | Sequence[Example]
-Backend: TypeAlias = Literal["compiled", "forest", "python"]
+
 Seed: TypeAlias = int | np.random.Generator | None
 
 # In minimum-risk decoding the weights only forbid derivations and break ties.
@@ -53,17 +55,18 @@ class Engine:
         self.program = program
         self._domains = program._domains(weights or {})
         self.weights = {name: (weights or {})[name] for name in program.parameters}
-        self._threads, self._backend, self._vocabularies = threads, backend, vocabularies or {}
-        self._backends: dict[Program, ByForest] = {}
+        self._setting = Setting(
+            self.weights, self._domains, vocabularies or {}, backend, threads, {}
+        )
 
     def with_weights(self, weights: Mapping[str, Table]) -> Engine:
         """Return an engine like this one, with some or all of its tables replaced."""
         return Engine(
             self.program,
             {**self.weights, **weights},
-            threads=self._threads,
-            backend=self._backend,
-            vocabularies=self._vocabularies,
+            threads=self._setting.threads,
+            backend=self._setting.backend,
+            vocabularies=self._setting.vocabularies,
         )
 
     def _corpus(self, examples: Examples) -> Corpus:
@@ -76,18 +79,10 @@ class Engine:
 
     def _route(self, examples: Examples) -> tuple[ByForest, Corpus]:
         corpus = self._corpus(examples)
-        corpus._check_against(self._domains)
-        program = corpus.program
-        if program not in self._backends:
-            arguments = program, self.weights, self._domains, self._vocabularies
-            self._backends[program] = (
-                ByForest(*arguments)
-                if self._backend == "forest" or program._order.obstacle
-                else ByCompiler(
-                    *arguments, compiled=self._backend != "python", threads=self._threads
-                )
-            )
-        return self._backends[program], corpus
+        cluster = current_cluster.get()
+        if isinstance(corpus, Shards) or (cluster and len(corpus) > 1):
+            return ByParts(corpus.program, self._setting, cluster), corpus
+        return self._setting.backend_for(corpus), corpus
 
     def forest(self, example: Example | Corpus) -> Forest:
         """Return one example's hypergraph. Its nodes are tuples of an item's name and indices."""

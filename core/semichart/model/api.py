@@ -2,13 +2,14 @@
 
 import hashlib
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from semichart.errors import InputError, SemichartError, warn
 from semichart.estimators import Training
 from semichart.estimators.checkpoints import Checkpoints
+from semichart.execution.spool import Spool
 from semichart.formats import Record, Source, bundled
 from semichart.formats.atomic import check_writable
 from semichart.model.base import Data, Model
@@ -42,7 +43,7 @@ def train(
     elif resume:
         raise InputError("resuming needs the `output` of the run that was stopped")
     fitted, training = prepare(model, init, encoding, options)
-    records = fitted.records(_gathered(data, encoding), training=True)
+    records = held(fitted._stream(_gathered(data, encoding), training=True), training)
     if heldout is not None:
         training.heldout = fitted.records(_gathered([heldout], encoding), training=True)
     fit(fitted, records, training, output, resume=resume, checkpoint_every=checkpoint_every)
@@ -75,21 +76,24 @@ def prepare(
     return fitted, training
 
 
+def held(records: Iterable[Record[Any]], training: Training) -> Sequence[Record[Any]]:
+    """Keep the training data in memory, or on disk if there is a shard size."""
+    return Spool.of(records, training.shard_size) if training.shard_size else list(records)
+
+
 def estimator_options(model: type[Model]) -> dict[str, Any]:
     """Return the options of the registered estimators that a model can use."""
     found: dict[str, Any] = {}
-    for name, origin in installed().origins("estimators").items():
-        # Another plugin's estimators are left unimported unless the model names them.
-        if name in (model.estimators or ()) or (
-            model.estimators is None and _is_general(name, origin)
-        ):
+    for name in installed().origins("estimators"):
+        if name in (model.estimators or ()) or (model.estimators is None and _suits(model, name)):
             found = options_of(installed().get("estimators", name)) | found
     return found
 
 
-def _is_general(name: str, origin: str) -> bool:
+def _suits(model: type[Model], name: str) -> bool:
     try:
-        return origin == "core" or hasattr(installed().get("estimators", name), "fit")
+        estimator = installed().get("estimators", name)
+        return any(hasattr(estimator, method) for method in model.estimator_methods)
     except SemichartError:
         return False
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Iterator, Sequence, Sized
+from operator import attrgetter
 from typing import Any, ClassVar, NoReturn, TypeAlias
 
 import attrs
@@ -11,6 +12,7 @@ import numpy as np
 
 from semichart.errors import InputError, UnsupportedError
 from semichart.estimators import Training
+from semichart.execution.spool import filtered, mapped
 from semichart.formats import Record, Source, tokens
 from semichart.options import options_of
 from semichart.registry import installed
@@ -38,6 +40,9 @@ class Model:
 
     estimators: ClassVar[tuple[str, ...] | None] = ()
     """The values of `--estimator` that `fit` reads from `training`; None for any registered one."""
+
+    estimator_methods: ClassVar[tuple[str, ...]] = ("fit",)
+    """With `estimators = None`, which ones suit the model: those with one of these methods."""
 
     examples: ClassVar[Sequence[str]] = ()
     """A few lines of training data, on which `semichart check` tries the model."""
@@ -137,19 +142,28 @@ class Model:
 
     def records(self, data: Data, *, training: bool = False) -> list[Record[Any]]:
         """Return any form of `Data` as records."""
+        return list(self._stream(data, training=training))
+
+    def _stream(self, data: Data, *, training: bool) -> Iterable[Record[Any]]:
         items = [Source(data)] if isinstance(data, str | os.PathLike) else data
         listed: list[Any] = [items] if isinstance(items, Source) else list(items)
         read = self.read_training if training else self.read
         if listed and all(isinstance(each, str) for each in listed):
-            return list(read([Source.of_lines(listed)]))
+            return read([Source.of_lines(listed)])
         if listed and all(isinstance(each, Source | os.PathLike) for each in listed):
-            return list(
-                read([each if isinstance(each, Source) else Source(each) for each in listed])
-            )
+            return read([each if isinstance(each, Source) else Source(each) for each in listed])
         return [
             each if isinstance(each, Record) else Record(each, f"example {number}")
             for number, each in enumerate(listed, 1)
         ]
+
+    def without_blanks(self, records: Sequence[Record[Any]]) -> Sequence[Record[Any]]:
+        """Return the records that are not blank. Unlike a list, this leaves shards on disk."""
+        return filtered(lambda record: not self.is_blank(record.value), records)
+
+    def examples_in(self, records: Sequence[Record[Any]]) -> Sequence[Any]:
+        """Return the records' values. Unlike a list, this leaves shards on disk."""
+        return mapped(attrgetter("value"), records)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model's file, whole or not at all."""

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from operator import attrgetter
 from typing import Any, ClassVar
 
 import attrs
@@ -13,13 +14,15 @@ import numpy as np
 from semichart.arrays import Array
 from semichart.compiler.batch import ChartTooLargeError
 from semichart.errors import InputError, warn
-from semichart.estimators import Problem, Training
+from semichart.estimators import Problem, Rivals, Training
+from semichart.execution.spool import Spool, mapped
 from semichart.formats import Record
 from semichart.inference import Engine
 from semichart.model.base import Data, Model
 from semichart.model.listing import export_tables, show_tables
 from semichart.registry import installed
 from semichart.rules import Corpus, Derivation, Derivations, Example, Program
+from semichart.rules.shards import Shards
 from semichart.semirings import Semiring
 from semichart.tables import Weights
 
@@ -92,19 +95,27 @@ class ChartModel(Model):
 
     def problem(self, records: Sequence[Record[Any]], training: Training) -> Problem:
         """Return what the estimator is given. Extend it to fix or tie tables."""
-        corpus, heldout = (
-            self._encoded(each, constrained=True) if each else None
-            for each in (records, [r for r in training.heldout if not self.is_blank(r.value)])
-        )
-        if corpus is None:
+        if not records:
             raise InputError("the training data holds no examples")
-        return Problem(self.engine, corpus, heldout=heldout, places=[where for _, where in records])
+        heldout = self.without_blanks(training.heldout)
+
+        def rivals(part: Sequence[Record[Any]]) -> Callable[[], Rivals]:
+            return lambda: Rivals(self._encoded(part, constrained=False))
+
+        return Problem(
+            self.engine,
+            self._encoded(records, constrained=True),
+            heldout=self._encoded(heldout, constrained=True) if heldout else None,
+            places=mapped(attrgetter("where"), records),
+            rivals=rivals(records),
+            heldout_rivals=rivals(heldout) if heldout else None,
+        )
 
     def fit(self, records: Sequence[Record[Any]], training: Training) -> None:
         """Start from `--init` or `initialise`, and run the chosen estimator, by default EM."""
-        records = [record for record in records if not self.is_blank(record.value)]
+        records = self.without_blanks(records)
         if training.init is None:
-            self.weights |= self.initialise([example for example, _ in records], training)
+            self.weights |= self.initialise(self.examples_in(records), training)
         else:
             for part in ("weights", "vocabularies", "notes"):
                 setattr(self, part, dict(getattr(training.init, part)))
@@ -117,6 +128,8 @@ class ChartModel(Model):
                 raise InputError(f"the tables and the vocabulary differ in the size of {domain}")
 
     def _encoded(self, records: Sequence[Record[Any]], *, constrained: bool) -> Corpus:
+        if isinstance(records, Spool):
+            return Shards(self._encoded(each, constrained=constrained) for each in records.chunks())
         try:
             return self.corpus([example for example, _ in records], constrained=constrained)
         except InputError as error:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -234,6 +234,23 @@ class Corpus:
             shape = [max(size.evaluate(sizes), 0) for size in self.program._scope[name].labels]
             arrays[name] = self._arrays[name][starts[number] : starts[number + 1]].reshape(shape)
         return sizes, arrays
+
+    def _parts(self) -> Iterator[Corpus]:
+        """Yield the corpus in pieces that fit in memory."""
+        yield self
+
+    def _batches(self, size: int, rng: np.random.Generator) -> Iterator[tuple[Ints, Corpus]]:
+        """Yield random mini-batches of about equal size, each after its examples' numbers."""
+        for ids in np.array_split(rng.permutation(len(self)), max(-(-len(self) // size), 1)):
+            yield ids, self.select(ids)
+
+    def __copy__(self) -> Corpus:
+        corpus = Corpus.__new__(Corpus)
+        vars(corpus).update(vars(self), _sizes=self._sizes)
+        return corpus
+
+    def __getstate__(self) -> Any:
+        return {**vars(self), "_cache": {}}
 
     def __len__(self) -> int:
         return len(self.counts)

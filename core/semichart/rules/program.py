@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Mapping, Sequence
-from typing import Any
+from functools import lru_cache
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -17,6 +17,9 @@ from semichart.rules.parser import is_measurable, parse
 from semichart.rules.syntax import Declaration, Reference, Rule, Scope
 from semichart.tables import Sparse, Table, values_of
 
+# The name of a method that makes a variant, with its arguments.
+Change: TypeAlias = tuple[str, tuple[tuple[str, Any], ...]]
+
 
 class Program:
     """Deduction rules, parsed, checked and put in order. See docs/rules.md for the language."""
@@ -26,7 +29,8 @@ class Program:
         self._scope, self._rules, self._distributions = parse(text, source)
         check(self._scope, self._rules, source)
         self._order = find_order(self._scope, self._rules)
-        self._variants: dict[tuple[Any, ...], Program] = {}
+        self._variants: dict[Change, Program] = {}
+        self._changes: tuple[Change, ...] = ()
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -35,6 +39,9 @@ class Program:
 
     def __repr__(self) -> str:
         return f"<Program of {len(self._rules)} rules>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuilt, (self.text, self._changes)
 
     def _declared(self, name: str, *kinds: str) -> Declaration:
         choices = {each.name: each for each in self._scope.of_kind(*kinds)}
@@ -63,14 +70,18 @@ class Program:
             check_shape(declared, weights[declared.name].shape, sizes)
         return sizes
 
-    def _variant(self, key: tuple[Any, ...], scope: Scope, rules: Sequence[Rule]) -> Program:
+    def _variant(
+        self, scope: Scope, rules: Sequence[Rule], method: str, **arguments: Any
+    ) -> Program:
         """Return a program with the same rule numbers and columns, so derivations read alike."""
+        key = method, tuple(arguments.items())
         if key not in self._variants:
-            variant = copy.copy(self)
+            variant = Program.__new__(Program)
+            variant.text, variant._distributions = self.text, self._distributions
             variant._scope = scope
             variant._rules = [attrs.evolve(rule, scope=scope) for rule in rules]
             variant._order = find_order(scope, variant._rules)
-            variant._variants = {}
+            variant._variants, variant._changes = {}, (*self._changes, key)
             self._variants[key] = variant
         return self._variants[key]
 
@@ -90,7 +101,9 @@ class Program:
             ]
             factors = [Reference(table, (), each.indices[: len(shape)]) for each in weighed]
             rules.append(attrs.evolve(rule, body=(*rule.body, *factors)))
-        return self._variant(("item", item, table, labelled, log), scope, rules)
+        return self._variant(
+            scope, rules, "_weighing", item=item, table=table, labelled=labelled, log=log
+        )
 
     def _probing(self, name: str, variables: Sequence[str], table: str) -> Program:
         """Return a variant in which a given table weighs a rule by some of its variables."""
@@ -106,7 +119,9 @@ class Program:
             attrs.evolve(each, body=(*each.body, factor)) if each is rule else each
             for each in self._rules
         ]
-        return self._variant(("rule", name, tuple(variables), table), scope, rules)
+        return self._variant(
+            scope, rules, "_probing", name=name, variables=tuple(variables), table=table
+        )
 
     def _summing_over(self, inputs: Sequence[str]) -> Program:
         """Return a variant in which each look-up in these inputs is a summed variable."""
@@ -123,7 +138,19 @@ class Program:
                     conditions += [*within(lookup.labels[0], length), *rule.promised(atom)]
             rules.append(attrs.evolve(rule, lookups=kept, conditions=tuple(conditions)))
         declared = {name: each for name, each in self._scope.declared.items() if name not in inputs}
-        return self._variant(("sum", *inputs), Scope(declared, self._scope.sizes), rules)
+        return self._variant(
+            Scope(declared, self._scope.sizes), rules, "_summing_over", inputs=tuple(inputs)
+        )
+
+
+@lru_cache(maxsize=256)
+def _rebuilt(text: str, changes: tuple[Change, ...]) -> Program:
+    """Unpickle to one object for each program, so that its compiled code is found again."""
+    if not changes:
+        return Program(text)
+    method, arguments = changes[-1]
+    variant: Program = getattr(_rebuilt(text, changes[:-1]), method)(**dict(arguments))
+    return variant
 
 
 def measure(declared: Declaration, shape: Sequence[int], sizes: dict[str, int]) -> None:

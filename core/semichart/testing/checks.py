@@ -1,5 +1,6 @@
 """What every model must satisfy. Each check raises `AssertionError` with the reason."""
 
+import itertools
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -131,7 +132,7 @@ def em_never_lowers_the_likelihood(trial: Trial) -> None:
     EM().fit(problem, training)
     curve = training.history[0]["objective"]
     # The first step may leave a start that the model's own M-step could not have produced.
-    for before, after in zip(curve[1:], curve[2:], strict=False):
+    for before, after in itertools.pairwise(curve[1:]):
         falls = after < before - 1e-8 * (1 + abs(before))
         _require(not falls, f"the log likelihood fell from {before:.8g} to {after:.8g}")
 

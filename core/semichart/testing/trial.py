@@ -9,7 +9,7 @@ import numpy as np
 from semichart.errors import InputError
 from semichart.formats import Record, Source
 from semichart.inference import Engine
-from semichart.inference.engine import Backend
+from semichart.inference.by_parts import Backend
 from semichart.model import ChartModel, Model, train
 from semichart.rules import Corpus
 

@@ -46,7 +46,7 @@ class Canvas:
         *,
         upright: bool = False,
     ) -> None:
-        """Write text whose middle line passes through `y`, or with `upright`, upwards from there."""
+        """Write text whose middle passes through `y`, or with `upright`, upwards from there."""
         width, half = width_of(text), LINE / 2
         left = x - width * {"start": 0, "middle": 0.5, "end": 1}[anchor]
         corners = (

@@ -1,0 +1,137 @@
+"""Threads, shards and a real cluster all give the plain run's result."""
+
+import os
+import signal
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import semichart as sc
+from semichart.compiler import batch, runner
+from tests.programs import PROGRAMS, random_case
+from tests.toy import LINES, Toy
+
+MARKED = [*LINES, "", "a=1 b c=0", *LINES]
+
+
+def assert_same_weights(ours, theirs):
+    for name, table in theirs.weights.items():
+        assert_allclose(ours.weights[name], table, rtol=1e-9)
+
+
+def test_results_do_not_depend_on_the_thread_count(monkeypatch):
+    monkeypatch.setattr(runner, "_WORK_PER_LANE", 1)
+    weights, examples = random_case(PROGRAMS["hmm"], 3, examples=400, longest=30, zeros=0)
+    outcomes = []
+    for threads in (1, 2, 5):
+        engine = sc.Engine(PROGRAMS["hmm"], weights, threads=threads)
+        counts = engine.expected_counts(examples)
+        drawn = engine.sample(examples, seed=1).uses("alpha")[1]
+        outcomes.append([counts.log_weights, *counts.tables.values(), drawn])
+    for outcome in outcomes[1:]:
+        for ours, theirs in zip(outcome, outcomes[0], strict=True):
+            assert_array_equal(ours, theirs)
+
+
+def test_slots_over_their_budget_are_resolved_in_sections(monkeypatch):
+    weights, examples = random_case(PROGRAMS["ibm2"], 1, examples=20, zeros=0.1)
+    engine = sc.Engine(PROGRAMS["ibm2"], weights, backend="python")
+    whole = engine.expected_counts(examples)
+    monkeypatch.setattr(batch, "SLOT_BUDGET", 10)
+    assert_allclose(
+        engine.expected_counts(examples).tables["translate"].values,
+        whole.tables["translate"].values,
+    )
+
+
+@pytest.mark.parametrize("estimator", ["em", "map-em", "viterbi-em", "vb"])
+def test_shards_give_the_result_of_memory(estimator):
+    plain, sharded = (
+        sc.train(Toy, LINES * 2, iterations=3, estimator=estimator, shard_size=size)
+        for size in (None, 5)
+    )
+    assert_same_weights(sharded, plain)
+
+
+@pytest.mark.parametrize("estimator", ["stepwise-em", "gibbs"])
+def test_random_estimators_run_on_shards(estimator):
+    start, fitted = (
+        sc.train(Toy, LINES * 9, iterations=n, estimator=estimator, shard_size=20) for n in (0, 20)
+    )
+    assert sum(fitted.score(LINES)) > sum(start.score(LINES))
+
+
+def test_shards_keep_blank_lines_and_constraints(toy, cli):
+    Path("text").write_text("\n".join(MARKED) + "\n")
+    cli("train", "toy", "text", "-o", "a", "--iterations", 2, "--predictions", "plain")
+    cli(
+        "train",
+        "toy",
+        "text",
+        "-o",
+        "b",
+        "--iterations",
+        2,
+        "--predictions",
+        "sharded",
+        "--shard-size",
+        4,
+    )
+    assert_same_weights(sc.load("b"), sc.load("a"))
+    assert Path("sharded").read_text() == Path("plain").read_text()
+
+
+def test_what_needs_the_whole_corpus_says_so():
+    with pytest.raises(sc.UnsupportedError, match="--shard-size"):
+        sc.train(Toy, MARKED, estimator="lbfgs", shard_size=4)
+
+
+@pytest.fixture(scope="module")
+def workers():
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        worker_dashboard_address="127.0.0.1:0",
+    ) as started:
+        yield started
+
+
+def test_a_cluster_gives_the_local_result(workers, toy, cli):
+    remote = "--scheduler", workers.scheduler_address
+    cli("train", "toy", "text", "-o", "here", "--iterations", 3)
+    cli("train", "toy", "text", "-o", "there", "--iterations", 3, "--shard-size", 2, *remote)
+    assert_same_weights(sc.load("there"), sc.load("here"))
+    for verb in ("predict", "sample", "score"):
+        assert cli(verb, "here", "text", *remote).out == cli(verb, "here", "text").out
+    with sc.cluster(workers.scheduler_address):
+        assert os.getpid() not in sc.Training().map(lambda _: os.getpid(), range(4))
+
+
+@pytest.mark.filterwarnings("ignore:a worker was lost")
+def test_a_worker_may_end_in_the_middle_of_an_iteration(workers, monkeypatch):
+    from semichart.inference import by_parts
+
+    merge, steps = by_parts.add_counts, []
+    victims = [worker.pid for worker in workers.workers.values()]
+
+    def merge_after_a_kill(parts):
+        def interrupted():
+            yield next(parts)
+            if len(steps) == 2:
+                os.kill(victims[1], signal.SIGKILL)
+            yield from parts
+
+        steps.append(parts)
+        return merge(interrupted())
+
+    local = sc.train(Toy, LINES * 4, iterations=4)
+    monkeypatch.setattr(by_parts, "add_counts", merge_after_a_kill)
+    with sc.cluster(workers.scheduler_address):
+        assert_same_weights(sc.train(Toy, LINES * 4, iterations=4, shard_size=3), local)
+    assert len(steps) == 4
+    assert victims[1] not in [worker.pid for worker in workers.workers.values()]
