@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 from itertools import islice
-from typing import Literal
 
 import attrs
+import numpy as np
 
 import semichart as sc
+from semichart_pcfg.conversions import hmm_grammar
 from semichart_pcfg.heads import HeadRules
 from semichart_pcfg.model import PCFG
+from semichart_pcfg.notations import write_grammar
 from semichart_pcfg.reading import read_treebank
 from semichart_pcfg.treebank import clean
 
@@ -100,3 +102,25 @@ class Dependencies(_Command):
                     row = at + 1, word, "_", "_", tags.get(at, "_"), "_", head, relation, "_", "_"
                     yield "\t".join(map(str, row))
                 yield ""
+
+
+@attrs.frozen(kw_only=True)
+class HmmToPcfg:
+    """Print the right-linear grammar that gives each sentence the same weight as an HMM does."""
+
+    file: str = attrs.field(metadata={"help": "a saved first-order hmm"})
+
+    def __call__(self) -> Iterator[str]:
+        from semichart_hmm import HMM
+
+        model = sc.load(self.file)
+        if not isinstance(model, HMM) or model.order != 1:
+            raise sc.InputError("this is no first-order HMM; train hmm with --order 1", self.file)
+        states, words = (list(model.vocabularies[name]) for name in ("State", "Word"))
+        tables = {"stop": np.ones(len(states))}
+        if "stop" not in model.weights:
+            sc.warn("the HMM does not model length, so its grammar's rules sum to more than one")
+        for name in {"start", "move", "stop", "emit"} & set(model.weights):
+            table = model.weights[name]
+            tables[name] = table.to_dense() if isinstance(table, sc.Sparse) else table
+        return write_grammar(hmm_grammar(states, words, **tables))

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from semichart import Sparse, Tree, Vocabulary
+from semichart import Sparse, Tree
 from semichart_pcfg.binarisation import Tables, binarise
 from semichart_pcfg.grammar import Grammar, Rule
 from semichart_pcfg.lexicon import Lexicon
@@ -21,6 +21,8 @@ _FRAGMENTS_WEIGHT = 1e-15
 _NEGLIGIBLE = 1e-3  # for a rule that only smoothing supports
 _PHRASE_SMOOTHING = 0.5
 _CLOSED_CLASS = 0.01  # the largest share of a closed tag's tokens that occur just once
+_FREQUENT = 20  # the fewest tokens of a function word
+_WHOLE_TAG = 0.95  # a word with this share of its tag gains nothing by a split
 
 
 def function_words(trees: Iterable[Tree], count: int) -> set[tuple[str, str]]:
@@ -35,17 +37,13 @@ def function_words(trees: Iterable[Tree], count: int) -> set[tuple[str, str]]:
     for (tag, _), times in pairs.items():
         totals[tag] += times
         singletons[tag] += times == 1
-    closed = [
+    closed = {tag for tag, total in totals.items() if singletons[tag] <= _CLOSED_CLASS * total}
+    frequent = [
         (tag, word)
         for (tag, word), times in pairs.most_common()
-        if times >= FW_MIN
-        and times < 0.95 * totals[tag]
-        and singletons[tag] <= _CLOSED_CLASS * totals[tag]
+        if tag in closed and _FREQUENT <= times < _WHOLE_TAG * totals[tag]
     ]
-    return set(closed[:count])
-
-
-FW_MIN = 20
+    return set(frequent[:count])
 
 
 def estimate(
@@ -132,7 +130,6 @@ def _with_lexicon(tables: Tables, lexicon: Lexicon, tags: dict[str, float]) -> T
         words, weights = lexicon.emissions(tag)
         keys.append(np.column_stack([np.full(len(words), tables.symbols.get(tag)), words]))
         values.append(weights * share)
-    words_known: Vocabulary = lexicon.words
-    shape = len(tables.symbols), len(words_known)
+    shape = len(tables.symbols), len(lexicon.words)
     lexical = Sparse(shape, np.concatenate(keys), np.concatenate(values))
-    return tables._replace(weights=tables.weights | {"lexical": lexical}, words=words_known)
+    return tables._replace(weights=tables.weights | {"lexical": lexical}, words=lexicon.words)

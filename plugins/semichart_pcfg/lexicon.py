@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from semichart_pcfg.word_classes import WordClasses
 _CLASS_PRIOR = 3.0  # how many tokens' worth of a wider class a narrower one is given
 _WORD_PRIOR = 0.5  # the same, of its class, for a known word
 _TAG_SMOOTHING = 2.0
+_LEAST_SMOOTHING = 0.01
 _SETTLED = 30  # a word seen more often gets no new tags
 _NEGLIGIBLE = 3e-4  # of a word's occurrences, for a tag that it was never seen with
 
@@ -28,7 +30,8 @@ class Lexicon:
     ) -> None:
         frequency = Counter(word for sentence in sentences for _, word in sentence)
         self.words = Vocabulary(["", *(classes.names if classes else ()), *frequency])
-        self._smoothing = smoothing
+        # A wide class may have no words of its own, and then owes its tags to smoothing.
+        self._smoothing = max(smoothing, _LEAST_SMOOTHING) if classes else smoothing
         self._split: dict[str, Counter[int]] = defaultdict(Counter)
         chains: dict[int, list[int]] = {}
         rare_tokens: list[tuple[str, list[int]]] = []
@@ -60,7 +63,7 @@ class Lexicon:
         rare_tokens: list[tuple[str, list[int]]],
     ) -> None:
         """Give each class some of the tags of the next wider one, and each word some of its own."""
-        wider = {b: a for chain in chains.values() for a, b in zip(chain, chain[1:], strict=False)}
+        wider = {b: a for chain in chains.values() for a, b in pairwise(chain)}
         shares = np.zeros((len(self._tags), 1 + len(classes.names)))
         for tag, chain in rare_tokens:
             shares[self._tags.get(unsplit_tag(tag)), chain] += 1

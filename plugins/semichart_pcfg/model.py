@@ -59,6 +59,8 @@ class PCFG(Parser):
         return read_parser_input(sources, bracketed=self.constrained, training=True)
 
     def fit(self, records: Sequence[Record[Any]], training: sc.Training) -> None:
+        for where in (where for example, where in records if example.tree and not len(example)):
+            sc.warn("this tree has no words, so training leaves it out", where)
         records = [record for record in records if len(record.value)]
         if training.init is None:
             self._count(records, training)

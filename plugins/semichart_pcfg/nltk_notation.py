@@ -85,10 +85,11 @@ def _alternatives(
 
 def _pieces(text: str, parents: Collection[str]) -> Iterator[tuple[str, str]]:
     for line in text.split("\n"):
+        kind = ""
         for match in _PIECE.finditer(line):
-            kind = str(match.lastgroup)
-            if match[0].startswith("#") and match[0] not in parents:
+            if match[0].startswith("#") and (kind == "weight" or match[0] not in parents):
                 break  # The rest of the line is a comment.
+            kind = str(match.lastgroup)
             yield kind, match[kind]
 
 

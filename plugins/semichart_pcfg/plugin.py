@@ -24,5 +24,6 @@ def semichart_commands() -> dict[str, str]:
         "check-grammar": "CheckGrammar",
         "prefix": "Prefix",
         "dependencies": "Dependencies",
+        "hmm-to-pcfg": "HmmToPcfg",
     }
     return {verb: f"semichart_pcfg.commands:{name}" for verb, name in verbs.items()}
