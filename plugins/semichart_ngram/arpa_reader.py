@@ -10,7 +10,8 @@ from semichart import InputError, Source, Vocabulary, warn
 from semichart.arrays import Array, offsets
 from semichart_ngram.arpa_writer import ZERO
 from semichart_ngram.bulk import find
-from semichart_ngram.lexicon import Lexicon, numbers, split
+from semichart_ngram.decimals import numbers
+from semichart_ngram.lexicon import Lexicon, split
 from semichart_ngram.scorer import link
 from semichart_ngram.trie import END, MARKERS, START, UNKNOWN, Layer, Trie, assemble
 
@@ -55,12 +56,22 @@ def read_arpa(source: Source) -> Arpa:
 def _pieces(source: Source) -> Iterator[tuple[int, str, bool]]:
     """Yield headings, and the runs of lines between them, after the number of their first line."""
     for line, block in source.blocks():
-        parts = _HEADING.split("\n" + block) if "\\" in block else ["\n" + block]
+        if "\\" not in block:
+            yield line, block, False
+            continue
+        parts = _HEADING.split("\n" + block)
         for at, part in enumerate(parts):
             is_heading = at % 2 == 1
-            text = part.lower() if is_heading else (part if part is parts[-1] else part + "\n")[1:]
+            text = (
+                part.lower() if is_heading else (part if at == len(parts) - 1 else part + "\n")[1:]
+            )
             yield line, text, is_heading
             line += 1 if is_heading else text.count("\n")
+
+
+def _stored(logs: Array) -> Array:
+    with np.errstate(over="ignore"):
+        return np.where(logs == ZERO, -np.inf, logs).astype(np.float32)
 
 
 class _Reader:
@@ -71,13 +82,13 @@ class _Reader:
         self.sections: list[_Entries] = []
         self.parts: list[_Entries] = []  # of the section being read
         self.started = self.ended = False
-        self.last_line = 1
+        self.latest = 1, "\n"  # the last lines read, after the number of the first
 
     def fault(self, line: int, message: str) -> InputError:
         return InputError(message, self.source.where(line))
 
     def heading(self, line: int, text: str) -> None:
-        self.last_line = line
+        self.latest = line, "\n"
         if not self.started:
             self.started = text == "\\data\\"
             return
@@ -93,7 +104,7 @@ class _Reader:
         self.parts = [] if self.ended else [_Entries.blank(np.empty((0, order)), 0)]
 
     def body(self, line: int, text: str) -> None:
-        self.last_line = max(line + text.count("\n") - 1, 1)
+        self.latest = line, text
         if self.parts:
             self.parts.append(self._entries(line, text, len(self.sections) + 1))
         elif self.started:
@@ -144,17 +155,16 @@ class _Reader:
         for at in np.flatnonzero(words < 0)[:1]:
             message = f"the word {spelt.text(at)!r} is not among the 1-grams; add it there"
             raise self.fault(first_line + lines[at // order], message)
-        weights = (np.where(each == ZERO, -np.inf, each) for each in (probability, backoff))
-        with np.errstate(over="ignore"):
-            probability, backoff = (each.astype(np.float32) for each in weights)
-        return _Entries(words.reshape(-1, order), probability, backoff, first_line + lines)
+        rows = words.reshape(-1, order)
+        return _Entries(rows, _stored(probability), _stored(backoff), first_line + lines)
 
     def finish(self) -> Arpa:
         if not self.started:
             raise InputError("there is no \\data\\ line; give an ARPA file", self.source.name)
         if not self.ended:
-            self._close_section(self.last_line)
-            raise self.fault(self.last_line, "the file stops before \\end\\; get the whole file")
+            last = self.latest[0] + self.latest[1].count("\n") - 1
+            self._close_section(last)
+            raise self.fault(last, "the file stops before \\end\\; get the whole file")
         words = self.lexicon.words()
         if "<UNK>" in words and UNKNOWN not in self.sections[0].words:
             self._rename_unknown(words.index("<UNK>"))

@@ -28,7 +28,8 @@ def _children(first: Array, words: Array, nodes: Array, wanted: Array) -> Array:
         for lane in range(len(parents)):
             low[lane], size[lane] = first[parents[lane]], first[1:][parents[lane]]
         for lane in range(len(parents)):
-            size[lane] -= low[lane]
+            # Children are sorted, so at most w come before word w, and common words have low ids.
+            size[lane] = min(size[lane] - low[lane], np.uint64(goals[lane] + 1))
             lanes[active] = lane
             active += size[lane] > 1
         while active:
@@ -48,14 +49,17 @@ def _children(first: Array, words: Array, nodes: Array, wanted: Array) -> Array:
 
 @jit
 def _walk(trie: Trie, text: Array, order: int) -> tuple[Floats, Array]:
-    """Go up through the orders, keeping the places at which an n-gram of that order ends."""
+    """Go up through the orders, keeping the places at which an n-gram of that order ends.
+
+    A word scores the longest n-gram that it ends, and the back-off weights of longer histories.
+    """
     words, _, probability, first, backoff = trie
-    logs, longest = np.empty(len(text)), np.empty(len(text), np.uint32)
+    logs, longest = np.zeros(len(text)), np.empty(len(text), np.uint32)
     places = np.empty(len(text), np.uint32)
     for at in range(len(text)):
         places[at], longest[at] = at, text[at] + 1
-        logs[at] = probability[longest[at]]
     nodes, wanted, count = longest.copy(), text.copy(), max(len(text) - 1, 0)
+    misses = np.empty((len(text), 2), np.uint32)
     for _ in range(order - 1):
         kept = 0
         for at in range(count):
@@ -63,14 +67,19 @@ def _walk(trie: Trie, text: Array, order: int) -> tuple[Floats, Array]:
             places[kept], nodes[kept], wanted[kept] = after, nodes[at], text[after]
             kept += text[after] != START
         found = _children(first, words, nodes[:kept], wanted[:kept])
-        count = 0
+        count, missed = 0, 0
         for at in range(kept):
-            place, node = places[at], found[at]
-            backed_off, listed = logs[place] + backoff[nodes[at]], np.float64(probability[node])
-            logs[place] = listed if node else backed_off
+            place, node, history = places[at], found[at], nodes[at]
             longest[place] = max(node, longest[place])
+            logs[place] = 0.0 if node else logs[place]  # A pruned model may lack the suffix.
             places[count], nodes[count] = place, node
             count += (node > 0) & (place < len(text) - 1)
+            misses[missed, 0], misses[missed, 1] = place, history
+            missed += node == 0
+        for at in range(missed):
+            logs[misses[at, 0]] += backoff[misses[at, 1]]
+    for at in range(len(text)):
+        logs[at] += probability[longest[at]]
     return logs, longest
 
 

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 from itertools import islice
+from typing import Any
 
 import attrs
 
 import semichart as sc
-from semichart_ngram.model import NgramModel
-from semichart_ngram.text import tokens_of
 from semichart_ngram.trie import END, MARKERS
 
 _BATCH = 2048
@@ -15,9 +14,12 @@ _BATCH = 2048
 
 @attrs.frozen(kw_only=True)
 class Surprisal:
-    """Print each token with its surprisal in bits under an n-gram model, a sentence a line."""
+    """Print each token with its surprisal in bits, a sentence a line.
 
-    file: str = attrs.field(metadata={"help": "a saved n-gram model or an ARPA file"})
+    It serves any model that has the methods `surprisals` and `tokens`.
+    """
+
+    file: str = attrs.field(metadata={"help": "an n-gram model, an ARPA file or a grammar"})
     inputs: tuple[str, ...] = attrs.field(
         default=(), metadata={"help": "(default: standard input)", "positional": True}
     )
@@ -25,12 +27,15 @@ class Surprisal:
     threads: int = sc.option(1, "results do not depend on it", least=1)
 
     def __call__(self) -> Iterator[str]:
-        model = sc.load(self.file, encoding=self.encoding, threads=self.threads)
-        if not isinstance(model, NgramModel):
-            raise sc.InputError("this is no n-gram model; make one with `train ngram`", self.file)
+        model: Any = sc.load(self.file, encoding=self.encoding, threads=self.threads)
+        if not hasattr(model, "surprisals"):
+            message = "this model does not predict word by word; give an n-gram model or a grammar"
+            raise sc.InputError(message, self.file)
         records = model.read([sc.Source(path, self.encoding) for path in self.inputs or ["-"]])
         while batch := list(islice(records, _BATCH)):
-            for (line, _), bits in zip(batch, model.surprisals(batch), strict=True):
-                words = [*tokens_of(line, characters=model.units == "characters"), MARKERS[END]]
-                pairs = zip(words, bits.tolist(), strict=True)
-                yield "\t".join(f"{word} {each:.4f}" for word, each in pairs) if line else ""
+            for (example, _), bits in zip(batch, model.surprisals(batch), strict=True):
+                if model.is_blank(example):
+                    yield ""
+                else:
+                    pairs = zip([*model.tokens(example), MARKERS[END]], bits, strict=True)
+                    yield "\t".join(f"{token} {each:.4f}" for token, each in pairs)

@@ -24,7 +24,7 @@ def draw(logs: Floats, uniforms: Floats) -> Array:
     if (highest := logs.max()) == -np.inf:
         raise InputError("no word can follow this history; check the model's back-off weights")
     cumulative = np.cumsum(np.exp(logs - highest))
-    return np.searchsorted(cumulative, uniforms * cumulative[-1], "right")
+    return np.asarray(np.searchsorted(cumulative, uniforms * cumulative[-1], "right"))
 
 
 def sentence(trie: Trie, state: int, rng: np.random.Generator) -> list[int]:

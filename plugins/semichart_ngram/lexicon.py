@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semichart import jit
-from semichart.arrays import Array, offsets, ranges
+from semichart import InputError, jit
+from semichart.arrays import Array, offsets
 from semichart_ngram.text import WHITE_SPACE
 
 _IS_SPACE = np.array([chr(byte) in WHITE_SPACE for byte in range(256)])
 _NEWLINE = ord("\n")
+_MOST_BYTES = 2**29  # so that offsets fit 32 bits
 _EXACT = 7  # bytes; the key of a word this short is the word itself, in base 257
 _INEXACT = np.uint64(2**63)
 _SCATTER = np.uint64(0x9E3779B97F4A7C15)
@@ -36,7 +37,9 @@ def split(block: str, *, characters: bool = False) -> tuple[Fields, Array]:
     With `characters`, each one is a token, and the gap between two words is an empty token.
     """
     data = np.frombuffer(block.encode(), np.uint8)
-    starts, ends, line_ends = _split(data, block.count("\n"), characters)
+    if len(data) > _MOST_BYTES:
+        raise InputError("these lines are too long to read at once; put a sentence on each")
+    starts, ends, line_ends = _split(data, int(np.count_nonzero(data == _NEWLINE)), characters)
     return Fields(data, starts, ends), np.diff(line_ends)
 
 
@@ -144,24 +147,3 @@ class Lexicon:
     def words(self) -> list[str]:
         fields = self._fields()
         return [fields.text(number) for number in range(self._size)]
-
-
-def numbers(fields: Fields) -> Array:
-    """Return the tokens as numbers, with NaN for any that is not one."""
-    lengths = fields.ends - fields.starts
-    width = int(lengths.max(initial=1))
-    if width <= 32:
-        padded = np.zeros((len(lengths), width), np.uint8)
-        padded[np.arange(width) < lengths[:, None]] = fields.data[ranges(fields.starts, lengths)]
-        try:
-            return padded.view(f"S{width}").ravel().astype(np.float64)
-        except ValueError:
-            pass
-    return np.array([_number(fields.text(at)) for at in range(len(lengths))])
-
-
-def _number(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        return np.nan

@@ -59,10 +59,12 @@ class NgramModel(sc.Model):
                 yield sc.Record(line, source.where(number))
 
     def fit(self, records: Sequence[sc.Record[Any]], training: sc.Training) -> None:
+        if training.init is not None:
+            raise sc.InputError("a model keeps no counts for --init to add to; give all the text")
         self.smoothing, smoother = choose_smoother(self.smoothing, training)
         cutoffs = self._cutoff_of_each_order()
-        listed, least = self._listed_words(training.init), max(self.min_count, cutoffs[0] + 1)
-        if listed is not None and least > 1 and training.init is None:
+        listed, least = self._listed_words(), max(self.min_count, cutoffs[0] + 1)
+        if listed is not None and least > 1:
             raise sc.InputError("--vocabulary and a least count both choose the words; give one")
         words, self.vocabularies["Word"] = text.read_corpus(
             records, characters=self._of_characters, listed=listed, min_count=least
@@ -75,7 +77,7 @@ class NgramModel(sc.Model):
         self.notes["smoother"] = repr(smoother) if attrs.has(type(smoother)) else self.smoothing
         if len(heldout):
             total = self._walk(heldout)[0].sum()
-            self.notes["held-out"] = f"{math.exp(-total / np.sum(heldout != START)):.6g}"
+            self.notes["held-out"] = f"{np.exp(-total / np.sum(heldout != START)):.6g}"
         if training.iterations is not None and not training.history:
             sc.warn(f"--iterations had no effect, since {self.smoothing} does not iterate")
 
@@ -88,11 +90,7 @@ class NgramModel(sc.Model):
             )
         return given + given[-1:] * (self.order - len(given))
 
-    def _listed_words(self, init: sc.Model | None) -> list[str] | None:
-        if init is not None and not isinstance(init, NgramModel):
-            raise sc.InputError("--init takes an n-gram model, whose vocabulary is then kept")
-        if init is not None and self.vocabulary in (None, init.vocabulary):
-            return list(init.words)
+    def _listed_words(self) -> list[str] | None:
         if self.vocabulary is None:
             return None
         lines = sc.Source(self.vocabulary).lines()
@@ -156,9 +154,9 @@ class NgramModel(sc.Model):
             vars(self)["_lexicon_of"] = self.words, self.units, lexicon
         return lexicon  # type: ignore[no-any-return]
 
-    def _encoded(self, data: sc.Data) -> Iterator[text.Sentences]:
+    def _encoded(self, data: sc.Data, *, quiet: bool = False) -> Iterator[text.Sentences]:
         for block in text.blocks(data, characters=self._of_characters):
-            yield text.encode(block, self._lexicon, characters=self._of_characters)
+            yield text.encode(block, self._lexicon, characters=self._of_characters, quiet=quiet)
 
     def _walk(self, words: Array) -> tuple[Floats, Array]:
         from semichart_ngram.bulk import walk
@@ -202,16 +200,17 @@ class NgramModel(sc.Model):
     def is_blank(self, example: Any) -> bool:
         return not (example.strip(text.WHITE_SPACE) if isinstance(example, str) else len(example))
 
+    def tokens(self, example: Any) -> list[str]:
+        """Return an example's words, or its characters with <space> between words."""
+        return text.tokens_of(example, characters=self._of_characters)
+
     def size(self, example: Any) -> int:
-        return len(text.tokens_of(example, characters=self._of_characters)) + 1
+        return len(self.tokens(example)) + 1
 
     def summarise(self, examples: Sequence[Any], scores: Sequence[float]) -> dict[str, float]:
         """Add the figures that leave out unknown words, though not the words that follow them."""
         known = dict.fromkeys(("unknown words", "known tokens", "known log probability"), 0.0)
-        for block in text.blocks(examples, characters=self._of_characters):
-            words = text.encode(
-                block, self._lexicon, characters=self._of_characters, quiet=True
-            ).words
+        for words, _, _ in self._encoded(examples, quiet=True):  # `score` has warned.
             logs = self._walk(words)[0][(words != UNKNOWN) & (words != START)]
             known["unknown words"] += int(np.sum(words == UNKNOWN))
             known["known tokens"] += len(logs)

@@ -1,5 +1,7 @@
 """Compiled walks over a trie. A state is the node of the longest history that still matters."""
 
+from typing import Any
+
 import numpy as np
 
 from semichart import jit
@@ -12,15 +14,16 @@ def _child(first: Array, words: Array, node: int, word: int) -> int:
     """Return the node that extends `node` by `word`, or -1."""
     if node == ROOT:
         return word + 1
-    low = np.int64(first[node])
-    size = first[node + 1] - low
+    low: Any = np.int64(first[node])
+    size = min(first[node + 1] - low, word + 1)  # At most w sorted children come before word w.
     if size == 0:
         return -1
     while size > 1:
         half = size >> 1
         low += half * (words[low + half] <= word)
         size -= half
-    return low if words[low] == word else -1  # type: ignore[return-value]
+    found: int = low if words[low] == word else -1
+    return found
 
 
 @jit(_nrt=False)  # Counting references to the arrays would cost more than the search.

@@ -22,8 +22,8 @@ def lengthen(
     for at in range(len(places)):
         place = places[at]
         before[at] = -1 if text[place] == START else text[place - 1]
-    for word in before:
-        ends[word + 1] += word >= 0
+    for earlier in before:
+        ends[earlier + 1] += earlier >= 0
     for word in range(size):
         ends[word + 1] += ends[word]
 

@@ -40,7 +40,7 @@ class _Order:
     def backward(self, parameters: Floats, lower: Floats, own: Floats, outer: Floats) -> Floats:
         """Return the parameters' gradient, given that of this order's probabilities `own`."""
         scaled = outer / (self.total + parameters[0])
-        gradient = self.uses @ (scaled * lower)
+        gradient: Floats = self.uses @ (scaled * lower)
         gradient[0] -= scaled @ own
         gradient[1:] -= np.bincount(self.kind, scaled, len(parameters))[1:]
         return gradient
@@ -69,7 +69,7 @@ def _tuned(
     counted: Callable[[NgramCounts, Level], Array],
     start: Sequence[float],
 ) -> Iterator[Shares]:
-    from scipy.optimize import minimize
+    from scipy.optimize import Bounds, minimize
 
     part, events = counts.tuning()
     orders = [
@@ -77,7 +77,7 @@ def _tuned(
         for level, each in zip(part.levels, events, strict=True)
     ]
     uniform = np.full(len(events[0].ngram), 1 / counts.outcomes)
-    bounds = np.log([(_LEAST, most) for most in (_MOST, *range(1, len(start)))] * len(orders))
+    bounds = Bounds(np.log(_LEAST), np.log([_MOST, *range(1, len(start))] * len(orders)))
 
     def loss(logs: Floats) -> tuple[float, Floats]:
         value, gradient = _likelihood(orders, uniform, np.exp(logs).reshape(len(orders), -1))
