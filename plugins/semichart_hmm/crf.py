@@ -1,0 +1,249 @@
+"""The linear-chain conditional random field (Lafferty, McCallum and Pereira 2001)."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+import semichart as sc
+from semichart.arrays import Floats, Ints, offsets
+from semichart_hmm import chunks, rules, templates, transitions
+from semichart_hmm.annotation import UNLABELLED, column_index, lengths_of
+from semichart_hmm.labeller import FREE, Labeller
+from semichart_hmm.templates import FeatureFunction
+from semichart_topics.memory import require_memory
+
+_COMMON = 50  # A feature seen this often gets a weight for every label, seen with it or not.
+_MOST_SLIPS = 0.01  # the share of chunks that may begin with I- in data that is meant as BIO
+_BYTES_PER_WEIGHT = 200  # L-BFGS remembers many vectors
+_BYTES_PER_SCORE = 32
+
+
+@attrs.define(kw_only=True, eq=False, slots=False)
+class CRF(Labeller):
+    """A linear-chain conditional random field, for tags, chunks or named entities."""
+
+    columns: tuple[str | int, ...] | None = sc.option(
+        None, "further columns to use, or 'none' (default: those between word and label)"
+    )
+    features: tuple[str | FeatureFunction, ...] = sc.option(
+        (), "your own feature functions, as FILE.py:NAME; name them at every use", reusable=True
+    )
+    default_features: bool = sc.option(True, "spelling, neighbouring words and further columns")
+    bio: bool = sc.option(True, "if the labels mark chunks, forbid sequences that make no sense")
+
+    estimators: ClassVar[tuple[str, ...] | None] = ("lbfgs", "perceptron")
+
+    @property
+    def program(self) -> sc.Program:
+        return rules.random_field()
+
+    @property
+    def _weight(self) -> sc.Sparse:
+        weight = self.weights["weight"]
+        if not isinstance(weight, sc.Sparse):
+            raise sc.InputError("the feature weights are not a sparse table; train the model again")
+        return weight
+
+    def _functions(self) -> list[FeatureFunction]:
+        if list(map(templates.name_of, self.features)) != self.notes["functions"]:
+            names = ", ".join(self.notes["functions"]) or "none"
+            raise sc.InputError(f"training used the feature functions {names}; give --features so")
+        loaded = vars(self).setdefault("_loaded", {})
+        for each in self.features:
+            if each not in loaded:
+                loaded[each] = templates.resolve(each)
+        return [loaded[each] for each in self.features]
+
+    def _label_index(self, sentence: sc.Sentence) -> int | None:
+        index = super()._label_index(sentence)
+        return None if index in self.notes.get("columns", ()) else index
+
+    def _matrix(
+        self, sentences: Sequence[sc.Sentence], identify: Callable[[list[str]], Ints] | None = None
+    ) -> templates.Matrix:
+        columns, known = self.notes["columns"], self.vocabularies["Feature"]
+        for sentence in filter(None, sentences if columns else ()):
+            same_kind = (sentence.layout == "conllu") == (self.notes["layout"] == "conllu")
+            if not same_kind or len(sentence.rows[0]) <= max(columns):
+                numbers = " and ".join(str(column + 1) for column in columns)
+                raise sc.InputError(
+                    f"the model reads column {numbers} of the layout that it was trained on;"
+                    " supply that, or train with --columns none"
+                )
+        chosen = templates.default_templates(len(columns)) if self.default_features else [()]
+        identify = identify or (lambda names: known.encode(names, -1))
+        return templates.extract(sentences, columns, chosen, self._functions(), identify)
+
+    def _scored(self, sentences: Sequence[sc.Sentence], labels: Ints | None = None) -> sc.Corpus:
+        """Return a corpus with no features yet, in which labels rule the other states out."""
+        lengths, size = lengths_of(sentences), len(self.labels)
+        scores = np.zeros((lengths.sum(), size))
+        if labels is not None:
+            scores[~self._allowed(labels)] = -np.inf
+        return sc.Corpus.packed(self.program, {"n": lengths, "State": size}, {"score": scores})
+
+    def encode(self, example: sc.Sentence) -> sc.Example:
+        return {"score": self.corpus([example]).unpack("score")[0]}
+
+    def corpus(self, examples: Sequence[Any], *, constrained: bool = False) -> sc.Corpus:
+        self._functions()
+        corpus = self._scored(examples, self._label_ids(examples) if constrained else None)
+        return sc.Features("score", "weight", *self._matrix(examples)).apply(corpus, self.weights)
+
+    def fit(self, records: Sequence[sc.Record[Any]], training: sc.Training) -> None:
+        if training.restarts > 1:
+            raise sc.InputError("a crf has no random start; leave out --restarts")
+        if not isinstance(training.init, CRF | None):
+            raise sc.InputError("a crf can start only from another crf; change --init")
+        estimator = training.choose("lbfgs")
+        records = self._begin(records)
+        sentences = [sentence for sentence, _ in records]
+        self._name_everything(records, training.init)
+        labels = self._label_ids(sentences)
+        self._start_transitions(records, labels, training.init)
+        known = self.vocabularies["Feature"]
+        matrix = self._matrix(sentences, lambda names: np.fromiter(map(known.add, names), np.int32))
+        self._start_weights(matrix, labels, training.init)
+        problem = sc.Problem(
+            self.engine,
+            self._scored(sentences, labels),
+            rivals=sc.Rivals(self._scored(sentences), [sc.Features("score", "weight", *matrix)]),
+            feature_weights={"weight": self._weight},
+            places=[where for _, where in records],
+        )
+        if heldout := [sentence for sentence, _ in training.heldout if sentence]:
+            features = sc.Features("score", "weight", *self._matrix(heldout))
+            problem.heldout = self._scored(heldout, self._label_ids(heldout))
+            problem.heldout_rivals = sc.Rivals(self._scored(heldout), [features])
+        self.weights |= estimator.fit(problem, training)
+
+    def _name_everything(self, records: Sequence[sc.Record[Any]], init: "CRF | None") -> None:
+        """Settle the columns and the labels, which come after any that `init` has."""
+        first, where = records[0]
+        if self.columns is None:
+            label = self._label_index(first) if first.layout == "columns" else None
+            columns = list(range(1, label or 1))
+        else:
+            named = (each for each in self.columns if each != "none")
+            columns = [column_index(each, first.layout) for each in named]
+        if self._label_index(first) in columns:
+            raise sc.InputError("the labels cannot be a feature; change --columns", where)
+        functions = list(map(templates.name_of, self.features))
+        self.notes |= {"columns": columns, "functions": functions}
+        if init and (len(columns), functions) != (
+            len(init.notes["columns"]),
+            init.notes["functions"],
+        ):
+            raise sc.InputError("give the same --columns and --features as the --init model had")
+        names = sorted(set(self._labels([sentence for sentence, _ in records])) - {UNLABELLED})
+        if not names:
+            raise sc.InputError("found no labels; give CoNLL-U, columns or word/TAG", where)
+        for domain, new in (("State", names), ("Feature", [])):
+            old = init.vocabularies[domain] if init else ()
+            self.vocabularies[domain] = sc.Vocabulary([*old, *new])
+        size, tokens = len(self.labels), sum(len(sentence) for sentence, _ in records)
+        require_memory(
+            _BYTES_PER_WEIGHT * size**2 + _BYTES_PER_SCORE * size * tokens,
+            f"training a crf of {size:,} labels on {tokens:,} tokens",
+            "check --label-column, or use fewer labels",
+        )
+
+    def _start_transitions(
+        self, records: Sequence[sc.Record[Any]], labels: Ints, init: "CRF | None"
+    ) -> None:
+        scores = np.zeros((len(self.labels) + 1,) * 2)
+        if init:
+            old = np.r_[: len(init.labels), -1]
+            scores[np.ix_(old, old)] = np.nan_to_num(transitions.as_runs(init.weights, 1), neginf=0)
+        legal = chunks.legal_pairs(list(self.labels)) if self.bio else None
+        if legal is not None and self._mend(records, labels, legal):
+            scores[~legal] = -np.inf
+        self.weights = transitions.split(scores, self.program)
+
+    def _mend(self, records: Sequence[sc.Record[Any]], labels: Ints, legal: Any) -> bool:
+        """Read the odd chunk that begins with I- as conlleval does. Return whether all are legal."""
+        lengths = lengths_of([sentence for sentence, _ in records])
+        chain, places = transitions.padded(labels, lengths, len(self.labels))
+        known = (chain[:-1] != FREE) & (chain[1:] != FREE)
+        slips = 1 + np.flatnonzero(known & ~legal[chain[:-1], chain[1:]])
+        if not len(slips):
+            return True
+        names = [*self.labels, chunks.OUTSIDE]
+        begins = np.array([self.labels.get(f"B{n[1:]}") if n[0] == "I" else -1 for n in names])
+        mended = chain.copy()
+        mended[slips] = begins[chain[slips]]
+        token = np.searchsorted(places, slips[0], side="right") - 1
+        where = records[np.searchsorted(offsets(lengths), token, side="right") - 1].where
+        if (
+            len(slips) > _MOST_SLIPS * np.isin(labels, begins[begins >= 0]).sum()
+            or np.any(mended[slips] < 0)
+            or not legal[mended[:-1], mended[1:]][known].all()
+        ):
+            message = f"{len(slips)} labels break the BIO rules, so the model will not enforce them"
+            sc.warn(f"{message}; mend them, or pass --no-bio", where)
+            return False
+        sc.warn(f"{len(slips)} chunks begin with I-, which training reads as B-", where)
+        labels[:] = mended[places]
+        return True
+
+    def _start_weights(self, matrix: templates.Matrix, labels: Ints, init: "CRF | None") -> None:
+        """Give a weight to each feature with each label that it was seen with."""
+        shape = len(self.vocabularies["Feature"]), len(self.labels)
+        what = f"training a crf of {shape[0]:,} features and {shape[1]:,} labels"
+        require_memory(shape[0] * shape[1], what, "use fewer columns or labels")
+        present = np.zeros((shape[0], shape[1] + 1), dtype=bool)
+        present[matrix.ids, np.repeat(labels, np.diff(matrix.starts))] = True
+        present = present[:, :FREE]
+        present[np.bincount(matrix.ids, minlength=shape[0]) >= max(_COMMON, shape[1])] = True
+        if init:
+            present[tuple(init._weight.keys.T)] = True
+        size = int(np.count_nonzero(present))
+        require_memory(_BYTES_PER_WEIGHT * size, what, "use fewer columns or labels")
+        self.weights["weight"] = weight = sc.Sparse(shape, np.argwhere(present), np.zeros(size))
+        if init:
+            weight.values[weight.find(init._weight.keys)] = init._weight.values
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        # The file must not name code to run, so whoever loads it names the functions again.
+        functions, self.features = self.features, ()
+        try:
+            super().save(path)
+        finally:
+            self.features = functions
+
+    def validate(self) -> None:
+        super().validate()
+        columns, functions = self.notes["columns"], self.notes["functions"]
+        sound = (
+            not self.features
+            and self._weight.shape == (len(self.vocabularies["Feature"]), len(self.labels))
+            and np.isfinite(self._weight.values).all()
+            and isinstance(self.notes["layout"], str)
+            and all(type(column) is int and column > 0 for column in columns)
+            and isinstance(columns, list)
+            and all(isinstance(name, str) for name in functions)
+        )
+        if not sound:
+            raise sc.InputError("the model's features do not fit its weights; train it again")
+
+    def _entries(self) -> tuple[Ints, Ints, Floats]:
+        return self._weight.keys[:, 0], self._weight.keys[:, 1], self._weight.values
+
+    def show(self, top: int = 10) -> Iterator[str]:
+        names, (features, labels, values) = self.vocabularies["Feature"], self._entries()
+        yield "the strongest features of each label"
+        for number, label in enumerate(self.labels):
+            own = np.flatnonzero(labels == number)
+            best = own[np.argsort(-values[own], kind="stable")[:top]]
+            yield f"  {label}: " + "  ".join(f"{names[features[e]]} {values[e]:.3g}" for e in best)
+        yield from super().show(top)
+
+    def export(self, format: str) -> Iterator[str]:
+        yield from super().export(format)
+        if format == "tables":
+            names = self.vocabularies["Feature"]
+            for (feature, label), value in self._weight.items():
+                yield f"weight\t{names[feature]}\t{self.labels[label]}\t{value!r}"
