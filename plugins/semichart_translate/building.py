@@ -1,0 +1,61 @@
+"""From parallel text, or from tables in text files, to the tables of a model."""
+
+import copy
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+import semichart as sc
+from semichart_align import Aligner, Pair
+from semichart_ngram import NgramModel
+from semichart_translate.bitext import Lexicon
+from semichart_translate.phrases import PhraseTable
+
+
+def word_links(
+    records: Sequence[sc.Record[Pair]], training: sc.Training
+) -> Sequence[Iterable[tuple[int, int]]]:
+    """Return the links that came with the pairs; if none did, those of a new aligner."""
+    unlinked = [where for pair, where in records if not pair.links]
+    if len(unlinked) < len(records):
+        if unlinked:
+            cause = (
+                f"{len(unlinked)} of the pairs, from this one on, have no links and give no phrases"
+            )
+            sc.warn(f"{cause}; give links for all of them, or for none", unlinked[0])
+        return [pair.links for pair, _ in records]
+    # The copy shares the curves and checkpoints, but not the settings that are meant for tuning.
+    run = copy.copy(training)
+    run.iterations, run.init, run.heldout = None, None, ()
+    aligner = Aligner(symmetrise="grow-diag-final-and")
+    aligner.threads = training.threads
+    aligner.fit(records, run)
+    return [found.links if found else () for found in aligner.training_predictions(records)]
+
+
+def open_language_model(path: str) -> NgramModel:
+    model = sc.load(path)
+    if not isinstance(model, NgramModel) or model.units != "words":
+        raise sc.InputError(
+            "--lm is not an n-gram model of words; give an ngram or ARPA file", path
+        )
+    return model
+
+
+def language_model(path: str | None, order: int, records: Sequence[sc.Record[Pair]]) -> NgramModel:
+    """Return the model in a file, or else modified Kneser-Ney on the target side."""
+    if path:
+        return open_language_model(path)
+    model = NgramModel(order=order)
+    model.fit([sc.Record(pair.target, where) for pair, where in records], sc.Training())
+    return model
+
+
+def lexicon_of_table(table: PhraseTable, shape: tuple[int, int]) -> Lexicon:
+    """Return the lexicon of a table's single words."""
+    entries = np.arange(len(table.source))
+    source, target = table.source_words(entries), table.target_words(entries)
+    single = np.flatnonzero((source.lengths == 1) & (target.lengths == 1))
+    keys = np.stack([side.select(single).ids for side in (source, target)], axis=1)
+    inverse, direct = np.exp(table.scores[single][:, [0, 2]].clip(max=0), dtype=np.float64).T
+    return Lexicon.of_tables(sc.Sparse(shape, keys, direct), sc.Sparse(shape, keys, inverse))

@@ -1,0 +1,49 @@
+"""IBM model 2 for one source sentence, with the guesses that guide a search."""
+
+import numpy as np
+
+from semichart.arrays import Floats, Ints, log
+from semichart_translate.bitext import Lexicon, shift_entries
+from semichart_translate.ibm2 import Channel, language_ceilings
+from semichart_translate.menu import Menu, word_choices
+from semichart_translate.tables import Tables
+
+_MOST_LOOK_UPS = 5_000_000
+
+
+def realistic_channel(tables: Tables, menu: Menu, number: int) -> Channel:
+    """Guess that each word to come gets its probability with no history."""
+    phrases, positions = word_choices(menu.of_sentence(number))
+    return _channel(tables.lexicon, menu, number, positions, menu.choices.estimates[phrases])
+
+
+def optimistic_channel(tables: Tables, menu: Menu, number: int) -> Channel:
+    """Guess that each word to come follows the history that suits it best, as A* needs."""
+    phrases, positions = word_choices(menu.of_sentence(number))
+    tokens, places, uses = np.unique(
+        menu.choices.tokens[phrases], return_inverse=True, return_counts=True
+    )
+    language = tables.language
+    ceilings = language_ceilings(language.trie, language.start_state, tokens, _MOST_LOOK_UPS)
+    # A word that two source words can share may have been paid for by the other.
+    ceilings[uses > 1] = 0.0
+    worth = menu.choices.scores[phrases] + ceilings[places]
+    return _channel(tables.lexicon, menu, number, positions, worth)
+
+
+def _channel(lexicon: Lexicon, menu: Menu, number: int, owners: Ints, worth: Floats) -> Channel:
+    source = menu.text.select(np.array([number])).ids
+    (null_rate, ratio), size = lexicon.rates, len(source)
+    null = log(null_rate * np.where(source < 0, 0.0, lexicon.unlinked[source]))
+    positions = np.arange(size)
+    shifts = lexicon.shifts[shift_entries(positions[:, None], positions, ratio)]
+    place = np.log((1 - null_rate) * shifts)
+    means = ratio * np.arange(size + 1)  # of a Poisson distribution
+    length = size * log(means) - means - np.log(positions + 1).sum()
+    best = np.full(size, -np.inf)
+    np.maximum.at(best, owners, worth)
+    # After l target words, a source word can still come from position l - 1 or a later one.
+    onwards = np.maximum.accumulate(place.T[::-1])[::-1][np.append(0, positions)]
+    hope = np.zeros((size + 1, size + 1))
+    hope[:, :-1] = np.maximum(onwards + best, null)[:, ::-1].cumsum(axis=1)[:, ::-1]
+    return Channel(menu.phrases.ids.astype(np.int64), null, place, length, hope)

@@ -1,0 +1,268 @@
+"""The `translate` model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+import attrs
+import numpy as np
+
+import semichart as sc
+from semichart.arrays import Floats
+from semichart_align import IBM1, Pair, read_parallel
+from semichart_ngram import NgramModel
+from semichart_translate import building, features, listing, moses
+from semichart_translate.bitext import Bitext, Lexicon
+from semichart_translate.extraction import extract_phrases
+from semichart_translate.sequences import Runs
+from semichart_translate.tables import Tables
+
+if TYPE_CHECKING:
+    from semichart_translate.decoders import Decoder
+    from semichart_translate.lattices import Lattices
+
+LONGEST = 1000  # words in a sentence
+_PHRASE_BASED = "beam", "monotone"
+_BATCH = 2048  # sentences whose candidates are in memory together
+
+
+@attrs.define(kw_only=True, eq=False, slots=False)
+class Translator(sc.Model):
+    """Phrase-based and word-based translation, trained on parallel text.
+
+    An example is a list of source words, and its analysis a list of target words.
+    """
+
+    decoder: Literal["beam", "monotone", "word", "noisy-channel", "ibm2-astar", "ibm2-stack"] = (
+        sc.option("beam", "beam and monotone use phrases, the others single words", reusable=True)
+    )
+    beam: int = sc.option(100, "hypotheses in a stack", least=1, most=10**9, reusable=True)
+    distortion_limit: int = sc.option(
+        6, "the longest jump in the source, in words", least=0, most=60, reusable=True
+    )
+    candidates: int = sc.option(20, "translations tried for a phrase", least=1, reusable=True)
+    weight: tuple[str, ...] = sc.option(
+        (), "NAME=NUMBER sets a feature's weight; `show` lists them", reusable=True
+    )
+    lm: str | None = sc.option(
+        None, "an ngram model or ARPA file (default: trained on the target side)", reusable=True
+    )
+    order: int = sc.option(5, "of the language model that is trained without --lm", least=1)
+    phrase_length: int = sc.option(5, "the most words on a side of a phrase pair", least=1)
+    phrase_table: str | None = sc.option(None, "take the phrases from this file in Moses's format")
+    reordering_table: str | None = sc.option(None, "and their orientations from this one")
+    lowercase: bool = sc.option(False, "ignore case, and translate into lower case")
+
+    examples: ClassVar[Sequence[str]] = (
+        "le chat dort ||| the cat sleeps",
+        "le chat noir mange ||| the black cat eats",
+        "un chien noir dort ||| a black dog sleeps",
+        "le chien mange du pain ||| the dog eats bread",
+        "un chat mange ||| a cat eats",
+    )
+
+    def read_training(self, sources: Sequence[sc.Source]) -> Iterator[sc.Record[Any]]:
+        return read_parallel(sources)
+
+    def records(self, data: sc.Data, *, training: bool = False) -> list[sc.Record[Any]]:
+        return IBM1().records(data, training=True) if training else super().records(data)
+
+    def is_blank(self, example: Pair | Sequence[str]) -> bool:
+        return not _source_of(example)
+
+    def size(self, example: Pair | Sequence[str]) -> int:
+        return len(_source_of(example))
+
+    def write(self, example: Any, analysis: Sequence[str]) -> str:
+        return " ".join(analysis)
+
+    def fit(self, records: Sequence[sc.Record[Any]], training: sc.Training) -> None:
+        """Build the tables, and tune the features' weights if there is held-out data."""
+        start = training.init
+        if start is not None and not isinstance(start, Translator):
+            raise sc.InputError("--init is not a translation model; give one, or leave it out")
+        if self.reordering_table and not self.phrase_table:
+            raise sc.InputError("--reordering-table needs the --phrase-table that it belongs to")
+        weights = start.feature_weights() if start else {}
+        self.weights["features"] = np.array(list((features.DEFAULT_WEIGHTS | weights).values()))
+        self.weights["features"] = self._weight_vector()
+        heldout = self._complete(training.heldout, "held-out") if training.heldout else []
+        if training.iterations and not heldout:
+            sc.warn("--iterations counts rounds of tuning, so it has no effect without --heldout")
+        self._build(self._complete(records, "training"), training).embed(self)
+        self.notes["lm file"] = self.lm
+        vars(self).pop("_opened", None)
+        if heldout:
+            from semichart_translate.tuning import tune
+
+            decoder = self._decoder(self.decoder if self.decoder in _PHRASE_BASED else "beam")
+            sources = [sc.Record(pair.source, where) for pair, where in heldout]
+            references = [pair.target for pair, _ in heldout]
+            self.weights["features"] = tune(decoder, sources, references, training)
+        # They have been the start of tuning; left in place, they would override its outcome.
+        self.weight = ()
+
+    def _complete(self, records: Sequence[sc.Record[Pair]], role: str) -> list[sc.Record[Pair]]:
+        """Return the pairs that have words on both sides, but not too many."""
+        kept = []
+        for pair, where in records:
+            if max(len(pair.source), len(pair.target)) > LONGEST:
+                sc.warn(f"the pair is skipped, as a side has over {LONGEST} words; split it", where)
+            elif pair.source and pair.target:
+                if self.lowercase:
+                    pair = Pair(*([word.lower() for word in side] for side in pair[:2]), pair.links)
+                kept.append(sc.Record(pair, where))
+        if not kept:
+            raise sc.InputError(f"no {role} pair has words on both sides and is short enough")
+        return kept
+
+    def _build(self, records: Sequence[sc.Record[Pair]], training: sc.Training) -> Tables:
+        source, source_text = Runs.of([pair.source for pair, _ in records])
+        target, target_text = Runs.of([pair.target for pair, _ in records])
+        language = building.language_model(self.lm, self.order, records)
+        phrases = None
+        if self.phrase_table:
+            reordering = sc.Source(self.reordering_table) if self.reordering_table else None
+            vocabularies = {"Source": source, "Target": target}
+            phrases = moses.read_table(sc.Source(self.phrase_table), vocabularies, reordering)
+        bitext = Bitext.of(source_text, target_text, building.word_links(records, training))
+        lexicon = Lexicon.count(bitext, (len(source), len(target)))
+        phrases = phrases or extract_phrases(bitext, lexicon, self.phrase_length)
+        return Tables(source, target, lexicon, phrases, language, self.lowercase)
+
+    def validate(self) -> None:
+        weights = self.weights["features"]
+        if not (
+            isinstance(weights, np.ndarray)
+            and weights.shape == (len(features.NAMES),)
+            and np.all(np.abs(weights) <= features.LARGEST_WEIGHT)
+        ):
+            raise sc.InputError("the features' weights are damaged; train or copy the model again")
+        vars(self).pop("_opened", None)
+        self._tables()
+
+    def _tables(self) -> Tables:
+        """Return the tables, with another language model if `lm` has changed since training."""
+        opened: dict[str | None, Tables] = vars(self).setdefault("_opened", {})
+        if self.lm not in opened:
+            tables = Tables.embedded(self, self.lowercase)
+            if self.lm and self.lm != self.notes["lm file"]:
+                tables = attrs.evolve(tables, language=building.open_language_model(self.lm))
+            opened[self.lm] = tables
+        return opened[self.lm]
+
+    def _weight_vector(self) -> Floats:
+        return features.overridden(sc.values_of(self.weights["features"]), self.weight)
+
+    def feature_weights(self) -> dict[str, float]:
+        """Return the weight of each feature of the phrase-based decoders."""
+        return dict(zip(features.NAMES, self._weight_vector().tolist(), strict=True))
+
+    def _decoder(self, method: str) -> Decoder:
+        from semichart_translate.decoders import Decoder
+
+        if self.weight and method not in _PHRASE_BASED:
+            raise sc.InputError(f"the decoder {method} has no weights; leave out --weight")
+        return Decoder(
+            tables=self._tables(),
+            method=method,
+            weights=self._weight_vector(),
+            beam=self.beam,
+            distortion_limit=self.distortion_limit,
+            candidates=self.candidates,
+            threads=self.threads,
+        )
+
+    def _answers(
+        self, data: sc.Data, query: Callable[[Lattices], Iterable[Any]], failure: Callable[[], Any]
+    ) -> list[Any]:
+        """Put a query to the search graph of each sentence that is neither empty nor too long."""
+        records = [sc.Record(_source_of(each), where) for each, where in self.records(data)]
+        numbers = [number for number, (words, _) in enumerate(records) if 0 < len(words) <= LONGEST]
+        for words, where in records:
+            if len(words) > LONGEST:
+                cause = f"a line of {len(words)} words is skipped, as the limit is {LONGEST}"
+                sc.warn(f"{cause}; put one sentence on each line", where)
+        answers, decoder = [failure() for _ in records], self._decoder(self.decoder)
+        for first in range(0, len(numbers), _BATCH):
+            batch = numbers[first : first + _BATCH]
+            parts = decoder.run([records[number] for number in batch], query)
+            for number, each in zip(batch, (x for part in parts for x in part), strict=True):
+                answers[number] = each
+        return answers
+
+    def _needs_alternatives(self) -> None:
+        if self.decoder == "ibm2-astar":
+            raise sc.UnsupportedError(
+                "A* finds only the best translation; use --decoder ibm2-stack"
+            )
+
+    def predict(self, data: sc.Data, decode: str = "viterbi") -> list[Any]:
+        if decode != "viterbi":
+            raise sc.UnsupportedError(f"translate has no --decode {decode}; see its --decoder")
+        return self._answers(data, lambda found: found.spelt(found.best()), lambda: None)
+
+    def kbest(self, data: sc.Data, k: int) -> list[list[tuple[Any, float]]]:
+        """Return different translations, each with the score of its best derivation."""
+        self._needs_alternatives()
+        return self._answers(data, lambda found: found.distinct(k), list)
+
+    def score(self, data: sc.Data, semiring: str | sc.Semiring = "log") -> list[Any]:
+        """Sum over each search graph. Scores are not normalised, so they are no probabilities."""
+        if semiring not in ("viterbi", sc.Viterbi):
+            self._needs_alternatives()
+        if semiring == "entropy":
+            return self._answers(data, lambda at: at.engine.entropy(at.corpus).tolist(), float)
+        ring = sc.installed().get("semirings", semiring) if isinstance(semiring, str) else semiring
+        return self._answers(data, lambda at: at.engine.total(at.corpus, ring), lambda: ring.zero)
+
+    def sample(
+        self, data: sc.Data, count: int = 1, seed: int | np.random.Generator = 0
+    ) -> list[list[Any]]:
+        self._needs_alternatives()
+        drawn = int(np.random.default_rng(seed).integers(2**60))
+
+        def query(found: Lattices) -> list[list[list[str]]]:
+            samples = found.spelt(found.sample(count, drawn))
+            return [samples[first : first + count] for first in range(0, len(samples), count)]
+
+        return self._answers(data, query, list)
+
+    def forest(self, sentence: str | Sequence[str]) -> sc.Forest:
+        """Return a search graph. An edge's label is a source position and its target words."""
+        found: sc.Forest = self._answers([sentence], lambda at: [at.forest(0)], sc.Forest)[0]
+        return found
+
+    def show(self, top: int = 10) -> Iterator[str]:
+        return listing.described(self._tables(), self.feature_weights(), top)
+
+    def export(self, format: str) -> Iterator[str]:
+        tables = self._tables()
+        match format:
+            case "phrases" | "phrase-table" | "moses":
+                return moses.phrase_lines(tables.phrases, self.vocabularies)
+            case "reordering":
+                return moses.reordering_lines(tables.phrases, self.vocabularies)
+            case "translations":
+                return listing.word_translations(tables)
+            case "arpa":
+                return tables.language.export(format)
+        known = "phrases, reordering, translations and arpa"
+        raise sc.InputError(f"unknown format {format!r}; this model has {known}")
+
+
+def _source_of(example: Pair | Sequence[str]) -> Sequence[str]:
+    return example.source if isinstance(example, Pair) else example
+
+
+def import_phrase_table(source: sc.Source) -> Translator:
+    """Return a model of a table in Moses's format. Until it is given `lm`, all words are alike."""
+    model, words = Translator(), {"Source": sc.Vocabulary(), "Target": sc.Vocabulary()}
+    phrases = moses.read_table(source, words, None)
+    lexicon = building.lexicon_of_table(phrases, (len(words["Source"]), len(words["Target"])))
+    uniform = sc.train(NgramModel, [list(words["Target"])], order=1, smoothing="witten-bell")
+    assert isinstance(uniform, NgramModel)
+    Tables(words["Source"], words["Target"], lexicon, phrases, uniform, False).embed(model)
+    model.weights["features"], model.notes["lm file"] = features.default_weights(), None
+    return model

@@ -1,0 +1,165 @@
+"""Feature weights that maximise expected BLEU on held-out pairs (after Smith and Eisner 2006).
+
+Each round decodes, adds each search graph's best derivation and some samples to a pool, and fits
+the weights to the pool.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy.optimize import minimize
+
+import semichart as sc
+from semichart.arrays import Array, Floats, Ints, offsets
+from semichart_translate import features
+from semichart_translate.decoders import Decoder
+from semichart_translate.lattices import Lattices
+from semichart_translate.sequences import Runs
+
+ROUNDS = 6
+ORDER = 4
+_SAMPLES = 60
+_TEMPERATURE = 2.0
+_SHARPNESS = (0.5, 2.0)  # of the distribution over a pool, in successive fits
+_CAUTION = 1.0  # the penalty on the squared step, against log BLEU times the number of sentences
+_SMOOTHING = 0.1  # added to counts of n-grams, so that a few sentences still have a finite log BLEU
+
+
+def bleu_statistics(candidates: Runs, owners: Ints, references: Runs) -> Floats:
+    """Return the matched n-grams of each order, the n-grams, and the reference's length.
+
+    `owners` has the number of each candidate's reference.
+    """
+    count = len(owners)
+    text = Runs(
+        np.append(candidates.ids, references.ids),
+        offsets(np.append(candidates.lengths, references.lengths)),
+    )
+    runs, room, width = text.owners, text.remaining, text.ids.max(initial=0) + 1
+    places = np.arange(len(text.ids))
+    # An n-gram's number starts from that of its sentence, so it matches only its own reference.
+    grams = np.append(owners, np.arange(len(references.lengths)))[runs]
+    statistics = np.empty((count, 2 * ORDER + 1))
+    for n in range(ORDER):
+        grams, places = grams[room[places] > n], places[room[places] > n]
+        distinct, grams = np.unique(grams * width + text.ids[places + n], return_inverse=True)
+        wanted = np.bincount(grams[runs[places] >= count], minlength=len(distinct))
+        grams, places = grams[wanted[grams] > 0], places[wanted[grams] > 0]
+        pairs, found = np.unique(runs[places] * len(distinct) + grams, return_counts=True)
+        matched = np.minimum(found, wanted[pairs % len(distinct)])
+        statistics[:, n] = np.bincount(pairs // len(distinct), matched, count)[:count]
+        statistics[:, ORDER + n] = np.maximum(candidates.lengths - n, 0)
+    statistics[:, -1] = references.lengths[owners]
+    return statistics
+
+
+def log_bleu(totals: Floats, smoothing: float = _SMOOTHING) -> tuple[float, Floats]:
+    """Return the log of BLEU for summed statistics, and its gradient."""
+    counts, words, wanted = totals[:-1] + smoothing, totals[ORDER], totals[-1]
+    signs = np.repeat([1 / ORDER, -1 / ORDER], ORDER)
+    gradient = np.append(signs / counts, 0.0)
+    gradient[ORDER] += (words < wanted) * wanted / words**2
+    return float(signs @ np.log(counts) + min(1 - wanted / words, 0)), gradient
+
+
+def expected_log_bleu(
+    weights: Floats, owners: Ints, values: Floats, statistics: Floats
+) -> tuple[float, Floats]:
+    """Return the log BLEU of the expected statistics, and its gradient. `owners` is sorted."""
+    starts = np.flatnonzero(np.diff(owners, prepend=-1))
+    scores = np.einsum("cf,f->c", values, weights)
+    chances = np.exp(scores - np.maximum.reduceat(scores, starts)[owners])
+    chances /= np.add.reduceat(chances, starts)[owners]
+    objective, slopes = log_bleu(np.einsum("c,cs->s", chances, statistics))
+    gains = np.einsum("cs,s->c", statistics, slopes)
+    gains -= np.add.reduceat(chances * gains, starts)[owners]
+    return objective, np.einsum("c,cf->f", chances * gains, values)
+
+
+def _fitted(start: Floats, owners: Ints, values: Floats, statistics: Floats) -> Floats:
+    """Climb from `start`, but not far: the pool says little about weights unlike those tried."""
+
+    def loss(weights: Floats, sharpness: float) -> tuple[float, Floats]:
+        gain, slope = expected_log_bleu(sharpness * weights, owners, values, statistics)
+        step, size = weights - start, owners[-1] + 1
+        return _CAUTION * step @ step - size * gain, 2 * _CAUTION * step - size * sharpness * slope
+
+    weights = start
+    for sharpness in _SHARPNESS:
+        options: Any = {"maxiter": 30}
+        weights = minimize(loss, weights, (sharpness,), "L-BFGS-B", True, options=options).x
+    # Scale changes no best translation, but it does set how widely the next samples range.
+    scale = np.abs(features.default_weights()).sum() / max(np.abs(weights).sum(), 1e-9)
+    return np.asarray(weights * scale)
+
+
+def tune(
+    decoder: Decoder,
+    sources: Sequence[sc.Record[Sequence[str]]],
+    references: Sequence[Sequence[str]],
+    training: sc.Training,
+) -> Floats:
+    """Return the weights whose translations scored best, of the first and those of each round."""
+    words, wanted = Runs.of(references)
+
+    def decoded(weights: Floats, seed: int, samples: int) -> tuple[float, Floats]:
+        """Return BLEU, and a row for each candidate: its sentence, features and statistics."""
+        renumbering: list[Ints] = []
+
+        def candidates(lattices: Lattices) -> list[Floats]:
+            if not renumbering:
+                spellings = lattices.menu.words
+                lowered = map(str.lower, spellings) if decoder.tables.lowercase else spellings
+                renumbering.append(words.encode(lowered, len(words)))
+            found, first = [lattices.best()], int(lattices.sentences[0])
+            if samples:
+                found.append(lattices.sample(samples, seed, _TEMPERATURE))
+            rows = []
+            for paths, count in zip(found, (1, samples), strict=False):
+                owners, (ids, starts) = lattices.sentences.repeat(count), lattices.words(paths)
+                statistics = bleu_statistics(
+                    Runs(renumbering[0][ids], starts),
+                    owners - first,
+                    wanted.select(lattices.sentences),
+                )
+                rows.append(np.column_stack([owners, lattices.features(paths), statistics]))
+            return rows
+
+        parts = list(attrs.evolve(decoder, weights=weights).run(sources, candidates))
+        totals = np.concatenate([part[0] for part in parts])[:, -2 * ORDER - 1 :].sum(axis=0)
+        rows = np.concatenate([each for part in parts for each in part])
+        return 100 * np.exp(log_bleu(totals, 1e-9)[0]), rows
+
+    def measured(state: dict[str, Array], weights: Floats, seed: int, samples: int) -> float:
+        bleu, rows = decoded(weights, seed, samples)
+        if bleu >= state["bleu"]:
+            state |= {"bleu": np.array(bleu), "best": weights}
+        state |= {"weights": weights, "pool": _distinct(np.concatenate([state["pool"], rows]))}
+        return bleu
+
+    def step(state: dict[str, Array], turn: sc.Turn) -> tuple[dict[str, Array], float]:
+        state, seeds = dict(state), turn.rng.integers(2**60, size=2).tolist()
+        if not turn.number:
+            measured(state, state["weights"], seeds[0], _SAMPLES)
+        owners, values, statistics = map(
+            np.ascontiguousarray, np.split(state["pool"], [1, 1 + len(features.NAMES)], axis=1)
+        )
+        weights = _fitted(state["weights"], owners[:, 0].astype(np.int64), values, statistics)
+        return state, measured(state, weights, seeds[1], _SAMPLES * (turn.number + 1 < turn.total))
+
+    start = {
+        "weights": decoder.weights,
+        "best": decoder.weights,
+        "bleu": np.array(-1.0),
+        "pool": np.zeros((0, len(features.NAMES) + 2 * ORDER + 2)),
+    }
+    return training.iterate("held-out BLEU", start, step, limit=ROUNDS)["best"]
+
+
+def _distinct(rows: Floats) -> Floats:
+    """Return the rows without repeats, sorted by their first column."""
+    whole = rows.view(np.dtype((np.void, rows.shape[1] * rows.itemsize)))
+    rows = rows[np.unique(whole, return_index=True)[1]]
+    return rows[np.argsort(rows[:, 0], kind="stable")]
