@@ -18,36 +18,42 @@ from semichart_align.hmm import (
     refitted_jumps,
 )
 from semichart_align.lexicon import Language, Lexicon, rarities
-from semichart_align.links import Link
+from semichart_align.links import Link, grouped_links
 
 Result = TypeVar("Result")
 
 _CELLS_AT_ONCE = 2**18  # Grids exist only for a part of the corpus, small enough for the cache.
-_LEAST_AFFINITY = 1e-9  # leaves every link possible, and the engine's numbers in range
-TENSION = 2.0
-NULL_PRIOR = 3.0  # occurrences with the average rate of null links, added to each word's
+_LEAST_POSTERIOR = 1e-3  # A link below this in both directions is not counted.
+_TENSION = 1.5  # A weak pull: it only has to get the HMM started.
+_NULL_PRIOR = 10.0  # occurrences with the average rate of null links, added to each word's
 
 
 class Part(NamedTuple):
-    """A run of pairs, in both directions. Its grids have a row for each target word."""
+    """A run of pairs, in both directions. Cells are numbered as in the forward one's grids."""
 
     pairs: slice
     sources: Ints  # the lengths
     targets: Ints
     forward: Direction
     reverse: Direction
-    known: Ints  # the cells of the known links
+    known: tuple[Ints, Ints]  # where the known links lie in each direction's grids
 
-    def turned(self, grids: Floats) -> Floats:
-        """Return the reverse direction's grids in the layout of the forward one."""
-        return kernels.transposed(grids, self.sources, self.targets)
+    def notable(
+        self, forward: Floats, reverse: Floats, least: float
+    ) -> tuple[Ints, Floats, Floats]:
+        """Return the cells in which either posterior reaches `least`, and both posteriors there.
 
-    def links(self, cells: Ints) -> tuple[Ints, Ints, Ints]:
-        """Return each cell's pair, counted within the part, and its source and target position."""
+        Known links count as certain, even where a direction can keep only one of several.
+        """
+        forward[self.known[0]] = reverse[self.known[1]] = 1.0
+        return kernels.notable_cells(forward, reverse, self.targets, self.sources, float(least))
+
+    def links(self, cells: Ints) -> list[tuple[Link, ...]]:
+        """Return the links that some cells stand for, pair by pair."""
         starts = offsets(self.sources * self.targets)
         owners = np.searchsorted(starts, cells, side="right") - 1
         rows, columns = np.divmod(cells - starts[owners], self.sources[owners])
-        return owners, columns, rows
+        return grouped_links(len(self.sources), owners, columns, rows)
 
 
 class Bitext:
@@ -96,8 +102,7 @@ class Bitext:
 
         def answer(pairs: slice) -> Result:
             sources, targets = (each.text.lengths[pairs] for each in self.languages)
-            forward, reverse = kernels.gather(affinities, self._slots(pairs), _LEAST_AFFINITY)
-            reverse = kernels.transposed(reverse, targets, sources)
+            forward, reverse = kernels.gather(affinities, self._slots(pairs), targets, sources)
             if tension:
                 kernels.favour_diagonal(forward, targets, sources, tension)
                 kernels.favour_diagonal(reverse, sources, targets, tension)
@@ -105,8 +110,10 @@ class Bitext:
             idle = [state[name][ids] for name, ids in zip(NULL_RATES, words, strict=True)]
             rows = [(n, i, j) for n, links in enumerate(self._known[pairs]) for i, j in links]
             owners, i, j = np.array(rows, dtype=np.int64).reshape(-1, 3).T
-            known = _pin(forward, idle[1], sources, targets, (owners, j, i))
-            _pin(reverse, idle[0], targets, sources, (owners, i, j))
+            known = (
+                _pin(forward, idle[1], sources, targets, (owners, j, i)),
+                _pin(reverse, idle[0], targets, sources, (owners, i, j)),
+            )
             directions = (
                 Direction(sources, targets, forward, idle[1], unigrams[1][words[1]]),
                 Direction(targets, sources, reverse, idle[0], unigrams[0][words[0]]),
@@ -122,21 +129,19 @@ class Bitext:
         corpus under the old state, summed over the two directions.
         """
 
-        def expect(part: Part) -> tuple[Part, Floats, list[Posteriors]]:
+        def expect(part: Part) -> tuple[slice, Ints, Floats, list[Posteriors]]:
             both = zip((part.forward, part.reverse), state["jumps"], strict=True)
             found = [each.posteriors(jumps) if hmm else each.model_1() for each, jumps in both]
-            agreed = part.turned(found[1].links)
-            agreed *= found[0].links
-            agreed[part.known] = 1.0
-            return part, agreed, found
+            cells, forward, reverse = part.notable(found[0].links, found[1].links, _LEAST_POSTERIOR)
+            return part.pairs, self._slots(part.pairs)[cells], forward * reverse, found
 
         counts, tallies = np.zeros(len(state["counts"])), np.zeros((2, 2, BUCKETS))
         nulls, log_weight = [np.zeros(len(each.words)) for each in self.languages], 0.0
-        for part, agreed, found in self.map(state, expect, 0.0 if hmm else TENSION):
-            kernels.add_up(counts, self._slots(part.pairs), agreed)
+        for pairs, slots, agreed, found in self.map(state, expect, 0.0 if hmm else _TENSION):
+            kernels.add_up(counts, slots, agreed)
             for direction, posteriors in enumerate(found):
                 generated = 1 - direction
-                tokens = self._tokens(generated, part.pairs)
+                tokens = self._tokens(generated, pairs)
                 kernels.add_up(nulls[generated], tokens, posteriors.nulls)
                 tallies[direction] += posteriors.jumps
                 log_weight += posteriors.log_weight
@@ -144,8 +149,8 @@ class Bitext:
         following = {"counts": counts, "jumps": jumps}
         for name, language, found_nulls in zip(NULL_RATES, self.languages, nulls, strict=True):
             mean = (found_nulls.sum() + 1) / (language.frequencies.sum() + 1)
-            following[name] = (found_nulls / mean + NULL_PRIOR) / (
-                language.frequencies + NULL_PRIOR
+            following[name] = (found_nulls / mean + _NULL_PRIOR) / (
+                language.frequencies + _NULL_PRIOR
             )
         return following, log_weight
 

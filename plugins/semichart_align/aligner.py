@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import chain, islice
-from typing import TYPE_CHECKING, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar
 
 import attrs
 import numpy as np
@@ -13,7 +14,7 @@ import semichart as sc
 from semichart.arrays import Array, Floats
 from semichart_align.base import UNKNOWN, ParallelModel, Side
 from semichart_align.hmm import BUCKETS, HMM, NULL_RATES
-from semichart_align.links import Alignment, Link, grouped_links
+from semichart_align.links import Alignment
 from semichart_align.parallel import Pair
 from semichart_align.symmetry import grow_diag_final_and
 
@@ -24,8 +25,16 @@ Result = TypeVar("Result")
 
 _SIDES = ("Source", "Target")
 _FREQUENCIES = ("source frequency", "target frequency")
-HMM_ITERATIONS = 3
+_HMM_ITERATIONS = 3
 _LEAST_COUNT = 0.01  # A pair of words that was linked less often than this is not saved.
+
+
+class _Trained(NamedTuple):
+    """The encoded training corpus, and the state that the saved model gives it."""
+
+    pairs: list[Pair]
+    bitext: Bitext
+    state: dict[str, Array]
 
 
 @attrs.define(kw_only=True, eq=False, slots=False)
@@ -45,7 +54,7 @@ class Aligner(ParallelModel):
         "posterior", "intersection", "union", "grow-diag-final-and", "forward", "reverse"
     ] = sc.option("posterior", "how to combine the two directions", reusable=True)
     threshold: float = sc.option(
-        0.35, "the posterior that a link needs; lower gives more", above=0, most=1, reusable=True
+        0.45, "the posterior that a link needs; lower gives more", above=0, most=1, reusable=True
     )
 
     def __attrs_post_init__(self) -> None:
@@ -82,11 +91,14 @@ class Aligner(ParallelModel):
             "HMM",
             state,
             lambda state, _: bitext.step(state, hmm=True),
-            limit=HMM_ITERATIONS,
+            limit=_HMM_ITERATIONS,
             converges=False,
             heldout=heldout_likelihood if heldout else None,
         )
         keep(state)
+        # Encoding the corpus a second time would be a large share of a run with --predictions.
+        saved = np.where(state["counts"] > _LEAST_COUNT, state["counts"], 0.0)
+        vars(self)["_trained"] = _Trained(pairs, bitext, state | {"counts": saved})
 
     def _bitext(
         self, pairs: Sequence[Pair], model: Aligner | None, *, training: bool
@@ -131,13 +143,20 @@ class Aligner(ParallelModel):
         return sc.values_of(self.weights["jumps"])
 
     def _answers(
-        self, data: sc.Data, query: Callable[[Part, list[Pair]], list[Result]], missing: Result
+        self,
+        data: sc.Data,
+        query: Callable[[Part, list[Pair]], list[Result]],
+        missing: Result,
+        trained: _Trained | None = None,
     ) -> list[Result]:
         """Ask each part about its pairs. A pair that cannot be aligned gets `missing`."""
         records = self.records(data)
         answers, numbers = [missing] * len(records), self._usable(records)
         if pairs := [records[number].value for number in numbers]:
-            bitext, state = self._bitext(pairs, self, training=False)
+            if trained and trained.pairs == pairs:
+                bitext, state = trained.bitext, trained.state
+            else:
+                bitext, state = self._bitext(pairs, self, training=False)
             parts = bitext.map(state, lambda part: query(part, pairs[part.pairs]))
             for number, answer in zip(numbers, chain.from_iterable(parts), strict=True):
                 answers[number] = answer
@@ -147,36 +166,33 @@ class Aligner(ParallelModel):
         """Combine the directions' link posteriors, or with "viterbi", their best paths."""
         if decode not in ("viterbi", "mbr"):
             raise sc.InputError(f"unknown decoder {decode!r}; use viterbi or mbr")
+        return self._answers(data, partial(self._align, decode=decode), None)
 
-        def align(part: Part, pairs: list[Pair]) -> list[Alignment | None]:
-            forward, reverse = (
-                each.posteriors(jumps).links if decode == "mbr" else each.best_links(jumps)
-                for each, jumps in zip((part.forward, part.reverse), self._jumps, strict=True)
-            )
-            reverse = part.turned(reverse)
-            forward[part.known] = reverse[part.known] = 1.0
-            found = zip(pairs, self._symmetrised(part, forward, reverse), strict=True)
-            return [Alignment(pair.source, pair.target, links) for pair, links in found]
+    def training_predictions(self, records: Sequence[sc.Record[Any]]) -> list[Any]:
+        trained = vars(self).pop("_trained", None)
+        return self._answers(records, self._align, None, trained if self.constrained else None)
 
-        return self._answers(data, align, None)
-
-    def _symmetrised(self, part: Part, forward: Floats, reverse: Floats) -> list[tuple[Link, ...]]:
-        def links(chosen: Array) -> list[tuple[Link, ...]]:
-            return grouped_links(len(part.sources), *part.links(np.flatnonzero(chosen)))
-
+    def _align(self, part: Part, pairs: list[Pair], decode: str = "mbr") -> list[Alignment | None]:
+        forward, reverse = (
+            each.posteriors(jumps).links if decode == "mbr" else each.best_links(jumps)
+            for each, jumps in zip((part.forward, part.reverse), self._jumps, strict=True)
+        )
+        cells, forward, reverse = part.notable(forward, reverse, self.threshold)
         first, second = forward >= self.threshold, reverse >= self.threshold
-        match self.symmetrise:
-            case "posterior":
-                return links(forward * reverse >= self.threshold**2)
-            case "intersection":
-                return links(first & second)
-            case "union":
-                return links(first | second)
-            case "forward":
-                return links(first)
-            case "reverse":
-                return links(second)
-        return list(map(grow_diag_final_and, links(first), links(second)))
+        chosen = {
+            "posterior": np.sqrt(forward * reverse) >= self.threshold,
+            "intersection": first & second,
+            "union": first | second,
+            "forward": first,
+            "reverse": second,
+        }
+        if self.symmetrise in chosen:
+            links = part.links(cells[chosen[self.symmetrise]])
+        else:
+            both = part.links(cells[first]), part.links(cells[second])
+            links = list(map(grow_diag_final_and, *both))
+        found = zip(pairs, links, strict=True)
+        return [Alignment(pair.source, pair.target, each) for pair, each in found]
 
     def score(self, data: sc.Data, semiring: str | sc.Semiring = "log") -> list[Any]:
         """Return log P(target | source) under the forward HMM, or its total in a semiring."""

@@ -46,7 +46,7 @@ goal += at[m; i]
 # Short jumps have a weight each. Longer ones share one, in ever wider buckets.
 _EDGES = np.array([-(2**31), -23, -11, -7, *range(-4, 7), 9, 13, 25, 2**31])
 BUCKETS = len(_EDGES) - 1
-NULL_SHARE = 0.1
+NULL_SHARE = 0.08
 NULL_RATES = ("source null rate", "target null rate")
 
 

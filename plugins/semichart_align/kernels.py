@@ -8,7 +8,7 @@ import numpy as np
 from semichart import jit
 from semichart.arrays import Array
 
-_NEGLIGIBLE = 1e-7
+_LEAST_AFFINITY = 1e-9  # leaves every link possible, and the engine's numbers in range
 
 
 @jit
@@ -55,51 +55,68 @@ def smooth(
     sparsity, strength, alike_count = settings
     source_totals, target_totals = np.zeros(len(rarities[0])), np.zeros(len(rarities[1]))
     for pair in range(len(counts)):
-        source_totals[sources[pair]] += counts[pair]
-        target_totals[targets[pair]] += counts[pair]
+        if counts[pair]:
+            source_totals[sources[pair]] += counts[pair]
+            target_totals[targets[pair]] += counts[pair]
     affinities = np.empty((len(counts), 2), np.float32)
     for pair in range(len(counts)):
         source, target, count = sources[pair], targets[pair], counts[pair]
         bonus = alike_count * (alike[source] == target)
-        kept = count * count / (count + sparsity + _NEGLIGIBLE) + bonus
+        kept = bonus + (count * count / (count + sparsity) if count else 0.0)
         parent = parents[pair] if len(parents) else 0
         forward = kept * rarities[1][target] + strength * coarser[parent, 0]
         reverse = kept * rarities[0][source] + strength * coarser[parent, 1]
-        affinities[pair, 0] = forward / (source_totals[source] + strength + bonus)
-        affinities[pair, 1] = reverse / (target_totals[target] + strength + bonus)
+        affinities[pair, 0] = forward / (source_totals[source] + strength + bonus) + _LEAST_AFFINITY
+        affinities[pair, 1] = reverse / (target_totals[target] + strength + bonus) + _LEAST_AFFINITY
     return affinities
 
 
 @jit
 def add_up(totals: Array, places: Array, amounts: Array) -> None:
-    """Add each amount that is not negligible to its place."""
+    """Add each amount to its place."""
     for at in range(len(places)):
-        if amounts[at] > _NEGLIGIBLE:
-            totals[places[at]] += amounts[at]
+        if amounts[at]:
+            totals[np.uint32(places[at])] += amounts[at]
 
 
 @jit
-def transposed(grids: Array, rows: Array, columns: Array) -> Array:
-    """Transpose each of some grids that lie end to end."""
-    result = np.empty_like(grids)
+def gather(affinities: Array, slots: Array, rows: Array, columns: Array) -> tuple[Array, Array]:
+    """Return the grids of both directions, filled with their cells' affinities."""
+    forward, reverse = np.empty(len(slots)), np.empty(len(slots))
     start = 0
     for pair in range(len(rows)):
         height, width = rows[pair], columns[pair]
-        for column in range(width):
-            for row in range(height):
-                result[start + column * height + row] = grids[start + row * width + column]
+        for row in range(height):
+            for column in range(width):
+                # Unsigned indices spare each access the test for a negative one.
+                cell = np.uint64(start + row * width + column)
+                slot = np.uint32(slots[cell])
+                forward[cell] = affinities[slot, 0]
+                reverse[np.uint64(start + column * height + row)] = affinities[slot, 1]
         start += height * width
-    return result
+    return forward, reverse
 
 
 @jit
-def gather(affinities: Array, slots: Array, least: float) -> tuple[Array, Array]:
-    """Return each cell's affinity in both directions."""
-    forward, reverse = np.empty(len(slots)), np.empty(len(slots))
-    for cell in range(len(slots)):
-        forward[cell] = affinities[slots[cell], 0] + least
-        reverse[cell] = affinities[slots[cell], 1] + least
-    return forward, reverse
+def notable_cells(
+    forward: Array, reverse: Array, rows: Array, columns: Array, least: float
+) -> tuple[Array, Array, Array]:
+    """Return the cells in which either direction reaches `least`, and both directions' values."""
+    cells = np.empty(len(forward), np.int64)
+    firsts, seconds = np.empty(len(forward)), np.empty(len(forward))
+    start, count = 0, np.uint64(0)
+    for pair in range(len(rows)):
+        height, width = rows[pair], columns[pair]
+        for row in range(height):
+            for column in range(width):
+                cell = start + row * width + column
+                first = forward[np.uint64(cell)]
+                second = reverse[np.uint64(start + column * height + row)]
+                # Always writing is quicker than a branch that cannot be predicted.
+                cells[count], firsts[count], seconds[count] = cell, first, second
+                count += np.uint64(max(first, second) >= least)
+        start += height * width
+    return cells[:count], firsts[:count], seconds[:count]
 
 
 @jit

@@ -16,8 +16,8 @@ from semichart.arrays import Array, Floats, Ints, offsets
 from semichart_align import kernels
 from semichart_align.base import Side
 
-BACKOFF = 10.0  # counts that each row borrows from the next coarser level
-ALIKE = 1.0  # counts for a pair that is spelt the same in both languages
+_BACKOFF = 15.0  # counts that each row borrows from the next coarser level
+_ALIKE = 1.0  # counts for a pair that is spelt the same in both languages
 
 
 class Language(NamedTuple):
@@ -91,7 +91,8 @@ class Lexicon:
     def affinities(self, counts: Floats, sparsity: float) -> Array:
         """Return each pair's affinity, source to target and the reverse, as two columns.
 
-        At each level, P(f | e) = (kept + BACKOFF * the coarser P(f | e)) / (count of e + BACKOFF),
+        At each level, P(f | e) = (kept + b * the coarser P(f | e)) / (links of e + b), for b =
+        `_BACKOFF`,
         where a count c keeps c * c / (c + sparsity). Like variational Bayes under a sparse
         Dirichlet prior, that takes a constant from large counts and nearly all from small ones,
         which stops a rare word from collecting the words around it.
@@ -103,7 +104,7 @@ class Lexicon:
         affinities: Array = np.ones((1, 2), np.float32)
         parents = self.slots[:0]
         for *pairs, finer in reversed(self._levels):
-            settings = float(sparsity), BACKOFF, ALIKE
+            settings = float(sparsity), _BACKOFF, _ALIKE
             affinities = kernels.smooth(pooled.pop(), *pairs, parents, affinities, settings)
             parents = finer
         return affinities
