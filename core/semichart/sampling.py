@@ -1,5 +1,6 @@
 """Parts for a plugin's own sampler. Importing this module imports Numba, so do it on first use."""
 
+from semichart.inference.embedding import Embedding, Workspace, draw, uniform
 from semichart.tables.restaurants import (
     Restaurants,
     add_customer,
@@ -15,10 +16,13 @@ from semichart.tables.restaurants import (
 from semichart.tables.restaurants_prior import resample_hyperparameters, seating_log_probability
 
 __all__ = [
+    "Embedding",
     "Restaurants",
+    "Workspace",
     "add_customer",
     "choose_table",
     "dish_probability",
+    "draw",
     "join_table",
     "leave_table",
     "open_table",
@@ -27,4 +31,5 @@ __all__ = [
     "resample_hyperparameters",
     "reuse_probability",
     "seating_log_probability",
+    "uniform",
 ]

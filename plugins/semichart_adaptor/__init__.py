@@ -1,0 +1,3 @@
+"""Adaptor grammars. Reach them by name: `semichart.train("adaptor", ...)`."""
+
+__all__: list[str] = []

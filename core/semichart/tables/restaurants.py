@@ -34,7 +34,8 @@ _TABLE = _counters("dish", "customers", "next", "previous")
 _POOL = _counters("first", "free", "v" + hashlib.sha256(Path(__file__).read_bytes()).hexdigest())
 
 # Without reference counting, handing over a tuple of arrays costs nothing.
-_compiled = jit(_nrt=False)
+_compiled = jit(_nrt=False, no_cfunc_wrapper=True, forceinline=True)
+_internal = jit(_nrt=False, no_cfunc_wrapper=True, forceinline=True, no_cpython_wrapper=True)
 
 
 class Restaurants(NamedTuple):
@@ -139,7 +140,7 @@ def dish_probability(seating: Restaurants, dish: int, base: float) -> float:
     return reuse_probability(seating, dish) + opening * base
 
 
-@_compiled
+@_internal
 def _count(seating: Restaurants, table: int, customers: int, tables: int) -> None:
     served = seating.dishes[seating.tables[table].dish]
     room = seating.restaurants[served.restaurant]
@@ -192,7 +193,7 @@ def leave_table(seating: Restaurants, table: int) -> bool:
     return True
 
 
-@_compiled
+@_internal
 def _pick(seating: Restaurants, dish: int, discount: float, draw: float) -> int:
     served = seating.dishes[dish]
     left = draw * (served.customers - discount * served.tables)

@@ -1,0 +1,51 @@
+"""How well a segmentation agrees with a gold one."""
+
+from collections import Counter
+from itertools import accumulate, pairwise
+
+import attrs
+
+from semichart import InputError, Source, tokens
+
+
+def _ends(words: list[str]) -> list[int]:
+    return list(accumulate(map(len, words), initial=0))
+
+
+@attrs.define(kw_only=True)
+class SegmentationScore:
+    """F, precision and recall in per cent: of tokens, of boundaries within lines, of the lexicon.
+
+    Each file has one utterance a line, with spaces between its segments. An empty predicted line
+    is a failure, and finds nothing.
+    """
+
+    def __call__(self, gold: Source, predicted: Source) -> dict[str, float]:
+        truths, guesses = ([tokens(line) for _, line in each.lines()] for each in (gold, predicted))
+        for lines in (truths, guesses):  # Editors add and drop blank lines at the end.
+            while len(lines) > min(len(truths), len(guesses)) and not lines[-1]:
+                lines.pop()
+        if len(truths) != len(guesses):
+            message = f"it has {len(guesses)} lines, but {gold.name} has {len(truths)}"
+            raise InputError(f"{message}; give one line for each gold line", predicted.name)
+        if not any(truths):
+            raise InputError("there is nothing to score; give a segmented text", gold.name)
+        counts: dict[str, Counter[str]] = {x: Counter() for x in ("token", "boundary", "lexicon")}
+
+        def compare(level: str, wanted: set[object], found: set[object]) -> None:
+            counts[level].update(wanted=len(wanted), found=len(found), right=len(wanted & found))
+
+        for number, (truth, guess) in enumerate(zip(truths, guesses, strict=True), 1):
+            if guess and "".join(truth) != "".join(guess):
+                message = f"apart from spaces, this differs from {gold.where(number)}"
+                raise InputError(f"{message}; segment the same text", predicted.where(number))
+            compare("token", set(pairwise(_ends(truth))), set(pairwise(_ends(guess))))
+            compare("boundary", set(_ends(truth)[1:-1]), set(_ends(guess)[1:-1]))
+        compare("lexicon", set().union(*truths), set().union(*guesses))
+        figures = {}
+        for level, count in counts.items():
+            right, wanted, found = 100 * count["right"], count["wanted"], count["found"]
+            figures[f"{level} f1"] = 2 * right / max(wanted + found, 1)
+            figures[f"{level} precision"] = right / max(found, 1)
+            figures[f"{level} recall"] = right / max(wanted, 1)
+        return figures

@@ -1,0 +1,78 @@
+"""The compiled loops over lines and tables."""
+
+import math
+
+from semichart.arrays import Array, Floats, Ints
+from semichart.sampling import uniform
+from semichart_adaptor.chain import Chain, entry, has_room
+from semichart_adaptor.drafts import measure, record, seat, spell, unseat, weigh, withdraw
+from semichart_adaptor.proposal import Proposal, find_matches, propose
+
+SCORE, ADD, RESAMPLE = range(3)
+
+
+@entry
+def visit(
+    chain: Chain,
+    source: Chain,
+    proposal: Proposal,
+    owners: Ints,
+    action: int,
+    power: float,
+    random: Ints,
+    results: Floats,
+) -> tuple[int, int]:
+    """Draw a tree for each owner from the approximation of `source`, and act on it.
+
+    SCORE changes nothing, and its result is the log weight of the line. ADD seats the tree, and
+    its result is the log importance weight. RESAMPLE takes a Metropolis-Hastings step aimed at the
+    posterior raised to `power`, and its result is 1 for an acceptance. Return how many owners were
+    done before room ran out, and how much the chain needs: 0 if it is the proposal that is short.
+    """
+    for turn, owner in enumerate(owners):
+        held, is_label = chain.owners[owner], owner >= chain.used[0].lines
+        line = chain.text[held.position : held.position + held.length]
+        # No derivation adds more to any part of the chain than it has steps.
+        room = 2 * (len(line) + 1) * (len(proposal.new) // len(proposal.first))
+        if not has_room(chain, room):
+            return turn, room
+        if not find_matches(source, proposal, line):
+            return turn, 0
+        old = proposal.old[:0]
+        if action == RESAMPLE:
+            withdraw(chain, owner, proposal.stack)
+            old = proposal.old[: spell(chain, owner, proposal.old, proposal.stack, False)]
+        results[turn], size = propose(source, proposal, power, random)
+        if action == SCORE:
+            continue
+        new = proposal.new[:size]
+        measure(chain, new, held.position)
+        gain = -weigh(source, new, power)
+        if action == RESAMPLE:
+            measure(chain, old, held.position)
+            gain += weigh(chain, old, power)
+            gain -= seat(chain, old, is_label, power, random, True)
+            unseat(chain, old)
+        gain += seat(chain, new, is_label, power, random, False)
+        if action == ADD:
+            results[turn] += gain
+        else:
+            results[turn] = math.log(uniform(random)) < gain
+            if not results[turn]:
+                unseat(chain, new)
+                seat(chain, old, is_label, power, random, True)
+                new = old
+        record(chain, owner, new)
+    return len(owners), 0
+
+
+@entry
+def mark_boundaries(chain: Chain, proposal: Proposal, wanted: Array, marks: Array) -> None:
+    """Mark each position of the text at which a constituent of a wanted symbol starts or ends."""
+    for line in range(chain.used[0].lines):
+        if chain.owners[line].size:
+            tree = proposal.old[: spell(chain, line, proposal.old, proposal.stack, True)]
+            measure(chain, tree, chain.owners[line].position)
+            for token in tree:
+                if wanted[chain.rules[token.code].parent]:
+                    marks[token.position] = marks[token.position + token.length] = True
