@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from semichart.arrays import Array, Floats, Ints, offsets, ranges
 from semichart.errors import InputError
-from semichart.rules.affine import Affine, within
+from semichart.rules.affine import Affine
 from semichart.rules.parser import is_measurable
 from semichart.rules.program import Program, check_values
 from semichart.rules.syntax import Declaration, atoms_of, is_domain
@@ -151,8 +151,10 @@ class Corpus:
                 if each.labels and np.ndim(limit):
                     limit = np.repeat(limit, np.diff(self._starts[each.name]))
                 for bad in values[(values < 0) | (values >= limit)][:1]:
-                    low, high = within(Affine.of(each.name), each.limit)
-                    raise InputError(f"`{low}` holds {bad}, outside 0 to {high + low}")
+                    size = limit if not np.ndim(limit) else each.limit
+                    raise InputError(
+                        f"`{each.name}` holds {bad}; its ids must be from 0 to below {size}"
+                    )
         self._cache[key] = True
 
     def with_given(self, **tables: ArrayLike) -> Corpus:

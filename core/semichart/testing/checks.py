@@ -108,7 +108,7 @@ def compiled_equals_forest(trial: Trial) -> None:
 
 def samples_follow_the_posterior(trial: Trial) -> None:
     """Table entries occur in samples as often as their expected counts say."""
-    model, single = trial.chart_model, trial.small_corpus.select([0])
+    model, single = trial.chart_model, trial.small_corpus.select([-1])
     single.counts = np.ones(1)
     repeated = single.select(np.zeros(_SAMPLES, dtype=int))
     drawn = count_derivations(repeated, model.weights, model.engine.sample(repeated, seed=0))

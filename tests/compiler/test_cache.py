@@ -1,0 +1,33 @@
+import os
+import subprocess
+import sys
+
+SCRIPT = """
+import logging, semichart as sc
+logging.basicConfig(level=logging.INFO)
+print(sc.Engine(sc.Program("given w[n]\\ngoal += w[i]")).total([{"w": [1, 0.5]}], sc.Viterbi))
+"""
+
+
+def start(cache):
+    environment = os.environ | {"SEMICHART_CACHE": str(cache)}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    return subprocess.Popen([sys.executable, "-c", SCRIPT], env=environment, text=True, **pipes)
+
+
+def compiled(process):
+    out, err = process.communicate()
+    assert out == "[0.0]\n", err
+    return "compiling" in err
+
+
+def test_processes_share_a_cache_and_damage_is_repaired(tmp_path):
+    assert sorted(map(compiled, [start(tmp_path), start(tmp_path)])) == [False, True]
+    (code,) = tmp_path.rglob("*.nbc")
+    code.write_bytes(code.read_bytes()[:-100] + bytes(100))
+    assert compiled(start(tmp_path))
+
+
+def test_an_unusable_cache_folder(tmp_path):
+    (tmp_path / "file").touch()
+    assert compiled(start(tmp_path / "file" / "cache"))
