@@ -9,7 +9,7 @@ from semichart import Sparse, Tree
 from semichart_pcfg.binarisation import Tables, binarise
 from semichart_pcfg.grammar import Grammar, Rule
 from semichart_pcfg.lexicon import Lexicon
-from semichart_pcfg.transforms import TreeTransform, original_label
+from semichart_pcfg.transforms import TreeTransform, original_label, without_siblings
 from semichart_pcfg.treebank import ROOT
 from semichart_pcfg.word_classes import WordClasses
 
@@ -19,6 +19,7 @@ Expansion = tuple[tuple[str, bool], ...]
 _FRAGMENTS = "@fragments"
 _FRAGMENTS_WEIGHT = 1e-15
 _NEGLIGIBLE = 1e-3  # for a rule that only smoothing supports
+_RARE_SYMBOL = 10
 _PHRASE_SMOOTHING = 0.5
 _CLOSED_CLASS = 0.01  # the largest share of a closed tag's tokens that occur just once
 _FREQUENT = 20  # the fewest tokens of a function word
@@ -52,9 +53,12 @@ def estimate(
     """Return the grammar of some cleaned trees."""
     expansions: dict[str, Counter[Expansion]] = defaultdict(Counter)
     tagged = []
-    for tree in map(transform.apply, trees):
+    transformed = [list(transform.apply(tree).subtrees()) for tree in trees]
+    if smoothing:
+        _merge_rare_symbols([node for nodes in transformed for node in nodes])
+    for nodes in transformed:
         tagged.append(sentence := list[tuple[str, str]]())
-        for node in tree.subtrees():
+        for node in nodes:
             below = [each for each in node.children if isinstance(each, Tree)]
             children = tuple((each.label.partition("^")[0], each.is_preterminal) for each in below)
             expansions[node.label][children] += 1
@@ -72,6 +76,15 @@ def estimate(
     tables = binarise(Grammar(rules or [Rule(ROOT, (ROOT,), 0.0)], ROOT))
     lexicon = Lexicon(tagged, classes, smoothing)
     return _with_lexicon(tables, lexicon, tags)
+
+
+def _merge_rare_symbols(nodes: list[Tree]) -> None:
+    """Let a rare binarised symbol forget its siblings, which makes the chart much narrower."""
+    parts = [(node, node.label.partition("^")[0]) for node in nodes if node.label.startswith("@")]
+    counts = Counter(name for _, name in parts)
+    for node, name in parts:
+        if counts[name] < _RARE_SYMBOL:
+            node.label = without_siblings(node.label)
 
 
 def _reachable_rules(

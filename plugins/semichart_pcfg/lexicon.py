@@ -12,8 +12,8 @@ from semichart_pcfg.transforms import unsplit_tag
 from semichart_pcfg.word_classes import WordClasses
 
 _CLASS_PRIOR = 3.0  # how many tokens' worth of a wider class a narrower one is given
-_WORD_PRIOR = 0.5  # the same, of its class, for a known word
-_TAG_SMOOTHING = 2.0
+_WORD_PRIOR = 1.0  # the same, of its class, for a known word
+_TAG_SMOOTHING = 4.0
 _LEAST_SMOOTHING = 0.01
 _SETTLED = 30  # a word seen more often gets no new tags
 _NEGLIGIBLE = 3e-4  # of a word's occurrences, for a tag that it was never seen with

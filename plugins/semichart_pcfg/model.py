@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import Any, ClassVar
 
 import attrs
@@ -29,8 +30,8 @@ class PCFG(Parser):
     horizontal: int = option(1, "siblings that a binarised symbol remembers; -1: all", least=-1)
     vertical: int = option(2, "labels on a phrase: 2 adds its parent's", least=1, most=8)
     tag_parents: bool = option(True, "split each tag by its parent's label")
-    marks: tuple[Mark, ...] = option(("unary", "base", "head", "lone"), "further splits")
-    function_words: int = option(50, "give this many of them a tag of their own", least=0)
+    marks: tuple[Mark, ...] = option(("unary", "base", "head", "verb", "lone"), "further splits")
+    function_words: int = option(120, "give this many of them a tag of their own", least=0)
     smoothing: float = option(1.0, "how far split rules lean toward unsplit ones", least=0)
     unknown_words: bool = option(True, "learn classes for words that the treebank lacks")
     head_rules: str | None = option(None, "a file of head rules (default: bundled:penn.heads)")
@@ -59,14 +60,20 @@ class PCFG(Parser):
         return read_parser_input(sources, bracketed=self.constrained, training=True)
 
     def fit(self, records: Sequence[Record[Any]], training: sc.Training) -> None:
+        records, training.heldout = map(self._as_utterances, (records, training.heldout))
         for where in (where for example, where in records if example.tree and not len(example)):
             sc.warn("this tree has no words, so training leaves it out", where)
-        records = [record for record in records if len(record.value)]
+        records = self.without_blanks(records)
         if training.init is None:
             self._count(records, training)
         else:
             self._reestimate(records, training)
         self.constrained = False  # It described the training data, not the input to come.
+
+    def _as_utterances(self, records: Sequence[Record[Any]]) -> Sequence[Record[Utterance]]:
+        """Convert examples given in Python, and leave what was read where it is, maybe on disk."""
+        are_read = all(isinstance(example, Utterance) for example, _ in records)
+        return records if are_read else self.records(records)
 
     def _count(self, records: Sequence[Record[Utterance]], training: sc.Training) -> None:
         for where in (where for example, where in records if example.tree is None):
@@ -107,16 +114,12 @@ class PCFG(Parser):
                     f"{flag} shapes a grammar read off a treebank; drop it or --init"
                 )
         self._adopt(start._tables, start.notes["treebank"])
-        self.constrained = any(example.brackets for example, _ in (*records, *training.heldout))
-        usable = []
+        every = chain(records, training.heldout)
+        self.constrained = any(example.brackets for example, _ in every)
         for example, where in records:
             if obstacle := self._obstacle(example):
-                sc.warn(f"{obstacle}; training leaves this sentence out", where)
-            else:
-                usable.append(Record(example, where))
-        if not usable:
-            raise sc.InputError("the grammar can parse none of the training data; see the warnings")
-        problem = self.problem(usable, training)
+                sc.warn(obstacle, where)
+        problem = self.problem(records, training)
         if self.noise:
             problem, self.noise = problem.perturbed(training.rng, self.noise), 0.0
         self.weights |= training.choose("em").fit(problem, training)

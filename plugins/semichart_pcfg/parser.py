@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from semichart_pcfg.analysis import Diagnosis
     from semichart_pcfg.prefixes import Prefixes
 
-_CHART_ENTRIES = 2**29  # positions squared, times symbols
+_CHART_ENTRIES = 300_000_000  # positions squared, times symbols; within the engine's usual limit
 _BATCH_ENTRIES = 2**24  # the same, over sentences whose posteriors are held at once
 _MOST_REPEATS = 64  # derivations looked at for each distinct tree
 _FORMATS = {"grammar": "nltk", "nltk": "nltk", "johnson": "johnson"}

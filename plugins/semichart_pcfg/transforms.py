@@ -16,9 +16,10 @@ from semichart import Tree
 from semichart_pcfg.heads import HeadRules
 
 Binarisation: TypeAlias = Literal["left", "right", "head"]
-Mark: TypeAlias = Literal["none", "unary", "base", "lone", "head", "verb", "edge"]
+Mark: TypeAlias = Literal["none", "unary", "base", "lone", "head", "verb"]
 
 _SIGN = re.compile("[%@~^<>]")
+_SIBLINGS = re.compile("(?:([<>])[^<>^]*)+")
 _VERB_TAG = re.compile("V|MD$|AUX", re.IGNORECASE)
 
 
@@ -40,6 +41,11 @@ def original_label(label: str) -> str | None:
 def unsplit_tag(label: str) -> str:
     """Return a transformed tag without what it says of its surroundings."""
     return label.partition("^")[0].removesuffix("~L")
+
+
+def without_siblings(label: str) -> str:
+    """Return a binarised symbol that remembers only on which side its last sibling stood."""
+    return _SIBLINGS.sub(r"\1", label)
 
 
 class _Phrase(NamedTuple):
@@ -119,7 +125,6 @@ class TreeTransform:
                 "base": "B" * flat,
                 "verb": "V" * has_verb,
                 "head": _quoted(head_tag) * bool(_VERB_TAG.match(head_tag)),
-                "edge": "R" * (len(parts) > 1 and labels[-1] == node.label),
             }
             label += "".join(f"~{marks[each]}" for each in self.marks if marks.get(each))
             if "lone" in self.marks and len(parts) == 1 and flat:

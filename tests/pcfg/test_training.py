@@ -5,7 +5,8 @@ import pytest
 
 import semichart as sc
 from semichart import Tree
-from semichart_pcfg import PCFG, WordClasses, clean, read_grammar
+from semichart.testing import checks_for
+from semichart_pcfg import PCFG, Utterance, WordClasses, clean, read_grammar
 from tests.pcfg.helpers import grammar, model
 
 TREEBANK = "bundled:tiny-treebank.mrg"
@@ -29,6 +30,11 @@ def tiny():
 
 def weights(found):
     return [rule.weight for rule in found.grammar().rules]
+
+
+@pytest.mark.parametrize("check", checks_for("pcfg"), ids=str)
+def test_conformance(check, compiled):
+    check()
 
 
 def test_cleaning():
@@ -138,6 +144,16 @@ def test_trees_in_other_labels_give_their_brackets():
     assert weights(learnt)[:2] == [1, 0]
 
 
+def test_shards_and_python_examples_give_the_same_grammar():
+    lines = ["( a b ) c", "a b c", "", "a ( b c )", "( a b ) c"]
+    options = {"init": model(AMBIGUOUS), "iterations": 2}
+    sharded = sc.train("pcfg", lines, constrained=True, shard_size=2, **options)
+    left, right = (Utterance("abc", [("", at, at + 2)]) for at in (0, 1))
+    listed = sc.train("pcfg", [left, ["a", "b", "c"], right, left], **options)
+    assert weights(sharded) == pytest.approx(weights(listed))
+    assert weights(listed)[0] == pytest.approx((2 + 2.5 / 4) / 4)
+
+
 def test_noise_breaks_symmetry_reproducibly():
     def run(**options):
         return weights(sc.train("pcfg", ["a b c"], init=model(AMBIGUOUS), iterations=2, **options))
@@ -161,7 +177,7 @@ def test_every_estimator_keeps_long_rules_whole(estimator):
         ("(S (A a))\n( (S (A a)\n  (B b) )\n( (S (A a)) )\n", (), "data:2: the tree that begins"),
         ("(S (A a))\n(S (A a)\n))\n", (), "data:2: line 3 has an extra `)`"),
         ("the cat slept\n", (), "data:1: this is not a tree; to train on sentences, add --init"),
-        ("zebra\n", ("--init", "english"), "can parse none of the training data"),
+        ("zebra\n", ("--init", "english"), "no training example has a derivation"),
         ("I slept\n", ("--init", "english", "--vertical", 3), "--vertical shapes a grammar"),
     ],
 )
