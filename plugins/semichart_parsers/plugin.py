@@ -1,0 +1,10 @@
+"""What this package offers to semichart."""
+
+import semichart
+
+
+@semichart.hookimpl
+def semichart_models() -> dict[str, str]:
+    return {
+        "latent-pcfg": "semichart_parsers.latent:LatentPCFG",
+    }

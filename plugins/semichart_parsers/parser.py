@@ -1,0 +1,206 @@
+"""What the parsers share: pruning by a plain PCFG, retries, and every query on what survives."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import Any, ClassVar, TypeVar
+
+import attrs
+import numpy as np
+
+import semichart as sc
+from semichart import Data, Record, Tree, option
+from semichart_parsers.charts import Charts
+from semichart_parsers.forests import Forest
+from semichart_parsers.lexicon import Lexicon, Reading
+from semichart_parsers.skeleton import Skeleton, Spelt
+from semichart_pcfg import (
+    TreeTransform,
+    Utterance,
+    clean,
+    original_label,
+    read_parser_input,
+    read_treebank,
+    usual_root,
+    with_root,
+)
+
+Answer = TypeVar("Answer")
+Query = Callable[[Charts], Sequence[Answer | None]]
+
+_RETRIES = (1.0, 1e-3, 1e-10, 0.0)  # the pruning threshold of each attempt, relative to the first
+_CELLS_AT_ONCE = 2**22  # spans times symbols
+_MOST_CELLS = 2**26
+
+
+@attrs.define(kw_only=True, eq=False, slots=False)
+class PrunedParser(sc.Model):
+    """A subclass adds its weights to the plain PCFG's in `fit`, and applies them in `charts`."""
+
+    pruning: float = option(
+        1e-4, "drop what has a lower posterior in a coarser pass", least=0, most=1, reusable=True
+    )
+    max_length: int = option(400, "leave longer sentences unparsed", least=1, reusable=True)
+
+    examples: ClassVar[Sequence[str]] = (
+        "(S (NP (DT the) (NN dog)) (VP (VBD saw) (NP (DT a) (NN cat))))",
+        "(S (NP (DT a) (NN cat)) (VP (VBD slept) (PP (IN in) (NP (DT the) (NN park)))))",
+        "(S (NP (NNP Ann)) (VP (VBD saw) (NP (NN grass)) (PP (IN in) (NP (DT the) (NN park)))))",
+        "(S (NP (NNP Bob)) (VP (VBD saw) (NP (NP (NN grass)) (PP (IN in) (NP (DT a) (NN pot))))))",
+        "(S (NP (DT a) (NN cat)) (VP (VBD saw) (NP (NP (NNP Ann)) (PP (IN in) (NP (NN bed))))))",
+        "(S (NP (DT the) (NN dog)) (VP (VBD ate) (NP (NN grass)) (PP (IN in) (NP (NN May)))))",
+    )
+
+    def charts(self, forests: list[Forest], readings: list[Reading], threshold: float) -> Charts:
+        """Prune the forests further, and return the model's own charts over them."""
+        raise NotImplementedError
+
+    def read(self, sources: Sequence[sc.Source]) -> Iterator[Record[Utterance]]:
+        return read_parser_input(sources)
+
+    def read_training(self, sources: Sequence[sc.Source]) -> Iterator[Record[Utterance]]:
+        return read_treebank(sources)
+
+    def records(self, data: Data, *, training: bool = False) -> list[Record[Any]]:
+        records = super().records(data, training=training)
+        return [Record(Utterance.of(example), where) for example, where in records]
+
+    def write(self, example: Utterance, analysis: Tree) -> str:
+        return str(analysis)
+
+    def treebank(self, records: Sequence[Record[Any]], training: sc.Training) -> list[Tree]:
+        """Return the cleaned training trees, and note what their roots looked like."""
+        if training.init is not None:
+            raise sc.InputError("this parser is always trained from its treebank; drop --init")
+        trees = cleaned(records)
+        self.notes["root"] = usual_root(each.tree for each, _ in records if each.tree)
+        return trees
+
+    def count(self, trees: Sequence[Spelt]) -> None:
+        """Read the plain PCFG off the trees."""
+        skeleton = Skeleton.learn(trees)
+        lexicon = Lexicon.learn([tree.tagged() for tree in trees], skeleton.symbols)
+        self.vocabularies = {
+            "Symbol": skeleton.symbols,
+            "Chain": skeleton.chains,
+            "Word": lexicon.words,
+        }
+        self.weights = {"rules": skeleton.counts, "words": lexicon.counts, "wider": lexicon.wider}
+        for name in list(vars(self)):
+            if isinstance(getattr(type(self), name, None), cached_property):
+                delattr(self, name)
+
+    def sparse(self, name: str) -> sc.Sparse:
+        table = self.weights[name]
+        if not isinstance(table, sc.Sparse) or not np.isfinite(table.values).all():
+            raise sc.InputError(f"the table `{name}` is damaged; train the model again")
+        return table
+
+    @cached_property
+    def skeleton(self) -> Skeleton:
+        symbols, chains = self.vocabularies["Symbol"], self.vocabularies["Chain"]
+        return Skeleton(symbols, chains, self.sparse("rules"))
+
+    @cached_property
+    def lexicon(self) -> Lexicon:
+        wider = sc.values_of(self.weights["wider"])
+        return Lexicon(self.vocabularies["Word"], self.sparse("words"), wider)
+
+    def validate(self) -> None:
+        self.skeleton.validate()
+        self.lexicon.validate(len(self.skeleton.symbols))
+        if not isinstance(self.notes["root"], str | None):
+            raise sc.InputError("the root label is not text; train the model again")
+
+    @property
+    def longest(self) -> int:
+        """The most words in a sentence that is parsed."""
+        return min(self.max_length, int((_MOST_CELLS / len(self.skeleton.symbols)) ** 0.5))
+
+    def search(self, sentences: Sequence[Sequence[str]], query: Query[Answer]) -> list[Any]:
+        """Answer a query about each sentence. Where it gives None, prune less and ask again."""
+
+        def answer(numbers: list[int]) -> dict[int, Answer]:
+            found: dict[int, Answer] = {}
+            for threshold in dict.fromkeys(self.pruning * each for each in _RETRIES):
+                if left := [number for number in numbers if number not in found]:
+                    answers = query(self._pruned([sentences[each] for each in left], threshold))
+                    found |= {n: a for n, a in zip(left, answers, strict=True) if a is not None}
+            return found
+
+        lengths = np.array([len(words) for words in sentences], dtype=np.int64)
+        numbers = np.flatnonzero((lengths > 0) & (lengths <= self.longest))
+        cells = np.cumsum(lengths[numbers] ** 2) * len(self.skeleton.symbols)
+        runs = np.split(numbers, np.flatnonzero(np.diff(cells // _CELLS_AT_ONCE)) + 1)
+        answers: dict[int, Answer] = {}
+        for found in sc.ordered_map(answer, [run.tolist() for run in runs], self.threads):
+            answers |= found
+        return [answers.get(number) for number in range(len(sentences))]
+
+    def _pruned(self, sentences: list[Sequence[str]], threshold: float) -> Charts:
+        readings = [self.lexicon.read(words, threshold) for words in sentences]
+        posteriors = self.skeleton.posteriors([each.emissions for each in readings])
+        forests = [self.skeleton.survivors(each, threshold) for each in posteriors]
+        # An item's posterior is shared among its edges, so these get a lower threshold.
+        return self.charts(forests, readings, threshold / 10)
+
+    def _ask(self, data: Data, query: Query[Answer]) -> list[tuple[Sequence[str], Answer | None]]:
+        """Return each sentence with its answer, and warn of those that have none."""
+        records = self.records(data)
+        sentences = [example.words for example, _ in records]
+        answers = self.search(sentences, query)
+        for (example, where), answer in zip(records, answers, strict=True):
+            if len(example) > self.longest:
+                remedy = ", or raise --max-length" if self.longest == self.max_length else ""
+                limit = f"the sentence has {len(example)} words, over the limit of {self.longest}"
+                sc.warn(f"{limit}; split it{remedy}", where)
+            elif answer is None and len(example):
+                sc.warn("the treebank's rules give this sentence no parse", where)
+        return list(zip(sentences, answers, strict=True))
+
+    def tree(self, rules: Sequence[int], words: Sequence[str]) -> Tree:
+        """Return the tree of these rules, as the treebank would have it."""
+        return with_root(self.skeleton.tree(rules, words, original_label), self.notes["root"])
+
+    def predict(self, data: Data, decode: str = "mbr") -> list[Tree | None]:
+        """Return each sentence's max-rule tree, or with "viterbi" that of its best derivation."""
+        if decode not in ("viterbi", "mbr"):
+            raise sc.InputError(f"unknown decoder {decode!r}; use viterbi or mbr")
+        answers = self._ask(data, Charts.viterbi if decode == "viterbi" else Charts.max_rule)
+        return [None if rules is None else self.tree(rules, words) for words, rules in answers]
+
+    def kbest(self, data: Data, k: int) -> list[list[tuple[Tree, float]]]:
+        """Return each sentence's best trees by their max-rule scores."""
+        return [
+            [(self.tree(rules, words), score) for rules, score in found or ()]
+            for words, found in self._ask(data, lambda charts: charts.kbest(k))
+        ]
+
+    def score(self, data: Data, semiring: str | sc.Semiring = "log") -> list[float]:
+        """Return the log probability of the trees that survive pruning, or of the best one."""
+        if semiring not in ("log", "viterbi", sc.Log, sc.Viterbi):
+            raise sc.UnsupportedError("a pruned chart is scored only with log or viterbi")
+        query = Charts.log_z if semiring in ("log", sc.Log) else Charts.best_weights
+        return [-np.inf if total is None else total for _, total in self._ask(data, query)]
+
+    def sample(
+        self, data: Data, count: int = 1, seed: int | np.random.Generator = 0
+    ) -> list[list[Tree]]:
+        entropy = int(np.random.default_rng(seed).integers(2**62))
+        return [
+            [self.tree(rules, words) for rules in drawn or ()]
+            for words, drawn in self._ask(data, lambda charts: charts.sample(count, entropy))
+        ]
+
+
+def cleaned(records: Sequence[Record[Any]]) -> list[Tree]:
+    """Return the trees of the records that are not blank, without traces and function tags."""
+    for example, where in records:
+        if len(example) and example.tree is None:
+            raise sc.InputError("this is not a tree; train on Penn brackets", where)
+    return [tree for example, _ in records if example.tree and (tree := clean(example.tree))]
+
+
+def spelt(trees: Sequence[Tree], transform: TreeTransform) -> list[Spelt]:
+    return [Spelt.of(transform.apply(tree)) for tree in trees]
