@@ -34,6 +34,7 @@ from semichart.estimators import (
 )
 from semichart.execution import jit, ordered_map
 from semichart.execution.cluster import cluster
+from semichart.execution.memory import require_memory
 from semichart.forest import Edge, Forest
 from semichart.formats import (
     Record,
@@ -118,6 +119,7 @@ __all__ = [
     "read_sentences",
     "read_trees",
     "relative_frequency",
+    "require_memory",
     "tokens",
     "train",
     "values_of",

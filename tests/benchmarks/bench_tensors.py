@@ -3,6 +3,7 @@
 import warnings
 
 import semichart as sc
+from semichart_dependency import EISNER
 from tests.benchmarks.harness import alternate, data, speed_row
 
 BATCH = 32
@@ -12,23 +13,6 @@ item alpha[0 <= t < n; k]
 alpha[0; y] += 1
 alpha[t+1; y] += alpha[t; x] * edge[t, y, x]
 goal += alpha[n-1; y]
-""")
-# Scores are [head, dependent], with the root's on the diagonal.
-EISNER = sc.Program("""
-given log arc[n, n]
-item right[0 <= i <= k < n]
-item left[0 <= i <= k < n]
-item inner[0 <= i < k < n]
-item rightward[0 <= i < k < n]
-item leftward[0 <= i < k < n]
-right[i, i] += 1
-left[i, i] += 1
-inner[i, k] += right[i, j] * left[j+1, k]
-rightward[i, k] += inner[i, k] * arc[i, k]
-leftward[i, k] += inner[i, k] * arc[k, i]
-right[i, k] += rightward[i, j] * right[j, k]
-left[i, k] += left[i, j] * leftward[j, k]
-goal += left[0, r] * arc[r, r] * right[r, n-1]
 """)
 # Labels below `p` are phrases; the others are preterminals.
 CKY = sc.Program("""

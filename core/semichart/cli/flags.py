@@ -77,6 +77,8 @@ def add_options(
                 field.default, "factory"
             )
             text += f" (default: {field.default})" * shown
+            if "nargs" in reading:
+                reading["action"] = "extend"
             group.add_argument(
                 flag(name), default=argparse.SUPPRESS, help=text.replace("%", "%%"), **reading
             )

@@ -23,7 +23,7 @@ def train(arguments: Sequence[str]) -> None:
     parser = flags.parser_for("train", (kind or train).__doc__)
     add = parser.add_argument
     add("model", metavar="MODEL", help=", ".join(names))
-    add("data", metavar="DATA", nargs="+", help="files, `-`, or bundled:NAME")
+    add("data", metavar="DATA", nargs="*", help="files, `-`, or bundled:NAME")
     add("-o", "--output", metavar="FILE", required=True, help="where to save the model")
     add("--init", metavar="FILE", help="a model or grammar to start from")
     add("--heldout", metavar="DATA", nargs="+", action="extend", help="data to measure and tune on")
@@ -38,6 +38,12 @@ def train(arguments: Sequence[str]) -> None:
         options += flags.add_options(parser, f"options of {name}", options_of(kind))
         options += flags.add_options(parser, "options of estimators", api.estimator_options(kind))
     parsed = parser.parse_intermixed_args(arguments)
+    if not parsed.data and parsed.heldout:
+        # In `--heldout DEV TRAIN`, the flag has taken the training files too.
+        half = len(parsed.heldout) // 2
+        parsed.heldout, parsed.data = parsed.heldout[:half], parsed.heldout[half:] if half else []
+    if not parsed.data:
+        parser.error("name the training DATA")
     for path in filter(None, (parsed.output, parsed.predictions)):
         check_writable(path)
     model, training = api.prepare(

@@ -98,6 +98,7 @@ class Training:
         limit: int = 1000,
         converges: bool = True,
         early_stopping: bool = True,
+        scale: float = 0.0,
         heldout: Callable[[State], float | None] | None = None,
     ) -> State:
         """Repeat `step`, which returns the next state and an objective, and return the last state.
@@ -106,6 +107,7 @@ class Training:
         to `limit`, but if it `converges` it stops when the objective settles or, with
         `early_stopping`, when the held-out likelihood falls. The state maps names to arrays or
         `Sparse` tables, and must hold all that the steps change: it is what a checkpoint saves.
+        An objective that heads for zero is judged against `scale` rather than its own size.
         """
         exact = self.iterations if iterations is None else iterations
         total, loop = limit if exact is None else exact, len(self.history)
@@ -122,7 +124,7 @@ class Training:
 
         with progress_bar(label, None if may_stop else total) as report:
             for number in range(len(curve["objective"]), total):
-                if may_stop and (self._has_settled(curve["objective"]) or overfits()):
+                if may_stop and (self._has_settled(curve["objective"], scale) or overfits()):
                     break
                 rng = np.random.default_rng([self.seed, loop + 1, number])
                 following, objective = step(state, Turn(number, total, rng))
@@ -138,13 +140,14 @@ class Training:
                     self._checkpoints.offer(loop, curve, dict(state))
         return state
 
-    def _has_settled(self, objectives: Sequence[float]) -> bool:
+    def _has_settled(self, objectives: Sequence[float], scale: float) -> bool:
         changes = np.abs(np.diff(objectives[-4:]))
         if len(changes) < 2:
             return False
         # Leaving a symmetric start is slow at first, but each step is larger than the last.
         slowing = changes[-1] <= max(changes[-2], 1e-12 * abs(objectives[-1]))
-        return bool(slowing and changes.max() <= self.tolerance * abs(objectives[-1]))
+        small = changes.max() <= self.tolerance * max(abs(objectives[-1]), scale)
+        return bool(small and (slowing or scale))
 
 
 def _run_job(_: None, job: Job, function: Callable[[Job], Result]) -> Result:

@@ -43,7 +43,7 @@ def train(
     elif resume:
         raise InputError("resuming needs the `output` of the run that was stopped")
     fitted, training = prepare(model, init, encoding, options)
-    records = held(fitted._stream(_gathered(data, encoding), training=True), training)
+    records = held(fitted.stream(_gathered(data, encoding), training=True), training)
     if heldout is not None:
         training.heldout = fitted.records(_gathered([heldout], encoding), training=True)
     fit(fitted, records, training, output, resume=resume, checkpoint_every=checkpoint_every)

@@ -142,9 +142,10 @@ class Model:
 
     def records(self, data: Data, *, training: bool = False) -> list[Record[Any]]:
         """Return any form of `Data` as records."""
-        return list(self._stream(data, training=training))
+        return list(self.stream(data, training=training))
 
-    def _stream(self, data: Data, *, training: bool) -> Iterable[Record[Any]]:
+    def stream(self, data: Data, *, training: bool) -> Iterable[Record[Any]]:
+        """Yield any form of `Data` as records. Extend it to accept other Python objects."""
         items = [Source(data)] if isinstance(data, str | os.PathLike) else data
         listed: list[Any] = [items] if isinstance(items, Source) else list(items)
         read = self.read_training if training else self.read

@@ -53,6 +53,7 @@ def _check_bindings(rule: Rule) -> None:
     used = rule.depends_on(bound.union(*(each.atoms for each in rule.body)))
     for variable in rule.variables:
         signs = {limit.coefficient(variable) > 0 for limit in rule.limits(variable)}
-        if variable not in used or len(signs) < 2:
+        # A rule with no factors is an axiom, and may hold for every label.
+        if (rule.body and variable not in used) or len(signs) < 2:
             message = f"index `{variable}` is unbound; use it in a factor, or give its range"
             raise RuleError(f"{message} with `if`", rule.head.where)

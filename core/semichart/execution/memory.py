@@ -1,0 +1,27 @@
+"""Refuse what would not fit in memory, before it is allocated."""
+
+import contextlib
+import math
+import os
+from pathlib import Path
+
+from semichart.errors import InputError
+
+_CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
+
+
+def memory_limit() -> float:
+    limits = [math.inf]
+    with contextlib.suppress(AttributeError, OSError, ValueError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for path in _CONTAINER_LIMITS:
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()))
+    return min(limits)
+
+
+def require_memory(size: int, what: str, remedy: str) -> None:
+    """Raise `InputError`, naming `what` and the `remedy`, if `size` bytes exceed the memory."""
+    if size > (limit := memory_limit()):
+        message = f"{what} needs {size / 2**30:,.1f} GB, but there are {limit / 2**30:,.1f} GB"
+        raise InputError(f"{message}; {remedy}")
