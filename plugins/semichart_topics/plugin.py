@@ -1,0 +1,8 @@
+"""What this plugin offers."""
+
+from semichart import hookimpl
+
+
+@hookimpl
+def semichart_models() -> dict[str, str]:
+    return {"plsa": "semichart_topics:PLSA", "lda": "semichart_topics:LDA"}

@@ -1,0 +1,254 @@
+"""What PLSA and LDA have in common: all but the way in which they are estimated."""
+
+import functools
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar, Literal
+
+import attrs
+import numpy as np
+
+from semichart import (
+    Data,
+    Engine,
+    InputError,
+    Record,
+    Semiring,
+    Training,
+    Weights,
+    installed,
+    option,
+    relative_frequency,
+    require_memory,
+    values_of,
+)
+from semichart.arrays import Array, Floats
+from semichart_topics.bags import PROGRAM, Bags
+from semichart_topics.collection import Collection
+from semichart_topics.documents import DocumentModel
+from semichart_topics.folding import Folding, TopicProblem
+from semichart_topics.reading import Document
+
+_BYTES_PER_PARAMETER = 64  # Training holds about eight copies of each table.
+_RANK_SMOOTHING = 5.0
+_FRESH_SHARE = 1e-3  # of a topic from --init, for the words that it lacks
+
+
+@attrs.define(kw_only=True, eq=False, slots=False)
+class TopicModel(DocumentModel):
+    """Has the weights `topic` [topic, word], `mix` [training document, topic] and `size` [topic].
+
+    A topic's size is the number of training tokens that it accounts for.
+    """
+
+    topics: int = option(10, "how many", least=1)
+    fold_in_steps: int = option(50, "of EM on a new document", least=1, reusable=True)
+    rank: Literal["probability", "smoothed"] = option(
+        "probability", "list words by p(word | topic), or smoothed p(topic | word)", reusable=True
+    )
+
+    program: ClassVar = PROGRAM
+    examples: ClassVar = (
+        "rain wind cloud rain storm",
+        "flour butter oven flour bread",
+        "storm wind wind cloud",
+        "bread oven butter rain",
+    )
+    example_options: ClassVar = {"topics": 2}
+
+    def _estimate(
+        self, problem: TopicProblem, documents: Collection, training: Training
+    ) -> Weights:
+        """Return the three tables."""
+        raise NotImplementedError
+
+    def _folding(self, *, completing: bool = False) -> Folding:
+        """Return the way to fit a document, or the half of it that is to predict the rest."""
+        raise NotImplementedError
+
+    def _draw_mix(self, rng: np.random.Generator) -> Floats:
+        """Return the proportions of a new document."""
+        raise NotImplementedError
+
+    def _word_counts(self) -> Floats:
+        """Return the training tokens of each word in each topic."""
+        return self._table("topic") * self._table("size")[:, None]
+
+    def _table(self, name: str) -> Floats:
+        return values_of(self.weights[name])
+
+    def fit(self, records: Sequence[Record[Document]], training: Training) -> None:
+        documents = self._learn_words(records, training.shard_size)
+        count, words = documents.shape
+        size = self.topics * (count + words)
+        parts = f"{self.topics:,} topics of {words:,} words in {count:,} documents"
+        require_memory(
+            size * _BYTES_PER_PARAMETER,
+            f"training {size:,} parameters ({parts})",
+            "lower --topics or raise --min-count",
+        )
+        problem = TopicProblem(
+            Engine(PROGRAM, self._start(documents, training), threads=self.threads),
+            documents.corpus(),
+            folding=self._folding(completing=True),
+        )
+        if training.heldout:
+            problem.seen, unseen = self._encode(training.heldout).halves()
+            if not len(unseen.words):
+                raise InputError("the held-out documents have no word of the training data")
+            problem.heldout = unseen.corpus()
+        # In the layout of a saved model, so that both round alike.
+        fitted = self._estimate(problem, documents, training)
+        self.weights = {name: np.ascontiguousarray(values_of(t)) for name, t in fitted.items()}
+
+    def _start(self, documents: Collection, training: Training) -> Weights:
+        from semichart_topics.seeding import clustered_topics
+
+        if training.init is None:
+            topic = clustered_topics(documents, self.topics, training.rng)
+            mix = np.ones((documents.shape[0], self.topics))
+            return relative_frequency(PROGRAM, {"mix": mix, "topic": topic})
+        if not isinstance(training.init, TopicModel):
+            raise InputError("--init must be a plsa or lda model")
+        if training.init.topics != self.topics:
+            raise InputError(f"give --topics {training.init.topics}, as in the model of --init")
+        ids = training.init.vocabularies["Word"].encode(self.vocabularies["Word"], -1)
+        if (ids < 0).all():
+            raise InputError("the data has no word of the model of --init; check --vocabulary")
+        fresh = _FRESH_SHARE * documents.frequencies / documents.lengths.sum()
+        topic = np.asfortranarray(np.where(ids < 0, fresh, training.init._table("topic")[:, ids]))
+        start = relative_frequency(PROGRAM, {"topic": topic})
+        mix = np.full((documents.shape[0], self.topics), 1 / self.topics)
+        for part in documents.parts():
+            self._folding(completing=True).fit(mix, values_of(start["topic"]), part)
+        return start | {"mix": mix}
+
+    def validate(self) -> None:
+        shapes = {
+            "topic": (self.topics, len(self.vocabularies["Word"])),
+            "mix": (max(self.weights["mix"].shape[0], 1), self.topics),
+            "size": (self.topics,),
+        }
+        for name, shape in shapes.items():
+            table = self.weights[name]
+            if not isinstance(table, np.ndarray) or table.shape != shape:
+                raise InputError(f"the table `{name}` lacks the shape {shape}; train again")
+            sums = table.sum(axis=-1)
+            if not (np.isfinite(sums).all() and table.min() >= 0) or (
+                table.ndim > 1 and not np.allclose(sums, 1)
+            ):
+                raise InputError(f"the table `{name}` holds impossible values; train again")
+        columns = self.notes.get("columns", [])
+        if not isinstance(columns, list) or set(map(type, columns)) - {str}:
+            raise InputError("the words of the training data's ids are damaged; train again")
+
+    def _fold_in(self, data: Data) -> tuple[Bags, Floats]:
+        bags = self._encode(records := self.records(data))
+        self._report_emptied(records, bags.by_document())
+        return bags, self._folding().proportions(self._table("topic"), bags)
+
+    def _engine(self, mix: Array) -> Engine:
+        return Engine(PROGRAM, {"mix": mix, "topic": self._table("topic")}, threads=self.threads)
+
+    def predict(self, data: Data, decode: str = "viterbi") -> list[Floats]:
+        """Return each document's topic proportions."""
+        if decode != "viterbi":
+            self._refuse(f"decode by {decode}; its proportions already average over assignments")
+        return list(self._fold_in(data)[1])
+
+    def score(self, data: Data, semiring: str | Semiring = "log") -> list[Any]:
+        """Sum over the topics of each document's known words, given its folded-in proportions."""
+        bags, mix = self._fold_in(data)
+        if not len(mix):
+            return []
+        engine, corpus = self._engine(mix), bags.corpus()
+        if semiring in ("log", "entropy"):
+            values = engine.log_z(corpus) if semiring == "log" else engine.entropy(corpus)
+            return list(bags.by_document(values).tolist())
+        chosen = installed().get("semirings", semiring) if isinstance(semiring, str) else semiring
+        factors: list[list[Any]] = [[] for _ in mix]
+        totals = engine.total(corpus, chosen)
+        for doc, count, total in zip(bags.docs, bags.counts, totals, strict=True):
+            factors[doc] += [total] * int(count)
+        return [functools.reduce(chosen.times, each, chosen.one) for each in factors]
+
+    def summarise(self, examples: Sequence[Any], scores: Sequence[float]) -> dict[str, float]:
+        """Add the figures of document completion, in which no word helps to predict itself."""
+        bags = self._encode(self.records(examples))
+        seen, unseen = bags.halves()
+        folding, known = self._folding(completing=True), int(bags.counts.sum())
+        return super().summarise(examples, scores) | {
+            "tokens": known,
+            "unknown or ignored tokens": sum(map(self.size, examples)) - known,
+            "completion tokens": int(unseen.counts.sum()),
+            "completion log probability": folding.log_probability(
+                self._table("topic"), seen, unseen.corpus()
+            ),
+        }
+
+    def sample(
+        self, data: Data, count: int = 1, seed: int | np.random.Generator = 0
+    ) -> list[list[Floats]]:
+        """Draw a topic for each word, and return the share of the words that each topic got."""
+        (bags, mix), rng = self._fold_in(data), np.random.default_rng(seed)
+        draws = np.zeros((len(mix), count, self.topics))
+        docs = bags.tokens()[0]
+        for number in range(count if len(docs) else 0):
+            np.add.at(draws[:, number], (docs, bags.draw_topics(self._engine(mix), rng)), 1)
+        draws[bags.by_document() == 0] = 1
+        return list(map(list, draws / draws.sum(axis=2, keepdims=True)))
+
+    def generate(
+        self, count: int, seed: int | np.random.Generator = 0
+    ) -> list[tuple[list[str], Floats]]:
+        """Return new documents, about as long as the training ones, with their proportions."""
+        rng, words = np.random.default_rng(seed), self.vocabularies["Word"]
+        usual = self._table("size").sum() / len(self._table("mix"))
+        drawn = []
+        for _ in range(count):
+            mix, length = self._draw_mix(rng), 1 + rng.poisson(max(usual - 1, 0))
+            ids = rng.choice(len(words), length, p=mix @ self._table("topic"))
+            drawn.append((words.decode(ids), mix))
+        return drawn
+
+    def write(self, example: Document, analysis: Floats) -> str:
+        return "" if self.is_blank(example) else " ".join(f"{share:.6g}" for share in analysis)
+
+    def write_generated(self, example: Sequence[str], analysis: Floats) -> str:
+        return " ".join(example)
+
+    def top_words(self, top: int = 10) -> list[list[tuple[str, float]]]:
+        """Return each topic's leading words, with the figures that `rank` orders them by."""
+        scores = self._table("topic")
+        if self.rank == "smoothed":
+            scores = self._word_counts() + _RANK_SMOOTHING
+            scores /= scores.sum(axis=0)
+        words = self.vocabularies["Word"]
+        return [
+            [(words[word], float(row[word])) for word in np.argsort(-row, kind="stable")[:top]]
+            for row in scores
+        ]
+
+    def _titled_words(self, top: int) -> dict[str, list[tuple[str, float]]]:
+        shares = self._table("size") / self._table("size").sum()
+        titles = (f"topic {number} ({share:.1%})" for number, share in enumerate(shares))
+        return dict(zip(titles, self.top_words(top), strict=True))
+
+    def show(self, top: int = 10) -> Iterator[str]:
+        for title, words in self._titled_words(top).items():
+            yield "  ".join([title, *(f"{word} {score:.3g}" for word, score in words)])
+
+    def picture(self, top: int = 10) -> str:
+        """Return a bar chart of each topic's leading words, as SVG."""
+        from semichart.pictures import bars
+
+        return bars(self._titled_words(top))
+
+    def export(self, format: str) -> Iterator[str]:
+        if format == "rules":
+            return iter(PROGRAM.text.strip("\n").split("\n"))
+        if format == "documents":
+            return (" ".join(map(repr, row.tolist())) for row in self._table("mix"))
+        if format == "topics":
+            columns = zip(self.vocabularies["Word"], self._table("topic").T, strict=True)
+            return ("\t".join([word, *map(repr, each.tolist())]) for word, each in columns)
+        raise InputError(f"unknown format {format!r}; this model has topics, documents and rules")

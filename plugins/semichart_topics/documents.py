@@ -1,0 +1,116 @@
+"""The options and methods that turn any input into counts of a model's words."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from semichart import Data, InputError, Model, Record, Source, Vocabulary, option, tokens, warn
+from semichart.arrays import Floats
+from semichart_topics import reading
+from semichart_topics.bags import Bags
+from semichart_topics.collection import Collection, Records, in_shards
+from semichart_topics.reading import ColumnNames, Document, Layout
+
+_NAMED_EMPTY = 10
+_PUNCTUATION_TOO = "`´"  # used as quotation marks
+
+
+@attrs.define(kw_only=True, eq=False, slots=False)
+class DocumentModel(Model):
+    """A model of bags of words. `notes["columns"]` keeps the words of the training data's ids."""
+
+    layout: Layout | None = option(None, "of the input (default: detected)", reusable=True)
+    vocabulary: str | Sequence[str] | None = option(
+        None, "a file with the word of each LDA-C id (default: vocab.txt beside it)", reusable=True
+    )
+    lowercase: bool = option(False, "put words in lower case")
+    strip_punctuation: bool = option(False, "remove punctuation from both ends of each word")
+    stop_words: str | None = option(None, "a file of words to ignore, or `english`")
+    min_count: int = option(1, "ignore words that occur less often", least=1)
+    max_share: float = option(1.0, "ignore words in a larger share of documents", above=0, most=1)
+
+    def read(self, sources: Sequence[Source]) -> Iterator[Record[Document]]:
+        for source in sources:
+            names = partial(self._column_names, source)
+            yield from reading.read_documents(source, self.layout, names)
+
+    def stream(self, data: Data, *, training: bool) -> Iterable[Record[Any]]:
+        if reading.is_matrix(data):
+            return reading.matrix_documents(data, self._column_names(None))
+        return super().stream(data, training=training)
+
+    def _column_names(self, source: Source | None) -> ColumnNames:
+        names: ColumnNames = self.notes.get("columns")
+        if isinstance(self.vocabulary, str):
+            names = reading.read_column_names(Source(self.vocabulary, source and source.encoding))
+        elif self.vocabulary is not None:
+            names = list(map(str, self.vocabulary))
+        elif source and (beside := reading.vocabulary_beside(source)):
+            names = reading.read_column_names(beside)
+        if names is not None and not self.weights:
+            self.notes.setdefault("columns", names)
+        return names
+
+    def size(self, example: Document) -> int:
+        return int(sum(example.values())) if isinstance(example, Mapping) else len(example)
+
+    def _normalised(self, word: str) -> str:
+        word = word.lower() if self.lowercase else word
+        if self.strip_punctuation and not word.isalnum():
+            marks = (each for each in word if unicodedata.category(each).startswith("P"))
+            return word.strip("".join(marks) + _PUNCTUATION_TOO)
+        return word
+
+    def _ignored_words(self) -> set[str]:
+        if self.stop_words is None:
+            return {""}
+        english = Path(__file__).with_name("english.txt")
+        lines = Source(english if self.stop_words == "english" else self.stop_words).lines()
+        return {"", *(self._normalised(word) for _, text in lines for word in tokens(text))}
+
+    def _learn_words(self, records: Records, shard_size: int | None) -> Collection:
+        """Fill in the vocabulary, and return the training documents' counts."""
+        if self.vocabulary is not None and "columns" not in self.notes:
+            raise InputError("--vocabulary names the ids of LDA-C or a matrix; leave it out here")
+        self.vocabulary = None  # The notes have its words, so the model needs no other file.
+        ignored = self._ignored_words()
+        uses: Counter[str] = Counter()
+        users: Counter[str] = Counter()
+        for _, shard in in_shards(records, shard_size):
+            bags, spellings = Bags.count(shard)
+            words = Vocabulary(forms := list(map(self._normalised, spellings)))
+            bags = bags.renamed(words.encode(forms), len(words))
+            uses.update(dict(zip(words, bags.frequencies.tolist(), strict=True)))
+            users.update(words.decode(bags.words))
+        kept = [
+            word
+            for word in uses.keys() - ignored
+            if uses[word] >= self.min_count and users[word] / len(records) <= self.max_share
+        ]
+        if not kept:
+            raise InputError("no word is left; relax --min-count, --max-share or --stop-words")
+        # Sorting makes the model the same whatever the format of its data.
+        self.vocabularies["Word"] = Vocabulary(sorted(kept))
+        collection = Collection(records, shard_size, self._encode)
+        self._report_emptied(records, collection.lengths)
+        return collection
+
+    def _encode(self, records: Records) -> Bags:
+        """Return the counts of the words that the model knows."""
+        bags, spellings = Bags.count(records)
+        words = self.vocabularies["Word"]
+        return bags.renamed(words.encode(map(self._normalised, spellings), -1), len(words))
+
+    def _report_emptied(self, records: Records, lengths: Floats) -> None:
+        empty = (records[number] for number in np.flatnonzero(lengths == 0).tolist())
+        places = [where for document, where in empty if not self.is_blank(document)]
+        for where in places[:_NAMED_EMPTY]:
+            warn("every word here is unknown or ignored, so all topics get an equal share", where)
+        if len(places) > _NAMED_EMPTY:
+            warn(f"{len(places) - _NAMED_EMPTY} more documents have no known word either")
