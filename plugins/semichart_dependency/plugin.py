@@ -1,0 +1,13 @@
+"""What this plugin offers."""
+
+from semichart import hookimpl
+
+
+@hookimpl
+def semichart_models() -> dict[str, str]:
+    return {"dependency": "semichart_dependency:ArcFactored", "dmv": "semichart_dependency:Valence"}
+
+
+@hookimpl
+def semichart_metrics() -> dict[str, str]:
+    return {"attachment": "semichart_dependency.attachment:Attachment"}

@@ -1,0 +1,132 @@
+"""What the supervised and the unsupervised parser share: their input, output and constraints."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, ClassVar, Literal
+
+import attrs
+import numpy as np
+
+from semichart import (
+    ChartModel,
+    Data,
+    Derivation,
+    Derivations,
+    Example,
+    InputError,
+    Record,
+    Sentence,
+    Source,
+    option,
+    warn,
+)
+from semichart_dependency import eisner
+from semichart_dependency.sentences import (
+    HEAD,
+    MISSING,
+    UNKNOWN_HEAD,
+    UPOS,
+    XPOS,
+    Dependencies,
+    as_conllu,
+    conllu_sentence,
+    heads_of,
+    read_conllu,
+    with_heads,
+)
+
+
+def _sample(text: str) -> list[str]:
+    words, tags, heads = zip(*(token.split("/") for token in text.split()), strict=True)
+    return conllu_sentence(words, tags).filled({HEAD: heads}).split("\n")
+
+
+@attrs.define(kw_only=True, eq=False, slots=False)
+class DependencyModel(ChartModel):
+    """A model of projective trees, whose program has the items of `eisner.ARC_ITEMS`."""
+
+    tags: Literal["upos", "xpos"] = option("upos", "the column of part-of-speech tags")
+    constrained: bool = option(False, "keep the heads that the input has", reusable=True)
+    max_length: int = option(1000, "leave longer sentences unparsed", least=1, reusable=True)
+
+    risk_items: ClassVar = eisner.ARC_ITEMS
+    example_suffix: ClassVar = ".conllu"
+    examples: ClassVar = (
+        *_sample("the/DET/2 owl/NOUN/3 sleeps/VERB/0"),
+        *_sample("owls/NOUN/2 hunt/VERB/0 small/ADJ/4 mice/NOUN/2"),
+        *_sample("feed/VERB/0 the/DET/3 mice/NOUN/1"),
+        *_sample("mice/NOUN/2 hide/VERB/0"),
+    )
+
+    def read(self, sources: Sequence[Source]) -> Iterator[Record[Sentence]]:
+        return (record for source in sources for record in read_conllu(source))
+
+    def stream(self, data: Data, *, training: bool) -> Iterable[Record[Any]]:
+        found = super().stream(data, training=training)
+        return (Record(as_conllu(sentence), where) for sentence, where in found)
+
+    def _tags_of(self, sentence: Sentence) -> list[str]:
+        return sentence.column(UPOS if self.tags == "upos" else XPOS)
+
+    def _parsed(self, sentence: Sentence) -> Sentence:
+        """Return the sentence, or if it is too long an empty one, which has no derivation."""
+        if set(self._tags_of(sentence)) == {MISSING} and MISSING not in self.vocabularies["Tag"]:
+            message = f"the sentence has no {self.tags.upper()} tags, which the model needs"
+            raise InputError(f"{message}; tag it first, with an hmm or crf model")
+        return sentence if len(sentence) <= self.max_length else conllu_sentence([], [])
+
+    def _trainable(self, records: Sequence[Record[Any]]) -> list[Record[Sentence]]:
+        """Return the sentences that can be parsed, and name the others."""
+        kept = []
+        for sentence, where in records:
+            if len(sentence) > self.max_length:
+                message = f"training leaves out this sentence of {len(sentence)} words"
+                warn(f"{message}; raise --max-length", where)
+            elif len(sentence):
+                kept.append(Record(sentence, where))
+        return kept
+
+    def _projective(self, records: Sequence[Record[Sentence]]) -> list[Record[Sentence]]:
+        """Return the sentences with known heads that the rules can derive, and say what moved."""
+        known = [heads_of(*record) for record in records]
+        closest = eisner.closest_projective(known, self.threads)
+        moved = [np.count_nonzero(a != b) for a, b in zip(known, closest, strict=True)]
+        changed, result = np.flatnonzero(moved).tolist(), list(records)
+        for number in changed:
+            sentence, where = records[number]
+            result[number] = Record(with_heads(sentence, closest[number]), where)
+        if changed:
+            warn(
+                f"crossing arcs or several roots in {len(changed)} of {len(records)} sentences,"
+                f" first here; the closest projective trees stand in, which moves {sum(moved)} of"
+                f" {sum(map(len, known))} heads",
+                records[changed[0]].where,
+            )
+        return result
+
+    def constraints(self, example: Sentence) -> Example:
+        heads = heads_of(self._parsed(example))
+        return eisner.arc_masks(heads) if (heads != UNKNOWN_HEAD).any() else {}
+
+    def decode(self, example: Sentence, derivation: Derivation) -> Dependencies:
+        heads = eisner.derived_heads(derivation, len(example))
+        return Dependencies(tuple(example.words), tuple(heads.tolist()))
+
+    def decode_all(
+        self, examples: Sequence[Sentence], derivations: Derivations
+    ) -> list[Dependencies | None]:
+        found = eisner.all_derived_heads(derivations, list(map(len, examples)))
+        return [
+            Dependencies(tuple(each.words), tuple(heads.tolist())) if weight > -np.inf else None
+            for each, heads, weight in zip(examples, found, derivations.log_weights, strict=True)
+        ]
+
+    def explain(self, example: Sentence) -> str:
+        if len(example) > self.max_length:
+            return f"the sentence has {len(example)} words; raise --max-length"
+        return "the model gives every tree zero probability; train with a --pseudo-count"
+
+    def write(self, example: Sentence, analysis: Dependencies) -> str:
+        return as_conllu(example).filled({HEAD: list(map(str, analysis.heads))})
+
+    def write_failure(self, example: Sentence) -> str:
+        return as_conllu(example).filled({HEAD: [MISSING] * len(example)})

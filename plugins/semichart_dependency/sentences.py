@@ -1,0 +1,87 @@
+"""CoNLL-U sentences and their heads."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from semichart import InputError, Record, Sentence, Source, read_sentences
+from semichart.arrays import Array, Ints
+
+FORM, UPOS, XPOS, FEATS, HEAD, DEPREL = 1, 3, 4, 5, 6, 7
+MISSING = "_"
+UNKNOWN_HEAD = -1
+
+
+@attrs.frozen
+class Dependencies:
+    """A dependency tree. As in CoNLL-U, `heads` counts words from 1, and the root has 0."""
+
+    words: tuple[str, ...]
+    heads: tuple[int, ...]
+
+    def _repr_svg_(self) -> Any:
+        from semichart.pictures import arcs
+
+        return arcs(self.words, self.heads)
+
+
+def conllu_sentence(words: Sequence[str], tags: Sequence[str]) -> Sentence:
+    rows = [
+        [str(number), word, MISSING, tag, tag, *[MISSING] * 5]
+        for number, (word, tag) in enumerate(zip(words, tags, strict=True), 1)
+    ]
+    return Sentence(rows, "conllu", list(map("\t".join, rows)), range(len(rows)))
+
+
+def as_conllu(sentence: Sentence | Sequence[str]) -> Sentence:
+    """Convert a list of words, or a sentence whose second field, if it has one, is the tag."""
+    if not isinstance(sentence, Sentence):
+        sentence = Sentence.of(sentence)
+    if sentence.layout == "conllu":
+        return sentence
+    tags = [row[1] if len(row) > 1 else MISSING for row in sentence.rows]
+    return conllu_sentence(sentence.words, tags)
+
+
+def read_conllu(source: Source) -> Iterator[Record[Sentence]]:
+    return (Record(as_conllu(each), where) for each, where in read_sentences(source))
+
+
+def heads_of(sentence: Sentence, where: str = "", *, acyclic: bool = True) -> Ints:
+    """Return the HEAD column, with `UNKNOWN_HEAD` for `_`."""
+    heads = []
+    for word, text in enumerate(sentence.column(HEAD), 1):
+        is_number = text.isdecimal() and len(text) < 10
+        if text != MISSING and not (is_number and int(text) <= len(sentence)):
+            message = f"word {word} has the head {text!r}; write 0 to {len(sentence)}, or _"
+            raise InputError(message, where)
+        heads.append(int(text) if is_number else UNKNOWN_HEAD)
+    if acyclic:
+        _refuse_cycles(heads, where)
+    return np.array(heads, dtype=np.int64)
+
+
+def _refuse_cycles(heads: list[int], where: str) -> None:
+    reached_from = [0] * (len(heads) + 1)
+    for start in range(1, len(heads) + 1):
+        word = start
+        while word > 0 and not reached_from[word]:
+            reached_from[word], word = start, heads[word - 1]
+        if word > 0 and reached_from[word] == start:
+            raise InputError(f"word {word} is its own ancestor; correct the heads", where)
+
+
+def with_heads(sentence: Sentence, heads: Ints) -> Sentence:
+    """Return the sentence with other heads, for training only: its lines stay as they were."""
+    texts = (MISSING if head == UNKNOWN_HEAD else str(head) for head in heads.tolist())
+    rows = zip(sentence.rows, texts, strict=True)
+    return attrs.evolve(sentence, rows=[[*r[:HEAD], text, *r[HEAD + 1 :]] for r, text in rows])
+
+
+def allowed_arcs(heads: Ints) -> Array:
+    """Return whether each arc [head, dependent] agrees with the heads. [w, w] makes w the root."""
+    words = np.arange(len(heads))
+    rows = np.where(heads == 0, words, heads - 1)
+    return np.asarray((words[:, None] == rows) | (heads == UNKNOWN_HEAD))

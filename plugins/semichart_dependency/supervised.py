@@ -1,0 +1,198 @@
+"""An arc-factored parser: a tree's score is the sum of the weights of its arcs' features."""
+
+import copy
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from semichart import (
+    Corpus,
+    Data,
+    Example,
+    Features,
+    InputError,
+    Problem,
+    Record,
+    Rivals,
+    Semiring,
+    Sentence,
+    Training,
+    Vocabulary,
+    option,
+    values_of,
+)
+from semichart.arrays import Floats
+from semichart_dependency.base import DependencyModel
+from semichart_dependency.eisner import EISNER
+from semichart_dependency.sentences import (
+    FEATS,
+    HEAD,
+    MISSING,
+    allowed_arcs,
+    conllu_sentence,
+    heads_of,
+)
+from semichart_dependency.templates import Facts, template_lines
+
+_MARGIN = 100.0  # about the number of weights that an arc reads
+_PASSES = 6
+_MOST_TAGS_SHOWN = 100
+_WEIGHTS_PER_WORD = 20
+_FEWEST_BITS, _MOST_BITS = 14, 24
+
+
+@attrs.define(kw_only=True, eq=False, slots=False)
+class ArcFactored(DependencyModel):
+    """A supervised dependency parser over words and their tags (McDonald et al. 2005)."""
+
+    morphology: bool = option(False, "use the FEATS column too")
+
+    program = EISNER
+    estimators: ClassVar = ("perceptron", "lbfgs")
+
+    def _features(self, sentences: Sequence[Sentence]) -> Features:
+        from semichart_dependency.features import ArcFeatures
+
+        lengths = np.array(list(map(len, sentences)), dtype=np.int64)
+        facts = Facts(
+            lengths,
+            [word for each in sentences for word in each.words],
+            [tag for each in sentences for tag in self._tags_of(each)],
+            [feats for each in sentences for feats in each.column(FEATS)],
+        )
+        return ArcFeatures(lengths, facts, template_lines(self.morphology))
+
+    def _unscored(self, sentences: Sequence[Sentence], *, constrained: bool) -> Corpus:
+        """Score every arc zero, or minus infinity if it contradicts a known head."""
+        lengths = np.array(list(map(len, sentences)), dtype=np.int64)
+        scores = np.zeros(lengths @ lengths)
+        if constrained and len(scores):
+            allowed = [allowed_arcs(heads_of(each)).ravel() for each in sentences]
+            scores[~np.concatenate(allowed)] = -np.inf
+        return Corpus.packed(EISNER, {"n": lengths}, {"arc": scores})
+
+    def corpus(self, examples: Sequence[Sentence], *, constrained: bool = False) -> Corpus:
+        sentences = list(map(self._parsed, examples))
+        unscored = self._unscored(sentences, constrained=constrained)
+        return self._features(sentences).apply(unscored, self.weights)
+
+    def encode(self, example: Sentence) -> Example:
+        return {"arc": self.corpus([example]).unpack("arc")[0]}
+
+    def _contest(self, records: Sequence[Record[Sentence]]) -> tuple[Corpus, Rivals]:
+        sentences = [sentence for sentence, _ in self._projective(records)]
+        gold, free = (self._unscored(sentences, constrained=each) for each in (True, False))
+        return gold, Rivals(free, [self._features(sentences)])
+
+    def _start(self, records: Sequence[Record[Sentence]], training: Training) -> Floats:
+        if training.init is None:
+            words = sum(len(sentence) for sentence, _ in records)
+            bits = (words * _WEIGHTS_PER_WORD).bit_length()
+            return np.zeros(2 ** min(max(bits, _FEWEST_BITS), _MOST_BITS))
+        if not isinstance(training.init, ArcFactored):
+            raise InputError("--init must be a dependency model")
+        return values_of(training.init.weights["features"]).astype(np.float64)
+
+    def fit(self, records: Sequence[Record[Any]], training: Training) -> None:
+        if training.shard_size:
+            raise InputError("the supervised parser trains in memory; drop --shard-size")
+        records, heldout = self._trainable(records), self._trainable(training.heldout)
+        if all(set(sentence.column(HEAD)) == {MISSING} for sentence, _ in records):
+            raise InputError("the data has no heads; give CoNLL-U with heads, or train dmv instead")
+        tags = {tag for sentence, _ in records for tag in self._tags_of(sentence)}
+        self.vocabularies["Tag"] = Vocabulary(sorted(tags))
+        scale = 1.0
+        if training.estimator in (None, "perceptron"):
+            scale = _usual_scale(training.estimator_options.get("margin", _MARGIN))
+            training.iterations = _PASSES if training.iterations is None else training.iterations
+        gold, rivals = self._contest(records)
+        problem = Problem(
+            self.engine,
+            gold,
+            rivals=rivals,
+            feature_weights={"features": self._start(records, training) / scale},
+            places=[where for _, where in records],
+        )
+        if heldout:
+            problem.heldout, problem.heldout_rivals = measure = self._contest(heldout)
+        fitted = training.choose("perceptron", margin=_MARGIN).fit(problem, training)
+        weights = scale * values_of(fitted["features"])
+        if heldout:
+            weights *= self._best_scale(weights, *measure)
+        self.weights["features"] = weights.astype(np.float32)
+
+    def _best_scale(self, weights: Floats, gold: Corpus, rivals: Rivals) -> float:
+        """Return the factor on all weights that makes the held-out trees most probable."""
+        from scipy.optimize import minimize_scalar
+
+        (features,) = rivals.features
+        scores = features.scores(weights, np.arange(len(features))).ravel()
+        allowed = np.concatenate(gold.unpack("arc"), axis=None)
+
+        def loss(scale: float) -> float:
+            every, right = (gold.with_given(arc=scale * scores + each) for each in (0, allowed))
+            return float(self.engine.log_z(every).sum() - self.engine.log_z(right).sum())
+
+        return float(minimize_scalar(loss, bounds=(0.25, 4), options={"xatol": 0.02}).x)
+
+    def validate(self) -> None:
+        weights = self.weights["features"]
+        sizes = [(2**bits,) for bits in range(_FEWEST_BITS, _MOST_BITS + 1)]
+        if not isinstance(weights, np.ndarray) or weights.shape not in sizes:
+            raise InputError("the feature weights have an impossible shape; train again")
+        if weights.dtype != np.float32 or not np.isfinite(weights).all():
+            raise InputError("the feature weights are damaged; train again")
+        if not len(self.vocabularies["Tag"]):
+            raise InputError("the model has no tags; train again")
+
+    def _log_totals(self, records: Sequence[Record[Sentence]]) -> list[float]:
+        """Return what turns each sentence's scores into log probabilities, when subtracted."""
+        totals = self.engine.log_z(self.corpus([sentence for sentence, _ in records]))
+        return list(np.where(totals > -np.inf, totals, 0.0).tolist())
+
+    def score(self, data: Data, semiring: str | Semiring = "log") -> list[Any]:
+        """Return the log probability of each sentence's known heads, or that of its best tree."""
+        records, scorer = self.records(data), copy.copy(self)
+        scorer.constrained = self.constrained or semiring in ("log", "real")
+        if semiring not in ("log", "real", "viterbi"):
+            return super().score(records, semiring)
+        scores = DependencyModel.score(scorer, records, "log" if semiring == "real" else semiring)
+        logs = np.minimum(np.subtract(scores, self._log_totals(records)), 0.0)
+        return list((np.exp(logs) if semiring == "real" else logs).tolist())
+
+    def kbest(self, data: Data, k: int) -> list[list[tuple[Any, float]]]:
+        records = self.records(data)
+        lists = zip(super().kbest(records, k), self._log_totals(records), strict=True)
+        return [[(tree, score - total) for tree, score in found] for found, total in lists]
+
+    def show(self, top: int = 10) -> Iterator[str]:
+        """Hashed weights have no names, so this lists scores for pairs of nameless words."""
+        weights = values_of(self.weights["features"])
+        yield f"{np.count_nonzero(weights):,} of {len(weights):,} hashed weights are in use"
+        tags = list(self.vocabularies["Tag"])[:_MOST_TAGS_SHOWN]
+        pairs = list(itertools.product(tags, repeat=2))
+        arcs = self.corpus([conllu_sentence(["", ""], each) for each in pairs]).unpack("arc")
+        heads: dict[str, dict[str, float]] = {tag: {} for tag in tags}
+        for (first, second), scores in zip(pairs, arcs, strict=True):
+            heads[second][f"{first} before"] = scores[0, 1]
+            heads[first][f"{second} after"] = scores[1, 0]
+        yield "the best heads for each tag, beside it"
+        for tag, scored in heads.items():
+            best = sorted(scored, key=scored.__getitem__, reverse=True)[:top]
+            yield "  ".join([f"  {tag} <-", *(f"{head} {scored[head]:.3g}" for head in best)])
+
+    def export(self, format: str) -> Iterator[str]:
+        if format != "rules":
+            raise InputError(f"unknown format {format!r}; this model has only rules")
+        return super().export(format)
+
+
+def _usual_scale(margin: float) -> float:
+    """Return the factor that makes a perceptron's scores about as sure as they deserve to be.
+
+    The constants are fitted to English development data; --heldout corrects them.
+    """
+    return 1 / (28 + 0.35 * abs(margin))
