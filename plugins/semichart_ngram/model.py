@@ -209,7 +209,9 @@ class NgramModel(sc.Model):
 
     def summarise(self, examples: Sequence[Any], scores: Sequence[float]) -> dict[str, float]:
         """Add the figures that leave out unknown words, though not the words that follow them."""
-        known = dict.fromkeys(("unknown words", "known tokens", "known log probability"), 0.0)
+        known: dict[str, float] = dict.fromkeys(
+            ("unknown words", "known tokens", "known log probability"), 0
+        )
         for words, _, _ in self._encoded(examples, quiet=True):  # `score` has warned.
             logs = self._walk(words)[0][(words != UNKNOWN) & (words != START)]
             known["unknown words"] += int(np.sum(words == UNKNOWN))

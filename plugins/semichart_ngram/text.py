@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple, SupportsIndex
 from unicodedata import normalize
 
@@ -44,13 +45,16 @@ class Sentences(NamedTuple):
 
 def blocks(data: Data, *, characters: bool) -> Iterator[Block]:
     """Yield any form of data in blocks. An example is a line or a list of tokens."""
-    items: list[Any] = [data] if isinstance(data, str | os.PathLike | Source) else list(data)
-    if isinstance(data, str) or (items and isinstance(items[0], os.PathLike | Source)):
-        for item in items:
-            yield from _file_blocks(item if isinstance(item, Source) else Source(item))
-    else:
-        for start in range(0, len(items), _BATCH):
-            yield _example_block(items[start : start + _BATCH], start, characters)
+    if isinstance(data, str | os.PathLike):
+        data = Source(data)
+    items, start = iter([data] if isinstance(data, Source) else data), 0
+    while batch := list(islice(items, _BATCH)):
+        if isinstance(batch[0], os.PathLike | Source):
+            for file in batch:
+                yield from _file_blocks(file if isinstance(file, Source) else Source(file))
+        else:
+            yield _example_block(batch, start, characters)
+        start += len(batch)
 
 
 def _file_blocks(source: Source) -> Iterator[Block]:

@@ -169,6 +169,12 @@ def test_a_million_tokens_on_one_line():
     assert long == pytest.approx(one + (two - one) * 499_998, rel=1e-9)
 
 
+def test_training_reads_records_from_disk(cli, saved, tmp_path):
+    flags = "--smoothing", "witten-bell", "--shard-size", 2, "-o", tmp_path / "model"
+    cli("train", "ngram", "-", *flags, stdin="\n".join(TEXT))
+    assert sc.load(tmp_path / "model").score(TEXT) == sc.load(saved).score(TEXT)
+
+
 def test_embedding():
     model, host = train(), sc.Model()
     model.embed(host, "lm")
