@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -50,7 +51,7 @@ class Lexicon(NamedTuple):
     rates: Floats  # the share of source words with no link; source words for each target word
 
     @classmethod
-    def count(cls, bitext: Bitext, shape: tuple[int, int]) -> Lexicon:
+    def of_links(cls, bitext: Bitext, shape: tuple[int, int]) -> Lexicon:
         source, target = bitext.source, bitext.target
         codes = source.ids[bitext.left].astype(np.int64) * shape[1] + target.ids[bitext.right]
         codes, counts = np.unique(codes, return_counts=True)
@@ -61,8 +62,8 @@ class Lexicon(NamedTuple):
             tables.append(sc.Sparse(shape, keys, counts / totals[words]))
         alone = np.bincount(source.ids[bitext.source_degrees == 0], minlength=shape[0])
         ratio = len(source.ids) / len(target.ids)
-        moved = shift_entries(source.positions[bitext.left], target.positions[bitext.right], ratio)
-        shifts = 1.0 + np.bincount(moved, minlength=2 * MOST_SHIFT + 1)
+        moved = _shifts(source.positions[bitext.left], target.positions[bitext.right], ratio)
+        shifts = 1.0 + np.bincount(_entries(moved), minlength=2 * MOST_SHIFT + 1)
         rates = np.array([(alone.sum() + 1) / (len(source.ids) + 2), ratio])
         return cls(tables[0], tables[1], alone / max(alone.sum(), 1), shifts / shifts.sum(), rates)
 
@@ -72,6 +73,16 @@ class Lexicon(NamedTuple):
         shifts = 0.5 ** np.abs(np.arange(-MOST_SHIFT, MOST_SHIFT + 1))
         rates = np.array([0.01, 1.0])
         return cls(direct, inverse, np.zeros(direct.shape[0]), shifts / shifts.sum(), rates)
+
+    def log_places(self, length: int) -> Floats:
+        """Return [k, j]: the log probability that source word k comes from target position j."""
+        positions = np.arange(length)
+        moved = _shifts(positions[:, None], positions, self.rates[1])
+        # The outermost entries are spread over the longer shifts, each half as likely as the last.
+        halvings = np.maximum(np.abs(moved) - MOST_SHIFT + 1, 0)
+        shares = (1 - self.rates[0]) * self.shifts[_entries(moved)]
+        logs: Floats = np.log(shares) - halvings * math.log(2)
+        return logs
 
     def is_sound(self, shape: tuple[int, int]) -> bool:
         probabilities = self.direct.values, self.inverse.values, self.shifts, self.rates[:1]
@@ -87,11 +98,12 @@ class Lexicon(NamedTuple):
         )
 
 
-def shift_entries(source_positions: Ints, target_positions: Ints, ratio: float) -> Ints:
-    """Return the entries of `Lexicon.shifts` for links between these positions."""
-    expected = ((source_positions + 0.5) / ratio).astype(np.int64)
-    entries: Ints = (target_positions - expected).clip(-MOST_SHIFT, MOST_SHIFT) + MOST_SHIFT
-    return entries
+def _shifts(source_positions: Ints, target_positions: Ints, ratio: float) -> Ints:
+    return target_positions - ((source_positions + 0.5) / ratio).astype(np.int64)
+
+
+def _entries(shifts: Ints) -> Ints:
+    return (shifts + MOST_SHIFT).clip(0, 2 * MOST_SHIFT)
 
 
 def lexical_log_weights(bitext: Bitext, of_links: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -33,8 +34,8 @@ def word_links(
     return [found.links if found else () for found in aligner.training_predictions(records)]
 
 
-def open_language_model(path: str) -> NgramModel:
-    model = sc.load(path)
+def open_language_model(path: str, encoding: str | None) -> NgramModel:
+    model = sc.load(path, encoding=encoding)
     if not isinstance(model, NgramModel) or model.units != "words":
         raise sc.InputError(
             "--lm is not an n-gram model of words; give an ngram or ARPA file", path
@@ -42,12 +43,9 @@ def open_language_model(path: str) -> NgramModel:
     return model
 
 
-def language_model(path: str | None, order: int, records: Sequence[sc.Record[Pair]]) -> NgramModel:
-    """Return the model in a file, or else modified Kneser-Ney on the target side."""
-    if path:
-        return open_language_model(path)
-    model = NgramModel(order=order)
-    model.fit([sc.Record(pair.target, where) for pair, where in records], sc.Training())
+def train_language_model(records: Sequence[sc.Record[Any]], **options: Any) -> NgramModel:
+    model = NgramModel(**options)
+    model.fit(records, sc.Training())
     return model
 
 

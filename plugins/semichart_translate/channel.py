@@ -3,7 +3,7 @@
 import numpy as np
 
 from semichart.arrays import Floats, Ints, log
-from semichart_translate.bitext import Lexicon, shift_entries
+from semichart_translate.bitext import Lexicon
 from semichart_translate.ibm2 import Channel, language_ceilings
 from semichart_translate.menu import Menu, word_choices
 from semichart_translate.tables import Tables
@@ -35,9 +35,7 @@ def _channel(lexicon: Lexicon, menu: Menu, number: int, owners: Ints, worth: Flo
     source = menu.text.select(np.array([number])).ids
     (null_rate, ratio), size = lexicon.rates, len(source)
     null = log(null_rate * np.where(source < 0, 0.0, lexicon.unlinked[source]))
-    positions = np.arange(size)
-    shifts = lexicon.shifts[shift_entries(positions[:, None], positions, ratio)]
-    place = np.log((1 - null_rate) * shifts)
+    positions, place = np.arange(size), lexicon.log_places(size)
     means = ratio * np.arange(size + 1)  # of a Poisson distribution
     length = size * log(means) - means - np.log(positions + 1).sum()
     best = np.full(size, -np.inf)

@@ -20,6 +20,7 @@ from semichart_translate.tables import Tables
 Answer = TypeVar("Answer")
 
 MOST_QUEUED = 500_000  # hypotheses, after which A* gives way to stacks
+_BATCH = 2048  # sentences whose candidates are in memory together
 _WORDS_AT_ONCE = 256  # Exact graphs are large, so few of them are in memory together.
 _FIXED_WEIGHTS = {
     "word": ["direct-lexical=1"],
@@ -52,8 +53,15 @@ class Decoder:
         self, records: Sequence[sc.Record[Sequence[str]]], query: Callable[[Lattices], Answer]
     ) -> Iterator[Answer]:
         """Search sentences, none of them empty, and query the graphs of a few at a time."""
-        if not records:
-            return
+        for first in range(0, len(records), _BATCH):
+            yield from self._run_batch(records[first : first + _BATCH], first, query)
+
+    def _run_batch(
+        self,
+        records: Sequence[sc.Record[Sequence[str]]],
+        first: int,
+        query: Callable[[Lattices], Answer],
+    ) -> Iterator[Answer]:
         menu = self.menu([sentence for sentence, _ in records])
         state = self.tables.language.start_state
 
@@ -65,7 +73,7 @@ class Decoder:
                     graph = self._search("ibm2-stack", menu, number, state)
                     abandoned.append(number)
                 graphs.append(graph)
-            return query(Lattices(menu, numbers, graphs)), abandoned
+            return query(Lattices(menu, first + numbers, graphs)), abandoned
 
         cuts = np.flatnonzero(np.diff(menu.text.starts[:-1] // _WORDS_AT_ONCE)) + 1
         chunks = np.split(np.arange(len(records)), cuts)

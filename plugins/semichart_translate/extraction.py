@@ -75,7 +75,8 @@ def orientations(bitext: Bitext, boxes: Boxes) -> tuple[Ints, Ints]:
     owners = source.owners
 
     def codes(left: Ints, right: Ints, pair: Ints) -> Ints:
-        return (left + 2 * pair + 1) * width + right + 2 * pair + 1
+        cells: Ints = (left + 2 * pair + 1) * width + right + 2 * pair + 1
+        return cells
 
     inner = codes(bitext.left, bitext.right, owners[bitext.left])
     first = codes(source.starts[:-1] - 1, target.starts[:-1] - 1, pairs)

@@ -9,25 +9,26 @@ from semichart.arrays import Floats
 
 MONOTONE, SWAP, DISCONTINUOUS = range(ORIENTATIONS := 3)
 
+# Rounded, and made less extreme, from weights tuned on held-out French and English.
 DEFAULT_WEIGHTS = {
     # These belong to a phrase pair, wherever it stands.
-    "inverse-phrase": 0.4,
-    "inverse-lexical": 0.4,
-    "direct-phrase": 0.4,
-    "direct-lexical": 0.4,
-    "rarity": -0.5,
-    "phrases": 0.0,
-    "words": 1.5,
-    "copied": -2.0,
+    "inverse-phrase": 0.3,
+    "inverse-lexical": 0.25,
+    "direct-phrase": 0.7,
+    "direct-lexical": 0.35,
+    "rarity": -1.0,  # one over the pair's count
+    "phrases": 0.4,
+    "words": 1.0,
+    "copied": -1.0,
     # These depend on its neighbours.
-    "previous-monotone": 0.6,
-    "previous-swap": 0.6,
-    "previous-discontinuous": 0.6,
-    "next-monotone": 0.6,
-    "next-swap": 0.6,
-    "next-discontinuous": 0.6,
-    "distortion": -0.3,
-    "language": 1.0,
+    "previous-monotone": 0.9,
+    "previous-swap": 0.3,
+    "previous-discontinuous": 0.4,
+    "next-monotone": 0.9,
+    "next-swap": 0.5,
+    "next-discontinuous": 0.5,
+    "distortion": -0.35,
+    "language": 0.7,
 }
 NAMES = tuple(DEFAULT_WEIGHTS)
 RARITY, PHRASES, WORDS, COPIED, PREVIOUS = range(4, 9)

@@ -32,7 +32,7 @@ class Paths(NamedTuple):
 
 
 class Lattices:
-    """The search graphs of some of a menu's sentences."""
+    """The search graphs of some sentences, whose numbers in the input are `sentences`."""
 
     def __init__(self, menu: Menu, sentences: Ints, graphs: Sequence[Graph]) -> None:
         self.menu, self.sentences, self.engine = menu, sentences, sc.Engine(PROGRAM)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import attrs
@@ -10,8 +11,7 @@ import numpy as np
 
 import semichart as sc
 from semichart.arrays import Floats
-from semichart_align import IBM1, Pair, read_parallel
-from semichart_ngram import NgramModel
+from semichart_align import Aligner, Pair, read_parallel
 from semichart_translate import building, features, listing, moses
 from semichart_translate.bitext import Bitext, Lexicon
 from semichart_translate.extraction import extract_phrases
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 
 LONGEST = 1000  # words in a sentence
 _PHRASE_BASED = "beam", "monotone"
-_BATCH = 2048  # sentences whose candidates are in memory together
 
 
 @attrs.define(kw_only=True, eq=False, slots=False)
@@ -37,7 +36,7 @@ class Translator(sc.Model):
     decoder: Literal["beam", "monotone", "word", "noisy-channel", "ibm2-astar", "ibm2-stack"] = (
         sc.option("beam", "beam and monotone use phrases, the others single words", reusable=True)
     )
-    beam: int = sc.option(100, "hypotheses in a stack", least=1, most=10**9, reusable=True)
+    beam: int = sc.option(50, "hypotheses in a stack", least=1, most=10**9, reusable=True)
     distortion_limit: int = sc.option(
         6, "the longest jump in the source, in words", least=0, most=60, reusable=True
     )
@@ -54,6 +53,10 @@ class Translator(sc.Model):
     reordering_table: str | None = sc.option(None, "and their orientations from this one")
     lowercase: bool = sc.option(False, "ignore case, and translate into lower case")
 
+    # The files that options name are taken to be encoded as the data is.
+    _encoding: str | None = attrs.field(default=None, init=False, repr=False)
+    _opened: dict[str | None, Tables] = attrs.field(factory=dict, init=False, repr=False)
+
     examples: ClassVar[Sequence[str]] = (
         "le chat dort ||| the cat sleeps",
         "le chat noir mange ||| the black cat eats",
@@ -62,11 +65,13 @@ class Translator(sc.Model):
         "un chat mange ||| a cat eats",
     )
 
-    def read_training(self, sources: Sequence[sc.Source]) -> Iterator[sc.Record[Any]]:
-        return read_parallel(sources)
+    def read(self, sources: Sequence[sc.Source]) -> Iterator[sc.Record[Any]]:
+        self._encoding = sources[0].encoding if sources else None
+        return super().read(sources)
 
-    def records(self, data: sc.Data, *, training: bool = False) -> list[sc.Record[Any]]:
-        return IBM1().records(data, training=True) if training else super().records(data)
+    def read_training(self, sources: Sequence[sc.Source]) -> Iterator[sc.Record[Any]]:
+        self._encoding = sources[0].encoding if sources else None
+        return read_parallel(sources)
 
     def is_blank(self, example: Pair | Sequence[str]) -> bool:
         return not _source_of(example)
@@ -84,15 +89,16 @@ class Translator(sc.Model):
             raise sc.InputError("--init is not a translation model; give one, or leave it out")
         if self.reordering_table and not self.phrase_table:
             raise sc.InputError("--reordering-table needs the --phrase-table that it belongs to")
-        weights = start.feature_weights() if start else {}
-        self.weights["features"] = np.array(list((features.DEFAULT_WEIGHTS | weights).values()))
-        self.weights["features"] = self._weight_vector()
+        weights = start._weight_vector() if start else features.default_weights()
+        self.weights["features"] = features.overridden(weights, self.weight)
         heldout = self._complete(training.heldout, "held-out") if training.heldout else []
         if training.iterations and not heldout:
             sc.warn("--iterations counts rounds of tuning, so it has no effect without --heldout")
         self._build(self._complete(records, "training"), training).embed(self)
-        self.notes["lm file"] = self.lm
-        vars(self).pop("_opened", None)
+        self.notes["lm file"] = self.lm or (start and start.notes["lm file"])
+        # Both are now part of the model. If they stayed set, they would override it.
+        self.lm, self.weight = None, ()
+        self._opened.clear()
         if heldout:
             from semichart_translate.tuning import tune
 
@@ -100,18 +106,18 @@ class Translator(sc.Model):
             sources = [sc.Record(pair.source, where) for pair, where in heldout]
             references = [pair.target for pair, _ in heldout]
             self.weights["features"] = tune(decoder, sources, references, training)
-        # They have been the start of tuning; left in place, they would override its outcome.
-        self.weight = ()
 
-    def _complete(self, records: Sequence[sc.Record[Pair]], role: str) -> list[sc.Record[Pair]]:
+    def _complete(self, records: Sequence[sc.Record[Any]], role: str) -> list[sc.Record[Pair]]:
         """Return the pairs that have words on both sides, but not too many."""
         kept = []
-        for pair, where in records:
+        # From Python, pairs may come in any form that an alignment model accepts.
+        for pair, where in Aligner().records(records):
             if max(len(pair.source), len(pair.target)) > LONGEST:
                 sc.warn(f"the pair is skipped, as a side has over {LONGEST} words; split it", where)
             elif pair.source and pair.target:
                 if self.lowercase:
-                    pair = Pair(*([word.lower() for word in side] for side in pair[:2]), pair.links)
+                    source, target = (list(map(str.lower, side)) for side in pair[:2])
+                    pair = Pair(source, target, pair.links)
                 kept.append(sc.Record(pair, where))
         if not kept:
             raise sc.InputError(f"no {role} pair has words on both sides and is short enough")
@@ -120,14 +126,20 @@ class Translator(sc.Model):
     def _build(self, records: Sequence[sc.Record[Pair]], training: sc.Training) -> Tables:
         source, source_text = Runs.of([pair.source for pair, _ in records])
         target, target_text = Runs.of([pair.target for pair, _ in records])
-        language = building.language_model(self.lm, self.order, records)
+        if self.lm:
+            language = building.open_language_model(self.lm, self._encoding)
+        elif training.init and training.init.notes["lm file"]:
+            language = training.init._tables().language
+        else:
+            sentences = [sc.Record(pair.target, where) for pair, where in records]
+            language = building.train_language_model(sentences, order=self.order)
         phrases = None
         if self.phrase_table:
-            reordering = sc.Source(self.reordering_table) if self.reordering_table else None
-            vocabularies = {"Source": source, "Target": target}
-            phrases = moses.read_table(sc.Source(self.phrase_table), vocabularies, reordering)
+            paths = filter(None, (self.phrase_table, self.reordering_table))
+            files = (sc.Source(path, self._encoding) for path in paths)
+            phrases = moses.read_table({"Source": source, "Target": target}, *files)
         bitext = Bitext.of(source_text, target_text, building.word_links(records, training))
-        lexicon = Lexicon.count(bitext, (len(source), len(target)))
+        lexicon = Lexicon.of_links(bitext, (len(source), len(target)))
         phrases = phrases or extract_phrases(bitext, lexicon, self.phrase_length)
         return Tables(source, target, lexicon, phrases, language, self.lowercase)
 
@@ -139,18 +151,23 @@ class Translator(sc.Model):
             and np.all(np.abs(weights) <= features.LARGEST_WEIGHT)
         ):
             raise sc.InputError("the features' weights are damaged; train or copy the model again")
-        vars(self).pop("_opened", None)
+        self._opened.clear()
         self._tables()
+        if not isinstance(self.notes["lm file"], str | None):
+            raise sc.InputError("the model's notes are damaged; train or copy it again")
 
     def _tables(self) -> Tables:
-        """Return the tables, with another language model if `lm` has changed since training."""
-        opened: dict[str | None, Tables] = vars(self).setdefault("_opened", {})
-        if self.lm not in opened:
+        """Return the tables, with another language model if `lm` has been set since training."""
+        if not self.weights:
+            raise sc.InputError("this model has not been trained")
+        if self.lm not in self._opened:
             tables = Tables.embedded(self, self.lowercase)
-            if self.lm and self.lm != self.notes["lm file"]:
-                tables = attrs.evolve(tables, language=building.open_language_model(self.lm))
-            opened[self.lm] = tables
-        return opened[self.lm]
+            if self.lm:
+                tables = attrs.evolve(
+                    tables, language=building.open_language_model(self.lm, self._encoding)
+                )
+            self._opened[self.lm] = tables
+        return self._opened[self.lm]
 
     def _weight_vector(self) -> Floats:
         return features.overridden(sc.values_of(self.weights["features"]), self.weight)
@@ -184,12 +201,10 @@ class Translator(sc.Model):
             if len(words) > LONGEST:
                 cause = f"a line of {len(words)} words is skipped, as the limit is {LONGEST}"
                 sc.warn(f"{cause}; put one sentence on each line", where)
-        answers, decoder = [failure() for _ in records], self._decoder(self.decoder)
-        for first in range(0, len(numbers), _BATCH):
-            batch = numbers[first : first + _BATCH]
-            parts = decoder.run([records[number] for number in batch], query)
-            for number, each in zip(batch, (x for part in parts for x in part), strict=True):
-                answers[number] = each
+        answers = [failure() for _ in records]
+        parts = self._decoder(self.decoder).run([records[number] for number in numbers], query)
+        for number, answer in zip(numbers, chain.from_iterable(parts), strict=True):
+            answers[number] = answer
         return answers
 
     def _needs_alternatives(self) -> None:
@@ -216,6 +231,12 @@ class Translator(sc.Model):
             return self._answers(data, lambda at: at.engine.entropy(at.corpus).tolist(), float)
         ring = sc.installed().get("semirings", semiring) if isinstance(semiring, str) else semiring
         return self._answers(data, lambda at: at.engine.total(at.corpus, ring), lambda: ring.zero)
+
+    def summarise(self, examples: Sequence[Any], scores: Sequence[float]) -> dict[str, float]:
+        """Give no log probability, lest a perplexity be made of it."""
+        figures = super().summarise(examples, scores)
+        figures["log score"] = figures.pop("log probability")
+        return figures
 
     def sample(
         self, data: sc.Data, count: int = 1, seed: int | np.random.Generator = 0
@@ -257,12 +278,14 @@ def _source_of(example: Pair | Sequence[str]) -> Sequence[str]:
 
 
 def import_phrase_table(source: sc.Source) -> Translator:
-    """Return a model of a table in Moses's format. Until it is given `lm`, all words are alike."""
-    model, words = Translator(), {"Source": sc.Vocabulary(), "Target": sc.Vocabulary()}
-    phrases = moses.read_table(source, words, None)
+    """Return a model of a table in Moses's format. Until it is given `lm`, it uses a poor one."""
+    model = Translator(phrase_table=source.name)
+    words = {"Source": sc.Vocabulary(), "Target": sc.Vocabulary()}
+    phrases = moses.read_table(words, source)
     lexicon = building.lexicon_of_table(phrases, (len(words["Source"]), len(words["Target"])))
-    uniform = sc.train(NgramModel, [list(words["Target"])], order=1, smoothing="witten-bell")
-    assert isinstance(uniform, NgramModel)
-    Tables(words["Source"], words["Target"], lexicon, phrases, uniform, False).embed(model)
+    targets = phrases.target_words(np.unique(phrases.target, return_index=True)[1])
+    texts = [sc.Record(each, source.name) for each in targets.spelt(words["Target"])]
+    language = building.train_language_model(texts, order=3, smoothing="witten-bell")
+    Tables(words["Source"], words["Target"], lexicon, phrases, language, False).embed(model)
     model.weights["features"], model.notes["lm file"] = features.default_weights(), None
     return model

@@ -66,7 +66,9 @@ class _Column:
 
 
 def read_table(
-    source: sc.Source, vocabularies: Mapping[str, sc.Vocabulary], reordering: sc.Source | None
+    vocabularies: Mapping[str, sc.Vocabulary],
+    source: sc.Source,
+    reordering: sc.Source | None = None,
 ) -> PhraseTable:
     """Read a phrase table, adding its words to the vocabularies Source and Target."""
     columns = _Column(vocabularies["Source"]), _Column(vocabularies["Target"])
@@ -106,7 +108,7 @@ def read_table(
         if missing := size - len(np.unique(places[found])):
             sc.warn(f"it lacks {missing} phrase pairs, which get even odds", reordering.name)
         table.reordering[:] = -math.log(ORIENTATIONS)
-        table.reordering[places[found]] = np.array(orientations).reshape(-1, 6)[found]
+        table.reordering[places[found]] = np.reshape(orientations, (-1, 2 * ORIENTATIONS))[found]
     return table
 
 

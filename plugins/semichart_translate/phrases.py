@@ -39,7 +39,8 @@ class PhraseTable(NamedTuple):
         return (
             all(
                 Trie(keys).is_sound(words)
-                and (nodes.shape, nodes.dtype) == ((size,), np.int32)
+                and nodes.shape == (size,)
+                and nodes.dtype == np.int32
                 and np.all((nodes > 0) & (nodes <= len(keys)))
                 for keys, nodes, words in sides
             )

@@ -4,7 +4,9 @@ Each round decodes, adds each search graph's best derivation and some samples to
 the weights to the pool.
 """
 
+import math
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import attrs
@@ -15,7 +17,7 @@ import semichart as sc
 from semichart.arrays import Array, Floats, Ints, offsets
 from semichart_translate import features
 from semichart_translate.decoders import Decoder
-from semichart_translate.lattices import Lattices
+from semichart_translate.lattices import Lattices, Paths
 from semichart_translate.sequences import Runs
 
 ROUNDS = 6
@@ -102,41 +104,33 @@ def tune(
     training: sc.Training,
 ) -> Floats:
     """Return the weights whose translations scored best, of the first and those of each round."""
-    words, wanted = Runs.of(references)
+    (words, wanted), lowercase = Runs.of(references), decoder.tables.lowercase
 
-    def decoded(weights: Floats, seed: int, samples: int) -> tuple[float, Floats]:
-        """Return BLEU, and a row for each candidate: its sentence, features and statistics."""
-        renumbering: list[Ints] = []
-
-        def candidates(lattices: Lattices) -> list[Floats]:
-            if not renumbering:
-                spellings = lattices.menu.words
-                lowered = map(str.lower, spellings) if decoder.tables.lowercase else spellings
-                renumbering.append(words.encode(lowered, len(words)))
-            found, first = [lattices.best()], int(lattices.sentences[0])
-            if samples:
-                found.append(lattices.sample(samples, seed, _TEMPERATURE))
-            rows = []
-            for paths, count in zip(found, (1, samples), strict=False):
-                owners, (ids, starts) = lattices.sentences.repeat(count), lattices.words(paths)
-                statistics = bleu_statistics(
-                    Runs(renumbering[0][ids], starts),
-                    owners - first,
-                    wanted.select(lattices.sentences),
-                )
-                rows.append(np.column_stack([owners, lattices.features(paths), statistics]))
-            return rows
-
-        parts = list(attrs.evolve(decoder, weights=weights).run(sources, candidates))
-        totals = np.concatenate([part[0] for part in parts])[:, -2 * ORDER - 1 :].sum(axis=0)
-        rows = np.concatenate([each for part in parts for each in part])
-        return 100 * np.exp(log_bleu(totals, 1e-9)[0]), rows
+    def candidates(lattices: Lattices, paths: Paths) -> Floats:
+        """Return a row for each derivation: its sentence, its features and its statistics."""
+        ids, starts = lattices.words(paths)
+        used, places = np.unique(ids, return_inverse=True)
+        spellings = [w.lower() if lowercase else w for w in lattices.menu.words.decode(used)]
+        translations = Runs(words.encode(spellings, len(words))[places], starts)
+        numbers = lattices.sentences
+        owners = np.arange(len(numbers)).repeat(len(paths.log_weights) // len(numbers))
+        statistics = bleu_statistics(translations, owners, wanted.select(numbers))
+        return np.column_stack([numbers[owners], lattices.features(paths), statistics])
 
     def measured(state: dict[str, Array], weights: Floats, seed: int, samples: int) -> float:
-        bleu, rows = decoded(weights, seed, samples)
+        """Decode with some weights, bring the state up to date, and return their BLEU."""
+
+        def query(lattices: Lattices) -> list[Floats]:
+            drawn = [lattices.sample(samples, seed, _TEMPERATURE)] if samples else []
+            return [candidates(lattices, paths) for paths in (lattices.best(), *drawn)]
+
+        parts = list(attrs.evolve(decoder, weights=weights).run(sources, query))
+        totals = np.concatenate([part[0] for part in parts]).sum(axis=0)[-2 * ORDER - 1 :]
+        bleu = 100 * math.exp(log_bleu(totals, 1e-9)[0])
         if bleu >= state["bleu"]:
             state |= {"bleu": np.array(bleu), "best": weights}
-        state |= {"weights": weights, "pool": _distinct(np.concatenate([state["pool"], rows]))}
+        pool = _distinct(np.concatenate([state["pool"], *chain.from_iterable(parts)]))
+        state |= {"weights": weights, "pool": pool}
         return bleu
 
     def step(state: dict[str, Array], turn: sc.Turn) -> tuple[dict[str, Array], float]:
