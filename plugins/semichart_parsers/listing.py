@@ -65,3 +65,33 @@ def list_edges(alive: Array, rules: Ints, starts: Ints, root: int, rows: Ints) -
         if upper[0, n, rules[rule, 1]]:
             count = _put(rows, count, node, rule, upper[0, n, rules[rule, 1]], UNIT, 0)
     return count if count > before else 0
+
+
+@sc.jit
+def list_headed_edges(forest: Ints, head_is_right: Array, rows: Ints) -> int:
+    """Split each node of a forest by its head, which is a leaf edge, and each edge likewise.
+
+    `forest` has a row an edge. A row written holds the new parent, the old edge, the new children
+    and the head. Return how many there are, or more than fit.
+    """
+    first = np.ones(forest[-1, 0] + 2, np.int32)  # Node v becomes first[v] up to first[v + 1].
+    first[UNIT] = UNIT
+    no_head = len(forest)
+    head_of = np.full(len(rows) + 1, no_head, np.int32)
+    latest = np.zeros(no_head + 1, np.int32)  # the last node made for each head
+    count, nodes, current = 0, 1, UNIT
+    for edge in range(len(forest)):
+        parent, left, right = forest[edge, 0], forest[edge, 2], forest[edge, 3]
+        while current < parent:
+            current += 1
+            first[current] = nodes
+        for b in range(first[left], first[left + 1]):
+            for c in range(first[right], first[right + 1]):
+                if count == len(rows):
+                    return 4 * count
+                head = edge if left == UNIT else head_of[c if head_is_right[edge] else b]
+                if latest[head] < first[parent]:
+                    latest[head], head_of[nodes] = nodes, head
+                    nodes += 1
+                count = _put(rows, count, latest[head], edge, b, c, head)
+    return count if nodes > first[current] else 0

@@ -7,4 +7,6 @@ import semichart
 def semichart_models() -> dict[str, str]:
     return {
         "latent-pcfg": "semichart_parsers.latent:LatentPCFG",
+        "lexical-pcfg": "semichart_parsers.lexical:LexicalPCFG",
+        "reranker": "semichart_parsers.reranker:Reranker",
     }

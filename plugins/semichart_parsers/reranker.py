@@ -1,0 +1,192 @@
+"""The `reranker` model: a linear model that chooses among a latent grammar's best parses."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+from scipy import sparse
+
+import semichart as sc
+from semichart import Data, Record, Tree, option
+from semichart.arrays import Floats, log
+from semichart_parsers.candidates import BASE_SCORE, Candidates
+from semichart_parsers.latent import LatentPCFG, overridden
+from semichart_parsers.parser import cleaned
+from semichart_pcfg import BracketScorer, HeadRules
+
+CHOICE = sc.Program("given log score[n]\ngoal += score[candidate]")
+
+_BASE_OPTIONS = ("cycles", "merge", "smoothing", "binarise", "pruning", "max_length")
+_L2 = 10.0
+_SENTENCES_AT_ONCE = 256
+
+
+class Lists:
+    """The candidates of many sentences, as the conditional estimators take them."""
+
+    def __init__(self, heads: HeadRules, number: Callable[[str], int]) -> None:
+        self._heads, self._number = heads, number
+        self.matrices: list[sparse.csr_array] = []
+        self.closeness: list[Floats] = []
+        self.brackets = {"base": Counter[str](), "oracle": Counter[str]()}
+
+    def extend(self, parser: LatentPCFG, trees: Sequence[Tree], k: int) -> None:
+        """Add the lists that a parser makes for these gold trees."""
+        scorer = BracketScorer()
+        for at in range(0, len(trees), _SENTENCES_AT_ONCE):
+            some = trees[at : at + _SENTENCES_AT_ONCE]
+            lists = parser.search([tree.leaves() for tree in some], lambda each: each.kbest(k))
+            for gold, found in zip(some, lists, strict=True):
+                first = closest = None
+                if found:
+                    words = gold.leaves()
+                    scored = [(parser.tree(rules, words), score) for rules, score in found]
+                    candidates = Candidates(scored, self._heads)
+                    self.matrices.append(candidates.features(self._number))
+                    self.closeness.append(candidates.closeness(gold))
+                    first, closest = scored[0][0], scored[self.closeness[-1].argmax()][0]
+                self.brackets["base"] += scorer.compare(gold, first)
+                self.brackets["oracle"] += scorer.compare(gold, closest)
+
+    def f1(self) -> dict[str, float]:
+        return {
+            name: 200 * each["matched"] / max(each["gold"] + each["predicted"], 1)
+            for name, each in self.brackets.items()
+        }
+
+    def matrix(self, width: int) -> sparse.csr_array:
+        for each in self.matrices:
+            each.resize((each.shape[0], width))
+        return sparse.csr_array(sparse.vstack(self.matrices, format="csr"))
+
+    def contest(self, matrix: sparse.csr_array) -> tuple[sc.Corpus, sc.Rivals]:
+        """Return the candidates that are closest to the gold tree, and all of them."""
+        gold = sc.Corpus(CHOICE, ({"score": log(each == each.max())} for each in self.closeness))
+        features = sc.Features("score", "features", matrix.indptr, matrix.indices, matrix.data)
+        return gold, sc.Rivals(gold.with_given(score=np.zeros(matrix.shape[0])), [features])
+
+
+@attrs.define(kw_only=True, eq=False, slots=False)
+class Reranker(LatentPCFG):
+    """A latent-pcfg whose best parses are ranked again by features of the whole tree."""
+
+    candidates: int = option(
+        50, "parses to rank; 1 gives the base parser's", least=1, reusable=True
+    )
+    folds: int = option(5, "parts of the treebank, each parsed by the rest's grammar", least=2)
+    min_sentences: int = option(3, "keep a feature that varies in this many lists", least=1)
+    head_rules: str | None = option(None, "a file of head rules (default: bundled:penn.heads)")
+
+    estimators: ClassVar[tuple[str, ...] | None] = ("lbfgs", "perceptron")
+    example_options: ClassVar[dict[str, Any]] = {"cycles": 1, "grammars": 1, "folds": 2}
+
+    def fit(self, records: Sequence[Record[Any]], training: sc.Training) -> None:
+        heads = HeadRules(self.head_rules) if self.head_rules else HeadRules()
+        trees = self.treebank(records, training)
+        if len(trees) < self.folds:
+            message = f"{len(trees)} trees are too few for {self.folds} folds; add trees"
+            raise sc.InputError(f"{message}, or lower --folds")
+        with overridden(training, restarts=1):
+            estimator = training.choose("lbfgs", l2=_L2)
+        names = sc.Vocabulary([BASE_SCORE])
+        lists = Lists(heads, names.add)
+        with overridden(training, estimator=None, estimator_options={}, iterations=None):
+            self._cross_validate(trees, lists, training)
+        self.notes |= {"heads": heads.lines, "cross-validation": lists.f1()}
+        self.rank(lists, names, cleaned(training.heldout), estimator, training)
+
+    def _cross_validate(self, trees: list[Tree], lists: Lists, training: sc.Training) -> None:
+        """Parse each fold with a grammar that has not seen it, and end on the whole treebank's."""
+        spelt = self.spell(trees)
+        settings = {name: getattr(self, name) for name in _BASE_OPTIONS}
+        for fold in range(self.folds):
+            start, end = (len(trees) * each // self.folds for each in (fold, fold + 1))
+            parser = LatentPCFG(grammars=1, **settings)
+            parser.threads, parser.notes = self.threads, self.notes
+            parser.learn(spelt[:start] + spelt[end:], (), training)
+            lists.extend(parser, trees[start:end], self.candidates)
+        self.learn(spelt, (), training)
+
+    def rank(
+        self,
+        lists: Lists,
+        names: sc.Vocabulary,
+        held: Sequence[Tree],
+        estimator: sc.Estimator,
+        training: sc.Training,
+    ) -> None:
+        """Choose the features, and fit their weights."""
+        if not lists.matrices:
+            raise sc.InputError("no tree can be parsed with the rules of the others; add trees")
+        varying = np.concatenate([np.unique(each.indices) for each in lists.matrices])
+        kept = np.union1d(0, np.flatnonzero(np.bincount(varying) >= self.min_sentences))
+        gold, rivals = lists.contest(lists.matrix(len(names))[:, kept])
+        features = self.vocabularies["Feature"] = sc.Vocabulary(names.decode(kept))
+        start = {"features": 1.0 * (kept == 0)}
+        problem = sc.Problem(sc.Engine(CHOICE), gold, rivals=rivals, feature_weights=start)
+        others = Lists(self._heads, features.get)
+        others.extend(self, held, self.candidates)
+        if others.matrices:
+            problem.heldout, problem.heldout_rivals = others.contest(others.matrix(len(features)))
+        self.weights["features"] = estimator.fit(problem, training)["features"]
+
+    @cached_property
+    def _heads(self) -> HeadRules:
+        return HeadRules(sc.Source.of_lines(self.notes["heads"]))
+
+    def validate(self) -> None:
+        super().validate()
+        weights, size = sc.values_of(self.weights["features"]), len(self.vocabularies["Feature"])
+        if (
+            not size
+            or weights.shape != (size,)
+            or not np.isfinite(weights).all()
+            or not self._heads
+        ):
+            raise sc.InputError("the weights do not fit the features; train the model again")
+
+    def _reranked(self, found: list[tuple[Tree, float]]) -> list[tuple[Tree, float]]:
+        matrix = Candidates(found, self._heads).features(self.vocabularies["Feature"].get)
+        scores = matrix @ sc.values_of(self.weights["features"])[: matrix.shape[1]]
+        scores -= np.logaddexp.reduce(scores)
+        return [(found[at][0], float(scores[at])) for at in np.argsort(-scores, kind="stable")]
+
+    def kbest(self, data: Data, k: int) -> list[list[tuple[Tree, float]]]:
+        """Return the best of each sentence's candidates, with their log probabilities."""
+        records, lists = self.records(data), []
+        for at in range(0, len(records), _SENTENCES_AT_ONCE):
+            some = super().kbest(records[at : at + _SENTENCES_AT_ONCE], self.candidates)
+            lists += [self._reranked(found)[:k] if found else [] for found in some]
+        return lists
+
+    def predict(self, data: Data, decode: str = "viterbi") -> list[Tree | None]:
+        if decode != "viterbi":
+            raise sc.UnsupportedError("a reranker only picks its best candidate; drop --decode")
+        return [found[0][0] if found else None for found in self.kbest(data, 1)]
+
+    def sample(
+        self, data: Data, count: int = 1, seed: int | np.random.Generator = 0
+    ) -> list[list[Tree]]:
+        rng, samples = np.random.default_rng(seed), []
+        for found in self.kbest(data, self.candidates):
+            chances = np.exp([score for _, score in found])
+            drawn = rng.choice(len(found), count, p=chances) if found else ()
+            samples.append([found[at][0] for at in drawn])
+        return samples
+
+    def show(self, top: int = 10) -> Iterator[str]:
+        """Yield the scores of the training lists, and the heaviest features of each class."""
+        for name, f1 in self.notes["cross-validation"].items():
+            yield f"{name} F1 in cross-validation: {f1:.2f}"
+        weights, names = sc.values_of(self.weights["features"]), self.vocabularies["Feature"]
+        by_class: dict[str, list[int]] = {}
+        for at in np.argsort(-np.abs(weights), kind="stable").tolist():
+            by_class.setdefault(names[at].partition(" ")[0], []).append(at)
+        for name, members in sorted(by_class.items()):
+            yield f"{name}: {len(members)} features"
+            yield from (f"  {weights[at]:+.3f} {names[at]}" for at in members[:top])
