@@ -1,7 +1,6 @@
 """Both directions over one corpus, trained by agreement (Liang, Taskar and Klein 2006)."""
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 import semichart as sc
 from semichart.arrays import Array, Floats, Ints, offsets, ranges
 from semichart_align import kernels
+from semichart_align.base import runs_of
 from semichart_align.hmm import (
     BUCKETS,
     NULL_RATES,
@@ -74,9 +74,8 @@ class Bitext:
         self.languages, self.lexicon = languages, lexicon
         self._known, self._sparsity, self._threads = known, sparsity, threads
         self._starts = [each.text.starts for each in languages]
-        self._cells = offsets(languages[0].text.lengths * languages[1].text.lengths)
-        cuts = np.flatnonzero(np.diff(self._cells[:-1] // _CELLS_AT_ONCE)) + 1
-        self._runs = [slice(*ends) for ends in pairwise([0, *cuts.tolist(), len(known)])]
+        sizes = languages[0].text.lengths * languages[1].text.lengths
+        self._cells, self._runs = offsets(sizes), runs_of(sizes, _CELLS_AT_ONCE)
 
     def first_state(self) -> dict[str, Array]:
         """Return the state that knows only the lexicon's saved counts."""
@@ -148,10 +147,10 @@ class Bitext:
         jumps = np.stack([refitted_jumps(each) for each in tallies]) if hmm else state["jumps"]
         following = {"counts": counts, "jumps": jumps}
         for name, language, found_nulls in zip(NULL_RATES, self.languages, nulls, strict=True):
-            mean = (found_nulls.sum() + 1) / (language.frequencies.sum() + 1)
-            following[name] = (found_nulls / mean + _NULL_PRIOR) / (
-                language.frequencies + _NULL_PRIOR
-            )
+            ids = language.text.ids
+            mean = (found_nulls.sum() + 1) / (len(ids) + 1)
+            occurrences = np.bincount(ids, minlength=len(found_nulls))
+            following[name] = (found_nulls / mean + _NULL_PRIOR) / (occurrences + _NULL_PRIOR)
         return following, log_weight
 
 

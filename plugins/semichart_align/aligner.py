@@ -12,7 +12,7 @@ import numpy as np
 
 import semichart as sc
 from semichart.arrays import Array, Floats
-from semichart_align.base import UNKNOWN, ParallelModel, Side
+from semichart_align.base import SIDES, UNKNOWN, ParallelModel
 from semichart_align.hmm import BUCKETS, HMM, NULL_RATES
 from semichart_align.links import Alignment
 from semichart_align.parallel import Pair
@@ -23,9 +23,8 @@ if TYPE_CHECKING:
 
 Result = TypeVar("Result")
 
-_SIDES = ("Source", "Target")
 _FREQUENCIES = ("source frequency", "target frequency")
-_HMM_ITERATIONS = 3
+_HMM_ITERATIONS = 2
 _LEAST_COUNT = 0.01  # A pair of words that was linked less often than this is not saved.
 
 
@@ -65,14 +64,16 @@ class Aligner(ParallelModel):
         start = self._start_from(training)
         if start is not None and not isinstance(start, Aligner):
             raise sc.InputError("--init of align must be an align model; leave it out")
-        pairs = [pair for pair, _ in self._training_records(records)]
+        if training.shard_size:
+            raise sc.UnsupportedError("align keeps its corpus in memory; drop --shard-size")
+        pairs = [pair for _, pair in self._usable(records)]
         bitext, state = self._bitext(pairs, start, training=True)
-        heldout = [record for record in training.heldout if self._is_usable(record.value)]
+        heldout = [pair for _, pair in self._usable(training.heldout)]
 
         def keep(state: dict[str, Array]) -> None:
             self.weights = {**state, "counts": bitext.lexicon.table(state["counts"], _LEAST_COUNT)}
             for side, language in enumerate(bitext.languages):
-                self.vocabularies[_SIDES[side]] = language.words
+                self.vocabularies[SIDES[side]] = language.words
                 self.weights[_FREQUENCIES[side]] = language.frequencies
 
         def heldout_likelihood(state: dict[str, Array]) -> float:
@@ -108,15 +109,15 @@ class Aligner(ParallelModel):
         from semichart_align.lexicon import Language, Lexicon
 
         languages = []
-        for side, name in enumerate(_SIDES):
-            seen, text = self._numbered([pair[side] for pair in pairs])
+        for side, (name, seen) in enumerate(zip(SIDES, self._ranked_words(pairs), strict=True)):
             words = sc.Vocabulary([*(model.vocabularies[name] if model else [UNKNOWN]), *seen])
-            text = Side(words.encode(seen)[text.ids], text.lengths)
+            text = self._side([pair[side] for pair in pairs], words)
             frequencies = np.zeros(len(words))
             if training:
                 frequencies += np.bincount(text.ids, minlength=len(words))
-            elif model:
-                frequencies[: len(model.vocabularies[name])] = model.weights[_FREQUENCIES[side]]
+            if model:
+                learnt = sc.values_of(model.weights[_FREQUENCIES[side]])
+                frequencies[: len(learnt)] += learnt
             languages.append(Language(text, words, frequencies))
         source, target = languages
         saved = model._counts if model else sc.Sparse((1, 1), [], [])
@@ -151,14 +152,14 @@ class Aligner(ParallelModel):
     ) -> list[Result]:
         """Ask each part about its pairs. A pair that cannot be aligned gets `missing`."""
         records = self.records(data)
-        answers, numbers = [missing] * len(records), self._usable(records)
-        if pairs := [records[number].value for number in numbers]:
+        answers, usable = [missing] * len(records), dict(self._usable(records))
+        if pairs := list(usable.values()):
             if trained and trained.pairs == pairs:
                 bitext, state = trained.bitext, trained.state
             else:
                 bitext, state = self._bitext(pairs, self, training=False)
             parts = bitext.map(state, lambda part: query(part, pairs[part.pairs]))
-            for number, answer in zip(numbers, chain.from_iterable(parts), strict=True):
+            for number, answer in zip(usable, chain.from_iterable(parts), strict=True):
                 answers[number] = answer
         return answers
 
@@ -244,7 +245,7 @@ class Aligner(ParallelModel):
         return iter(HMM.text.strip().split("\n")) if format == "rules" else super().export(format)
 
     def validate(self) -> None:
-        counts, sizes = self.weights["counts"], [len(self.vocabularies[name]) for name in _SIDES]
+        counts, sizes = self.weights["counts"], [len(self.vocabularies[name]) for name in SIDES]
         shapes: dict[str, tuple[int, ...]] = {"counts": tuple(sizes), "jumps": (2, BUCKETS)}
         for size, frequency, rate in zip(sizes, _FREQUENCIES, NULL_RATES, strict=True):
             shapes[frequency] = shapes[rate] = (size,)

@@ -1,7 +1,8 @@
 """What the alignment models share: their input, their output and their table of translations."""
 
-from collections.abc import Iterator, Sequence
-from itertools import chain
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice, pairwise
 from typing import Any, ClassVar, NamedTuple
 
 import attrs
@@ -15,6 +16,7 @@ from semichart_align.parallel import Pair, as_pair, read_parallel
 # No token holds a space, so neither of these can be a word of the text.
 UNKNOWN, NULL = "<unknown word>", "<null word>"
 NOTHING = Pair((), ())
+SIDES = ("Source", "Target")
 
 _MOST_SHOWN = 100
 _LEAST_SHOWN = 0.005
@@ -54,13 +56,13 @@ class ParallelModel(sc.Model):
     def read(self, sources: Sequence[sc.Source]) -> Iterator[sc.Record[Any]]:
         return read_parallel(sources)
 
-    def records(self, data: sc.Data, *, training: bool = False) -> list[sc.Record[Any]]:
-        return [
+    def stream(self, data: sc.Data, *, training: bool) -> Iterable[sc.Record[Any]]:
+        return (
             record
             if isinstance(record.value, Pair) and not record.value.links
             else sc.Record(as_pair(*record), record.where)
-            for record in super().records(data, training=training)
-        ]
+            for record in super().stream(data, training=training)
+        )
 
     def is_blank(self, example: Pair) -> bool:
         return not (example.source and example.target)
@@ -85,7 +87,7 @@ class ParallelModel(sc.Model):
             yield "  and more; `export --format translations` has them all"
 
     def export(self, format: str) -> Iterator[str]:
-        if format not in ("translations", "translation", "translation-table", "tables"):
+        if format not in ("translations", "tables"):
             raise sc.InputError(f"unknown format {format!r}; this model has translations and rules")
         return (
             f"{word}\t{each}\t{probability!r}"
@@ -111,34 +113,33 @@ class ParallelModel(sc.Model):
         cause = f"a pair of {len(pair.source)} and {len(pair.target)} words is skipped"
         return f"{cause}, as the limit is {self.max_length} a side; split it or raise --max-length"
 
-    def _usable(self, records: Sequence[sc.Record[Pair]]) -> list[int]:
-        """Return the numbers of the pairs that can be aligned, and warn of those too long."""
-        numbers = []
+    def _usable(self, records: Iterable[sc.Record[Pair]]) -> Iterator[tuple[int, Pair]]:
+        """Yield the pairs that can be aligned, with their numbers, and warn of those too long."""
         for number, (pair, where) in enumerate(records):
             if self._is_usable(pair):
-                numbers.append(number)
+                yield number, pair
             elif not self.is_blank(pair):
                 sc.warn(self._too_long(pair), where)
-        return numbers
 
-    def _training_records(self, records: Sequence[sc.Record[Pair]]) -> list[sc.Record[Pair]]:
-        usable = [records[number] for number in self._usable(records)]
-        if not usable:
-            raise sc.InputError("no training pair has words on both sides and is short enough")
-        return usable
+    def _words(self, sentences: Iterable[Any]) -> Iterator[str]:
+        words = chain.from_iterable(sentences)
+        return map(str.lower, words) if self.lowercase else words
 
-    def _numbered(
-        self, sentences: Sequence[Sequence[str]], *reserved: str
-    ) -> tuple[sc.Vocabulary, Side]:
-        """Number the words of some sentences by falling frequency, after the reserved symbols."""
-        spellings = sc.Vocabulary(chain.from_iterable(sentences))
-        words = [each.lower() for each in spellings] if self.lowercase else list(spellings)
-        types = sc.Vocabulary(words)
-        ids = types.encode(words)[spellings.encode(chain.from_iterable(sentences))]
-        ranking = np.argsort(-np.bincount(ids, minlength=len(types)), kind="stable")
-        vocabulary = sc.Vocabulary([*reserved, *types.decode(ranking)])
+    def _ranked_words(self, pairs: Iterable[Pair]) -> tuple[list[str], list[str]]:
+        """Return the words of each side by falling frequency, in one pass over the pairs."""
+        counters: tuple[Counter[str], Counter[str]] = Counter(), Counter()
+        for batch in batched(pairs, 4096):
+            for side, counter in enumerate(counters):
+                counter.update(self._words(pair[side] for pair in batch))
+        if not counters[0]:
+            raise sc.InputError("no pair has words on both sides and is within --max-length")
+        source, target = ([word for word, _ in each.most_common()] for each in counters)
+        return source, target
+
+    def _side(self, sentences: Sequence[Any], words: sc.Vocabulary) -> Side:
+        """Encode sentences. A word that the vocabulary lacks gets the id of `UNKNOWN`."""
         lengths = np.fromiter(map(len, sentences), np.int64, len(sentences))
-        return vocabulary, Side(vocabulary.encode(types)[ids], lengths)
+        return Side(words.encode(self._words(sentences), 0), lengths)
 
     def _start_from(self, training: sc.Training) -> "ParallelModel | None":
         start = training.init
@@ -149,10 +150,14 @@ class ParallelModel(sc.Model):
         return start
 
 
-def carried_over(
-    table: sc.Sparse, old: dict[str, sc.Vocabulary], keys: Ints, new: dict[str, sc.Vocabulary]
-) -> Any:
-    """Return a table's values at keys that other vocabularies number; zero where it has none."""
-    source, target = (old[name].encode(new[name], -1) for name in ("Source", "Target"))
-    entries = table.find(np.stack([source[keys[:, 0]], target[keys[:, 1]]], axis=1))
-    return np.append(table.values, 0.0)[entries]
+def batched(pairs: Iterable[Pair], size: int | None) -> Iterator[list[Pair]]:
+    """Yield runs of `size` pairs, or without a size, all of them as one."""
+    rest = iter(pairs)
+    while batch := list(islice(rest, size)):
+        yield batch
+
+
+def runs_of(sizes: Ints, room: int) -> list[slice]:
+    """Cut a list of items into runs whose sizes add up to about `room`."""
+    firsts = np.flatnonzero(np.diff(offsets(sizes)[:-1] // room, prepend=-1)).tolist()
+    return [slice(*ends) for ends in pairwise([*firsts, len(sizes)])]

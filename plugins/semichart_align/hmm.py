@@ -25,7 +25,7 @@ goal += done[m]
 """)
 
 # The label of `at` is the source position last linked, from 1; it is 0 before the first link.
-# `jump` runs from the longest forward jump to the longest backward one, and `leave` normalises it.
+# `jump` runs from the longest jump back to the longest forward, and `leave` normalises it.
 # Only 16 null links may precede the first link. With no bound, that one path falls so far behind
 # the others that long pairs must be summed in log space, which is many times slower.
 HMM = sc.Program("""
@@ -37,7 +37,7 @@ item at[0 <= k <= m; l+1]
 item ready[0 <= k < m; l+1]
 at[0; 0] += 1
 ready[k; i] += at[k; i] * leave[i]
-at[k+1; j+1] += ready[k; i] * jump[i - j + l - 1] * emit[k, j]
+at[k+1; j+1] += ready[k; i] * jump[j - i + l] * emit[k, j]
 at[k+1; i] += at[k; i] * idle[k] if i > 0
 at[k+1; 0] += at[k; 0] * idle[k] if k < 16
 goal += at[m; i]
@@ -92,7 +92,7 @@ class Direction:
     @cached_property
     def _buckets(self) -> Ints:
         """The bucket of each entry of `jump`."""
-        return np.searchsorted(_EDGES, -ranges(-self._l, 2 * self._l), side="right") - 1
+        return np.searchsorted(_EDGES, ranges(1 - self._l, 2 * self._l), side="right") - 1
 
     @cached_property
     def _reach(self) -> tuple[Ints, Ints]:

@@ -1,17 +1,28 @@
 """IBM models 1 and 2 (Brown, Della Pietra, Della Pietra and Mercer 1993)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import chain
 from typing import Any, ClassVar, Literal
 
 import attrs
 import numpy as np
 
 import semichart as sc
-from semichart.arrays import Array, Floats, Ints, offsets, ranges
-from semichart_align.base import NOTHING, NULL, UNKNOWN, ParallelModel, Side, carried_over
+from semichart.arrays import Array, Floats, Ints, ranges
+from semichart_align.base import (
+    NOTHING,
+    NULL,
+    SIDES,
+    UNKNOWN,
+    ParallelModel,
+    Side,
+    batched,
+    runs_of,
+)
 from semichart_align.links import Alignment, grouped_links
 from semichart_align.parallel import Pair
-from semichart_align.positions import MOST_TENSION, START_TENSION, Layout
+from semichart_align.positions import Layout
 
 # The models differ in one factor: the chance that target word k comes from source position j.
 _RULES = """
@@ -28,22 +39,25 @@ done[k+1] += link[k; j]
 done[k+1] += done[k] * unseen[k]
 goal += done[m] if m > 0
 """
+QUERIES = sc.Program(_RULES.format(declarations="given position[m, l]", place="position[k, j]"))
+# Training holds the whole corpus, so it cannot afford a table for each pair. In model 2, all pairs
+# with the same lengths read one block of a shared table.
 MODEL_1 = sc.Program(_RULES.format(declarations="given uniform[m]", place="uniform[k]"))
-MODEL_2 = sc.Program(_RULES.format(declarations="given place[m, l]", place="place[k, j]"))
-# In training, all pairs with the same lengths read one block of a shared table.
-MODEL_2_TRAINING = sc.Program(
+MODEL_2 = sc.Program(
     _RULES.format(declarations="input row[m]: Cell\nparam place[Cell]", place="place[row[k] + j]")
 )
 
 _UNSEEN_WORD = 1e-7  # the probability of a target word that training never saw
 _UNSEEN_PAIR = 1e-7  # where a pair of words starts if the model of --init lacks it
 _NULL_ID = 1
+_CELLS_AT_ONCE = 2**22
 
 
 @attrs.define(kw_only=True, eq=False, slots=False, repr=False)
 class _IBM(ParallelModel, sc.ChartModel):
     null: bool = sc.option(True, "let a null word generate target words that translate nothing")
 
+    program = QUERIES
     estimators: ClassVar[tuple[str, ...] | None] = None
     risk_items: ClassVar[tuple[str, ...]] = ("link",)
 
@@ -52,17 +66,46 @@ class _IBM(ParallelModel, sc.ChartModel):
 
         With a null word, it is column 0, and the source words follow it.
         """
-        width = source_length + self.null
-        return np.full((target_length, width), 1 / width)
+        table = self._places(np.array([[source_length, target_length]]))
+        return table.reshape(target_length, source_length + self.null)
+
+    def _places(self, lengths: Ints) -> Floats:
+        """Return the position tables for some pairs of lengths, end to end."""
+        widths = lengths[:, 0] + self.null
+        return np.repeat(1 / np.maximum(widths, 1), widths * lengths[:, 1])
+
+    def corpus(self, examples: Sequence[Pair], *, constrained: bool = False) -> sc.Corpus:
+        e, f = self._sides(examples)
+        corpus = self._packed(QUERIES, e, f, position=self._places(_lengths(e, f)))
+        return self._pinned(corpus, examples) if constrained else corpus
+
+    def _in_runs(self, query: Callable[..., list[Any]], data: sc.Data, *settings: Any) -> list[Any]:
+        """Answer a few pairs at a time, since each brings a table of positions with it."""
+        records = self.records(data)
+        cells = [len(p.source) * len(p.target) * self._is_usable(p) for p, _ in records]
+        runs = runs_of(np.array(cells, dtype=np.int64), _CELLS_AT_ONCE)
+        return [answer for run in runs for answer in query(records[run], *settings)]
+
+    def predict(self, data: sc.Data, decode: str = "viterbi") -> list[Any]:
+        return self._in_runs(super().predict, data, decode)
+
+    def kbest(self, data: sc.Data, k: int) -> list[list[tuple[Any, float]]]:
+        return self._in_runs(super().kbest, data, k)
+
+    def score(self, data: sc.Data, semiring: str | sc.Semiring = "log") -> list[Any]:
+        return self._in_runs(super().score, data, semiring)
+
+    def sample(
+        self, data: sc.Data, count: int = 1, seed: int | np.random.Generator = 0
+    ) -> list[list[Any]]:
+        return self._in_runs(super().sample, data, count, np.random.default_rng(seed))
 
     def _sides(self, pairs: Sequence[Pair]) -> tuple[Side, Side]:
         """Encode the pairs. One that cannot be aligned is emptied, and so has no derivation."""
         pairs = [pair if self._is_usable(pair) else NOTHING for pair in pairs]
-        sides = []
-        for column, name in enumerate(("Source", "Target")):
-            words, side = self._numbered([pair[column] for pair in pairs])
-            sides.append(Side(self.vocabularies[name].encode(words, 0)[side.ids], side.lengths))
-        return sides[0], sides[1]
+        source, target = (self.vocabularies[name] for name in SIDES)
+        sources, targets = [pair.source for pair in pairs], [pair.target for pair in pairs]
+        return self._side(sources, source), self._side(targets, target)
 
     def _packed(self, program: sc.Program, e: Side, f: Side, **arrays: Array) -> sc.Corpus:
         if self.null:
@@ -109,50 +152,77 @@ class _IBM(ParallelModel, sc.ChartModel):
 
     def validate(self) -> None:
         super().validate()
-        source, target = (list(self.vocabularies[name]) for name in ("Source", "Target"))
+        source, target = (list(self.vocabularies[name]) for name in SIDES)
         if source[:2] != [UNKNOWN, NULL] or target[:1] != [UNKNOWN]:
             raise sc.InputError("the vocabularies lack their reserved words; train the model again")
 
-    def _begin(
-        self, records: Sequence[sc.Record[Pair]], training: sc.Training
-    ) -> tuple[sc.Problem, list[Pair], tuple[Side, Side]]:
-        """Fill in the vocabularies. Return model 1's problem, its pairs and their encoding."""
-        records = self._training_records(records)
-        pairs = [pair for pair, _ in records]
-        sources, e = self._numbered([pair.source for pair in pairs], UNKNOWN, NULL)
-        targets, f = self._numbered([pair.target for pair in pairs], UNKNOWN)
-        self.vocabularies = {"Source": sources, "Target": targets}
-        corpus = self._packed(MODEL_1, e, f)
-        table = sc.observed_pairs(corpus, "e", "f", (len(sources), len(targets)))
-        if start := self._start_from(training):
-            known = start.translation_table()
-            values = carried_over(known, start.vocabularies, table.keys, self.vocabularies)
-            masses = table.with_values(np.where(values > 0, values, _UNSEEN_PAIR))
-            weights = sc.relative_frequency(MODEL_1, {"translate": masses})
-        else:
-            weights = {"translate": table.with_values(table.values / (len(targets) - 1))}
-        heldout = [pair for pair, _ in training.heldout]
-        problem = sc.Problem(
-            sc.Engine(MODEL_1, weights, threads=self.threads),
-            self._pinned(corpus, pairs),
-            heldout=self._packed(MODEL_1, *self._sides(heldout)) if heldout else None,
-            places=[where for _, where in records],
+    def _in_shards(
+        self,
+        records: Sequence[sc.Record[Pair]],
+        training: sc.Training,
+        encode: Callable[[Side, Side], sc.Corpus],
+    ) -> sc.Corpus:
+        """Encode the usable pairs with their known links, on disk if there is a shard size."""
+        pairs = (pair for pair, _ in records if self._is_usable(pair))
+        parts = (
+            self._pinned(encode(*self._sides(batch)), batch)
+            for batch in batched(pairs, training.shard_size)
         )
-        return problem, pairs, (e, f)
+        return sc.Shards(parts) if training.shard_size else next(parts)
+
+    def _heldout(
+        self, training: sc.Training, encode: Callable[[Side, Side], sc.Corpus]
+    ) -> sc.Corpus | None:
+        is_empty = not any(self._is_usable(pair) for pair, _ in training.heldout)
+        return None if is_empty else self._in_shards(training.heldout, training, encode)
+
+    def _first_problem(
+        self, records: Sequence[sc.Record[Pair]], training: sc.Training
+    ) -> sc.Problem:
+        """Fill in the vocabularies, and return model 1's problem over the pairs of words seen."""
+        start = self._start_from(training)
+        words = self._ranked_words(pair for _, pair in self._usable(records))
+        source, target = (
+            sc.Vocabulary([UNKNOWN, NULL, *words[0]]),
+            sc.Vocabulary([UNKNOWN, *words[1]]),
+        )
+        self.vocabularies = {"Source": source, "Target": target}
+        table = sc.Sparse((len(source), len(target)), [], [])
+
+        def encode_and_observe(e: Side, f: Side) -> sc.Corpus:
+            nonlocal table
+            part = self._packed(MODEL_1, e, f)
+            table = _joined(table, sc.observed_pairs(part, "e", "f", (len(source), len(target))))
+            return part
+
+        corpus = self._in_shards(records, training, encode_and_observe)
+        weights: sc.Weights = {"translate": table.with_values(table.values / len(words[1]))}
+        if start:
+            weights = sc.relative_frequency(
+                MODEL_1, {"translate": self._carried_over(start, table)}
+            )
+        heldout = self._heldout(training, partial(self._packed, MODEL_1))
+        return sc.Problem(
+            sc.Engine(MODEL_1, weights, threads=self.threads), corpus, heldout=heldout
+        )
+
+    def _carried_over(self, start: ParallelModel, table: sc.Sparse) -> sc.Sparse:
+        """Return another model's probabilities for the entries of a table."""
+        keys = [
+            start.vocabularies[name].encode(self.vocabularies[name], 0)[column]
+            for name, column in zip(SIDES, table.keys.T, strict=True)
+        ]
+        known = start.translation_table()
+        values = np.append(known.values, 0.0)[known.find(np.stack(keys, axis=1))]
+        return table.with_values(np.where(values > 0, values, _UNSEEN_PAIR))
 
 
 @attrs.define(kw_only=True, eq=False, slots=False)
 class IBM1(_IBM):
     """IBM model 1: each target word translates one source word, wherever that stands."""
 
-    program = MODEL_1
-
-    def corpus(self, examples: Sequence[Pair], *, constrained: bool = False) -> sc.Corpus:
-        corpus = self._packed(MODEL_1, *self._sides(examples))
-        return self._pinned(corpus, examples) if constrained else corpus
-
     def fit(self, records: Sequence[sc.Record[Any]], training: sc.Training) -> None:
-        self.weights = training.choose("em").fit(self._begin(records, training)[0], training)
+        self.weights = training.choose("em").fit(self._first_problem(records, training), training)
 
 
 @attrs.define(kw_only=True, eq=False, slots=False)
@@ -165,67 +235,52 @@ class IBM2(_IBM):
     diagonal_prior: float = sc.option(
         100.0, "counts that each row of the full table borrows from the diagonal", least=0
     )
+    tension: float = sc.option(4.0, "how steeply the diagonal falls off", least=0, most=50)
     ibm1_iterations: int = sc.option(5, "of model 1, to start from if there is no --init", least=0)
 
-    program = MODEL_2
-
-    def position_table(self, source_length: int, target_length: int) -> Floats:
-        return self._places(np.array([[source_length, target_length]])).reshape(target_length, -1)
-
-    @property
-    def _layout(self) -> Layout:
-        return Layout(np.asarray(self.weights["lengths"]), self.null)
-
     def _places(self, lengths: Ints) -> Floats:
-        """Return the tables for these lengths, end to end: the learnt one, or else the diagonal."""
+        """Lengths that training never saw get the diagonal."""
         distinct, numbers = np.unique(lengths, axis=0, return_inverse=True)
         layout = Layout(distinct, self.null)
-        table, sizes = layout.diagonal(self.notes["tension"]), np.diff(layout.blocks)
+        table, sizes = layout.diagonal(self.tension), np.diff(layout.blocks)
         if self.positions == "table":
-            starts = self._layout.find(distinct)
+            starts = Layout(sc.values_of(self.weights["lengths"]), self.null).find(distinct)
             seen = starts >= 0
             learnt = sc.values_of(self.weights["place"])[ranges(starts[seen], sizes[seen])]
             table[np.repeat(seen, sizes)] = learnt
-        return table[ranges(layout.blocks[numbers], sizes[numbers])]
-
-    def corpus(self, examples: Sequence[Pair], *, constrained: bool = False) -> sc.Corpus:
-        e, f = self._sides(examples)
-        corpus = self._packed(MODEL_2, e, f, place=self._places(_lengths(e, f)))
-        return self._pinned(corpus, examples) if constrained else corpus
+        return table[ranges(layout.blocks[numbers.ravel()], sizes[numbers.ravel()])]
 
     def fit(self, records: Sequence[sc.Record[Any]], training: sc.Training) -> None:
-        first, pairs, sides = self._begin(records, training)
-        weights = first.start if training.init else self._model_1(first, training)
-        heldout = self._sides([pair for pair, _ in training.heldout])
-        lengths = np.unique(np.concatenate([_lengths(*sides), _lengths(*heldout)]), axis=0)
+        weights = self._model_1(records, training)
+        pairs = (pair for pair, _ in chain(records, training.heldout) if self._is_usable(pair))
+        lengths = np.array(sorted({(len(pair.source), len(pair.target)) for pair in pairs}))
         layout = Layout(lengths, self.null)
-        if isinstance(training.init, IBM2) and training.init.null == self.null:
-            weights["place"] = training.init._places(lengths)
-        else:
-            weights["place"] = layout.diagonal(START_TENSION)
+        diagonal, start = layout.diagonal(self.tension), training.init
+        is_learnt = self.positions == "table"
+        continues = is_learnt and isinstance(start, IBM2) and start.null == self.null
+        weights["place"] = start._places(lengths) if continues else diagonal
 
         def refit(weights: sc.Weights, counts: sc.Counts) -> sc.Weights:
-            uses = sc.values_of(counts.tables["place"])
-            table = layout.diagonal(layout.best_tension(uses))
-            if self.positions == "table":
-                # A row that has no counts, or only zeros, must stay a distribution.
-                table = layout.normalised(uses + max(self.diagonal_prior, 1e-9) * table)
-            return weights | {"place": table}
+            # Even with no prior, a row that gets no counts must stay a distribution.
+            prior = max(self.diagonal_prior, 1e-9) * diagonal
+            masses = sc.values_of(counts.tables["place"]) + prior
+            return weights | {"place": layout.normalised(masses)}
 
-        second = sc.Problem(
-            sc.Engine(MODEL_2_TRAINING, weights, threads=self.threads),
-            self._pinned(self._in_layout(layout, *sides), pairs),
-            heldout=self._in_layout(layout, *heldout) if training.heldout else None,
-            refine=refit,
-            places=first.places,
+        encode = partial(self._in_layout, layout)
+        problem = sc.Problem(
+            sc.Engine(MODEL_2, weights, threads=self.threads),
+            self._in_shards(records, training, encode),
+            heldout=self._heldout(training, encode),
+            refine=refit if is_learnt else None,
         )
-        del first  # and with it, its slots
-        self.weights = training.choose("em").fit(second, training) | {"lengths": lengths}
-        self.notes["tension"] = layout.best_tension(sc.values_of(self.weights["place"]))
-        if self.positions == "diagonal":
-            del self.weights["place"], self.weights["lengths"]
+        fitted = training.choose("em").fit(problem, training) | {"lengths": lengths}
+        self.weights = fitted if is_learnt else {"translate": fitted["translate"]}
 
-    def _model_1(self, problem: sc.Problem, training: sc.Training) -> sc.Weights:
+    def _model_1(self, records: Sequence[sc.Record[Pair]], training: sc.Training) -> sc.Weights:
+        problem = self._first_problem(records, training)
+        if training.init:
+            return problem.start
+
         def step(weights: sc.Weights, _: sc.Turn) -> tuple[sc.Weights, float]:
             counts = problem.expected_counts(weights)
             following = problem.maximise(problem.pooled(counts), weights, counts)
@@ -235,28 +290,34 @@ class IBM2(_IBM):
 
     def _in_layout(self, layout: Layout, e: Side, f: Side) -> sc.Corpus:
         blocks, widths = layout.find(_lengths(e, f)), e.lengths + self.null
-        positions = np.arange(len(f.ids)) - np.repeat(offsets(f.lengths)[:-1], f.lengths)
+        positions = ranges(np.zeros_like(f.lengths), f.lengths)
         rows = np.repeat(blocks, f.lengths) + positions * np.repeat(widths, f.lengths)
-        return self._packed(MODEL_2_TRAINING, e, f, row=rows)
-
-    def show(self, top: int = 10) -> Iterator[str]:
-        yield from super().show(top)
-        yield f"tension towards the diagonal: {self.notes['tension']:.3g}"
+        return self._packed(MODEL_2, e, f, row=rows)
 
     def validate(self) -> None:
         super().validate()
-        sound = 0 < self.notes["tension"] <= MOST_TENSION
-        if sound and self.positions == "table":
+        if self.positions == "table":
             lengths, place = np.asarray(self.weights["lengths"]), np.asarray(self.weights["place"])
-            sound = (
+            if not (
                 lengths.dtype.kind == "i"
-                and np.all((lengths >= 0) & (lengths <= place.size))
+                and lengths.shape[1:] == (2,)
+                and np.all((lengths > 0) & (lengths <= place.size))
                 and place.shape == (np.sum((lengths[:, 0] + self.null) * lengths[:, 1]),)
                 and np.all((place >= 0) & (place <= 1))
-            )
-        if not sound:
-            raise sc.InputError("the table of positions is damaged; train the model again")
+            ):
+                raise sc.InputError("the table of positions is damaged; train the model again")
 
 
 def _lengths(e: Side, f: Side) -> Ints:
     return np.stack([e.lengths, f.lengths], axis=1)
+
+
+def _joined(first: sc.Sparse, second: sc.Sparse) -> sc.Sparse:
+    """Return ones at the entries of both tables, in the order that `observed_pairs` gives."""
+    if not len(first.values):
+        return second
+    size = np.int64(first.shape[0])
+    codes = np.union1d(*(each.keys[:, 1] * size + each.keys[:, 0] for each in (first, second)))
+    return sc.Sparse(
+        first.shape, np.stack(np.divmod(codes, size)[::-1], axis=1), np.ones(len(codes))
+    )

@@ -74,7 +74,7 @@ class Lexicon:
         self.slots = numbers[known:]
         self.start = np.zeros(len(sources))
         self.start[numbers[:known]] = saved.values
-        frequencies = [source.frequencies, target.frequencies]
+        frequencies: list[Array] = [source.frequencies, target.frequencies]
         names = [source.words, target.words]
         self._levels = [_level(sources, targets, names, frequencies, numbers[:0])]
         for length in sorted(set(prefixes) - {0}, reverse=True):
@@ -103,9 +103,11 @@ class Lexicon:
             kernels.add_up(pooled[-1], level.finer, pooled[-2])
         affinities: Array = np.ones((1, 2), np.float32)
         parents = self.slots[:0]
-        for *pairs, finer in reversed(self._levels):
-            settings = float(sparsity), _BACKOFF, _ALIKE
-            affinities = kernels.smooth(pooled.pop(), *pairs, parents, affinities, settings)
+        settings = float(sparsity), _BACKOFF, _ALIKE
+        for sources, targets, alike, rarity, finer in reversed(self._levels):
+            affinities = kernels.smooth(
+                pooled.pop(), sources, targets, alike, rarity, parents, affinities, settings
+            )
             parents = finer
         return affinities
 

@@ -84,7 +84,8 @@ def as_pair(example: Any, where: str) -> Pair:
     """Check a tuple of two sentences, each a string or a list of words, and perhaps their links."""
     if not isinstance(example, tuple | list) or len(example) not in (2, 3):
         raise InputError("this is not a sentence pair; give (source, target)", where)
-    pair = Pair(*(tokens(side) if isinstance(side, str) else side for side in example))
+    source, target = (tokens(side) if isinstance(side, str) else side for side in example[:2])
+    pair = Pair(source, target, *example[2:])
     for i, j in pair.links:
         if not (0 <= i < len(pair.source) and 0 <= j < len(pair.target)):
             cause = f"the link {i}-{j} lies outside {len(pair.source)} by {len(pair.target)} words"

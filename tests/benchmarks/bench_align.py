@@ -1,0 +1,108 @@
+"""Word alignment of the Hansards. FAST_ALIGN, ATOOLS and EFLOMAL name the peers' programs."""
+
+import sys
+import tempfile
+import warnings
+from contextlib import contextmanager
+from pathlib import Path
+
+import semichart as sc
+from tests.benchmarks.harness import SEMICHART, Row, binary, data, process, speed_row
+
+NLTK = """
+import sys
+from nltk.translate import AlignedSent, IBMModel1
+sides = (line.split(" ||| ") for line in open(sys.argv[1], encoding="utf-8"))
+IBMModel1([AlignedSent(target.split(), source.split()) for source, target in sides], 5)
+"""
+
+
+@contextmanager
+def corpus(name="hansards", pairs=None):
+    """Yield a lowercased file with `|||`, in a folder of its own."""
+    sides = [
+        [line.lower() for _, line in sc.Source(data() / name / f"corpus.{end}").lines()][:pairs]
+        for end in ("en", "fr")
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "corpus")
+        path.write_text("".join(f"{e} ||| {f}\n" for e, f in zip(*sides, strict=True)), "utf-8")
+        yield path
+
+
+def aer(links):
+    with warnings.catch_warnings(action="ignore"):
+        figures = sc.evaluate("aer", data() / "hansards/test.gold", sc.Source.of_text(links))
+    return f"{figures['aer']:.2f}"
+
+
+def train(name, path, *options):
+    """Time a whole process, after one on a few pairs that fills the compile cache."""
+    rest = "-o", path.with_name("model"), "--threads", 1, *options
+    process(*SEMICHART, "train", name, "bundled:parallel.txt", *rest)
+    return process(*SEMICHART, "train", name, path, *rest)
+
+
+def align(path):
+    links = path.with_name("links")
+    return train("align", path, "--predictions", links)._replace(output=links.read_text())
+
+
+def cost(usage):
+    return f"{usage.cpu:.3g} s, {usage.megabytes:.0f} MB"
+
+
+def symmetrised(path, method):
+    files = "-i", path.with_name("forward"), "-j", path.with_name("reverse")
+    return process(binary("ATOOLS"), *files, "-c", method).output
+
+
+def bench_fast_align():
+    command, _ = (binary("FAST_ALIGN"), "-d", "-o", "-v"), binary("ATOOLS")
+    with corpus() as path:
+        forward = process(*command, "-i", path)
+        ours = align(path)
+        reverse = process(*command, "-r", "-i", path)
+        path.with_name("forward").write_text(forward.output)
+        path.with_name("reverse").write_text(reverse.output)
+        theirs = aer(symmetrised(path, "intersect"))
+    job = "align, hansards, both directions"
+    yield speed_row(f"{job}, whole process", ours.cpu, "fast_align", forward.cpu + reverse.cpu)
+    yield Row(
+        f"{job}, memory", f"{ours.megabytes:.0f} MB", f"fast_align {forward.megabytes:.0f} MB"
+    )
+    yield Row(f"{job}, AER", aer(ours.output), f"fast_align, intersected, {theirs}")
+
+
+def bench_nltk():
+    import nltk  # noqa: F401
+
+    with corpus() as path:
+        ours = train("ibm1", path, "--iterations", 5)
+        theirs = process(sys.executable, "-c", NLTK, path)
+    yield speed_row("ibm1, hansards, 5 iterations, whole process", ours.cpu, "NLTK", theirs.cpu)
+
+
+def bench_growth():
+    for pairs in (1000, 10000):
+        with corpus(pairs=pairs) as path:
+            usage = align(path)
+        yield Row(f"align, {pairs:,} pairs", f"{cost(usage)}, AER {aer(usage.output)}")
+
+
+def bench_long_100k():
+    for name in ("hansards", "hansards-100k"):
+        with corpus(name) as path:
+            usage = align(path)
+        yield Row(f"align, {name}", f"{cost(usage)}, AER {aer(usage.output)}")
+
+
+def bench_long_eflomal():
+    command, _ = binary("EFLOMAL"), binary("ATOOLS")
+    with corpus() as path:
+        ours = align(path)
+        outputs = "-f", path.with_name("forward"), "-r", path.with_name("reverse")
+        theirs = process(command, "-i", path, *outputs)
+        errors = aer(symmetrised(path, "intersect"))
+    yield speed_row("align, hansards, whole process", ours.cpu, "eflomal", theirs.cpu)
+    yield Row("align, hansards, AER", aer(ours.output), f"eflomal, intersected, {errors}")
