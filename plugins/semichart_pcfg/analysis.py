@@ -63,7 +63,8 @@ class _Equations:
 
     def _apply(self, x: Floats) -> Floats:
         parent, left, right = self.keys.T
-        return self.leaves + np.bincount(parent, self.weights * x[left] * x[right], self.size)
+        sums = np.bincount(parent, self.weights * x[left] * x[right], self.size)
+        return np.asarray(self.leaves + sums)
 
     def _jacobian(self, x: Floats) -> csc_array:
         parent, left, right = self.keys.T

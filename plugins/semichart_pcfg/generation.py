@@ -29,7 +29,7 @@ def without_words(tables: Tables, words: Collection[str]) -> Tables:
 def draw_trees(tables: Tables, longest: int, rng: np.random.Generator) -> Iterator[list[Step]]:
     """Yield trees of at most `longest` words, in proportion to their weights.
 
-    Each rule is weighed by the mass of its children, so the grammar need not be normalised or tight.
+    Each rule is weighed by the mass of its children, so the grammar need not be proper or tight.
     """
     mass = total_weights(tables)
     binary, unary, lexical = map(tables.sparse, ("binary", "unary", "lexical"))

@@ -39,7 +39,7 @@ class HeadRules:
     def head(self, label: str, children: Sequence[str]) -> int:
         """Return the position of the head among the labels of a phrase's children."""
         order = forwards = range(len(children))
-        for from_left, groups in self._searches.get(label) or self._searches.get("*", ()):
+        for from_left, groups in self._searches.get(label) or self._searches.get("*", []):
             order = forwards if from_left else forwards[::-1]
             for group in groups:
                 for at in order:

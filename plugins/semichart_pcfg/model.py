@@ -106,10 +106,9 @@ class PCFG(Parser):
         start = training.init
         if not isinstance(start, PCFG):
             raise sc.InputError("--init must be a grammar file or a pcfg model")
-        for field in attrs.fields(PCFG):
-            is_for_treebanks = not field.inherited and field.name != "noise"
-            if is_for_treebanks and getattr(self, field.name) != getattr(start, field.name):
-                flag = "--" + field.name.replace("_", "-")
+        for name in sorted({*attrs.fields_dict(PCFG)} - {*attrs.fields_dict(Parser), "noise"}):
+            if getattr(self, name) != getattr(start, name):
+                flag = "--" + name.replace("_", "-")
                 raise sc.InputError(
                     f"{flag} shapes a grammar read off a treebank; drop it or --init"
                 )

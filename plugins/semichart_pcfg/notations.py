@@ -4,11 +4,12 @@ import os
 import re
 from collections.abc import Iterator
 
-from semichart import InputError, Source, tokens
+from semichart import InputError, Source, tokens, warn
 from semichart_pcfg import johnson_notation, nltk_notation
 from semichart_pcfg.grammar import MAX_RULES, Grammar
 
 _HASH_PARENT = re.compile(r"(#\S*?)\s*-+>")
+_ODD_SPACE = re.compile(r"[^\S ]")
 _ONLY_IN_NLTK = re.compile(r"""\[[\d.e+-]+\]$|\s\|\s|\s(['"])\S+\1(\s|$)""")
 
 
@@ -20,17 +21,21 @@ def read_grammar(file: str | os.PathLike[str] | Source, *, normalise: bool = Tru
     """
     source = file if isinstance(file, Source) else Source(file)
     lines = _rule_lines(source)
-    if not _is_johnson([line for _, line in lines], source.suffix):
-        return nltk_notation.read(lines, source)
-    grammar = johnson_notation.read(lines, source)
-    return grammar.normalised() if normalise else grammar
+    is_johnson = _is_johnson([line for _, line in lines], source.suffix)
+    grammar = (
+        johnson_notation.read(lines, source) if is_johnson else nltk_notation.read(lines, source)
+    )
+    if not all(line.isascii() for _, line in lines):
+        for symbol in filter(_ODD_SPACE.search, grammar.nonterminals):
+            warn(f"the nonterminal {symbol!r} holds a special space; type a plain one", source.name)
+    return grammar.normalised() if is_johnson and normalise else grammar
 
 
 def write_grammar(grammar: Grammar, notation: str = "nltk") -> Iterator[str]:
     """Yield the lines of a grammar file in the notation "nltk" or "johnson"."""
     if notation not in ("nltk", "johnson"):
         raise InputError(f"unknown notation {notation!r}; use nltk or johnson")
-    return (nltk_notation if notation == "nltk" else johnson_notation).write(grammar)
+    return nltk_notation.write(grammar) if notation == "nltk" else johnson_notation.write(grammar)
 
 
 def _rule_lines(source: Source) -> list[tuple[int, str]]:

@@ -20,10 +20,5 @@ def semichart_metrics() -> dict[str, str]:
 
 @hookimpl
 def semichart_commands() -> dict[str, str]:
-    verbs = {
-        "check-grammar": "CheckGrammar",
-        "prefix": "Prefix",
-        "dependencies": "Dependencies",
-        "hmm-to-pcfg": "HmmToPcfg",
-    }
-    return {verb: f"semichart_pcfg.commands:{name}" for verb, name in verbs.items()}
+    verbs = ("check-grammar", "prefix", "dependencies", "hmm-to-pcfg")
+    return {verb: f"semichart_pcfg.commands:{verb.title().replace('-', '')}" for verb in verbs}

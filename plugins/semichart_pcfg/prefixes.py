@@ -11,30 +11,41 @@ from semichart_pcfg.analysis import total_weights
 from semichart_pcfg.binarisation import Tables
 
 # `begins[i, k; A]` sums A's trees whose words start with those from i to k. Left recursion is a
-# cycle within its cell, which the engine's closure solves.
+# cycle within its cell, which the engine's closure solves. `only[A, B]` is the weight with which
+# B holds all of A's words, and `first[A, B]` that with which it holds the first of them.
 _RULES = """
 given leaf[n, Symbol]
 given log asked[n+1]
 param sparse binary[Symbol, Symbol, Symbol]
-param sparse unary[Symbol, Symbol]
+param sparse only[Symbol, Symbol]
+param sparse first[Symbol, Symbol]
 param mass[Symbol]
-param empty[Symbol]
 item span[0 <= i < k <= n; Symbol]
 item begins[0 <= i < k <= n; Symbol]
 span[i, i+1; A] += leaf[i, A]
 span[i, k; A] += binary[A, B, C] * span[i, j; B] * span[j, k; C]
-span[i, k; A] += unary[A, B] * span[i, k; B]
-span[i, k; A] += binary[A, B, C] * empty[B] * span[i, k; C]
-span[i, k; A] += binary[A, B, C] * span[i, k; B] * empty[C]
+span[i, k; A] += only[A, B] * span[i, k; B]
 begins[i, i+1; A] += leaf[i, A]
 begins[i, k; A] += binary[A, B, C] * span[i, j; B] * begins[j, k; C]
-begins[i, k; A] += unary[A, B] * begins[i, k; B]
-begins[i, k; A] += binary[A, B, C] * empty[B] * begins[i, k; C]
-begins[i, k; A] += binary[A, B, C] * begins[i, k; B] * mass[C]
+begins[i, k; A] += first[A, B] * begins[i, k; B]
 goal += begins[0, k; 0] * asked[k]
 goal += mass[0] * asked[0]
 """
 _RELIABLE = 1e-200  # a smaller share of a total may have lost digits
+
+
+def _links(tables: Tables, *, before: Floats, after: Floats, useful: Array) -> sc.Sparse:
+    """Sum the rules from a parent to one child, weighing a sibling `before` or `after` it."""
+    binary, unary = tables.sparse("binary"), tables.sparse("unary")
+    parents, left, right = binary.keys.T
+    rows = np.concatenate([unary.keys[:, 0], parents, parents])
+    columns = np.concatenate([unary.keys[:, 1], left, right])
+    weights = [unary.values, binary.values * after[right], binary.values * before[left]]
+    # A cycle among useless symbols need not converge.
+    values = np.concatenate(weights) * (useful[rows] & useful[columns])
+    summed = csr_array((values, (rows, columns)), shape=(len(useful), len(useful)))
+    summed.eliminate_zeros()
+    return sc.Sparse(unary.shape, np.transpose(summed.nonzero()), summed.data)
 
 
 class Prefixes:
@@ -42,12 +53,13 @@ class Prefixes:
 
     def __init__(self, tables: Tables, threads: int) -> None:
         mass, lexical = total_weights(tables), tables.sparse("lexical")
-        weights: sc.Weights = {"mass": mass, "empty": total_weights(tables, empty_only=True)}
-        for name in ("binary", "unary"):
-            # A cycle among useless symbols need not converge.
-            table = tables.sparse(name)
-            useful = (mass[table.keys] > 0).all(axis=1)
-            weights[name] = sc.Sparse(table.shape, table.keys[useful], table.values[useful])
+        empty = total_weights(tables, empty_only=True)
+        weights: sc.Weights = {
+            "binary": tables.sparse("binary"),
+            "only": _links(tables, before=empty, after=empty, useful=mass > 0),
+            "first": _links(tables, before=empty, after=mass, useful=mass > 0),
+            "mass": mass,
+        }
         self._engine = sc.Engine(
             sc.Program(_RULES, "<prefixes>"),
             weights,
@@ -55,7 +67,7 @@ class Prefixes:
             vocabularies={"Symbol": tables.symbols},
         )
         places = lexical.keys[:, 1], lexical.keys[:, 0]
-        self._tags = csr_array((lexical.values, places), shape=lexical.shape[::-1])
+        self._tags = csr_array((lexical.values, places), shape=(len(tables.words), len(mass)))
 
     def _corpus(self, leaves: Sequence[Array], asked: Sequence[Array] | None = None) -> sc.Corpus:
         asked = asked or [log(np.arange(len(each) + 1) == len(each)) for each in leaves]

@@ -28,8 +28,8 @@ class Utterance:
     A bracket is a label ("" if unknown) and the start and end of its words. Inner ones come first.
     """
 
-    words: tuple[str, ...] = attrs.field(converter=tuple)
-    brackets: tuple[Bracket, ...] = attrs.field(default=(), converter=tuple)
+    words: Sequence[str]
+    brackets: Sequence[Bracket] = ()
     tree: Tree | None = None
 
     @classmethod
@@ -38,16 +38,16 @@ class Utterance:
         if isinstance(example, Utterance):
             return example
         if not isinstance(example, Tree):
-            return cls(tokens(example) if isinstance(example, str) else example)
+            return cls(tokens(example) if isinstance(example, str) else list(example))
         spans = list(example.spans())
         traces = {at for node, i, k in spans if node.label == TRACE for at in range(i, k)}
         leaves = example.leaves()
         place = list(accumulate((at not in traces for at in range(len(leaves))), initial=0))
-        brackets = (
+        brackets = [
             (node.label, place[i], place[k])
             for node, i, k in spans[: -1 if example.label in WRAPPERS else None]
             if place[i] < place[k]
-        )
+        ]
         return cls([word for at, word in enumerate(leaves) if at not in traces], brackets, example)
 
     def __len__(self) -> int:

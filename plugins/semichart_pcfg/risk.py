@@ -45,7 +45,7 @@ class BracketChooser:
     def tree(self, words: Sequence[str], posteriors: Floats) -> sc.Tree:
         """Choose from the posteriors of symbols, an array [start, end, symbol]."""
         length, starts = len(words), np.arange(len(words))
-        pooled = posteriors.reshape(-1, posteriors.shape[-1]) @ self._pooling
+        pooled = np.asarray(posteriors.reshape(-1, posteriors.shape[-1]) @ self._pooling)
         phrases, tags = np.split(pooled.reshape(length, length + 1, -1), 2, axis=2)
         best_tags = tags[starts, starts + 1].argmax(axis=1).tolist()
         tags[starts, starts + 1] = 0  # Over several words, a tag's symbol is a phrase.

@@ -1,5 +1,6 @@
 """CKY beside llncky (set LLNCKY to its program), and what a treebank grammar costs."""
 
+import re
 import statistics
 import tempfile
 from pathlib import Path
@@ -10,12 +11,15 @@ from semichart import Source, read_trees
 from tests.benchmarks.harness import SEMICHART, Row, binary, data, process, speed_row
 
 
-def bench_cky(rounds=1):
+def bench_cky(rounds=2):
     grammar, sentences = (data() / f"grammars/treebank.{end}" for end in ("lt", "sentences"))
-    theirs = binary("LLNCKY"), sentences, grammar
+    theirs = binary("LLNCKY"), "-", grammar
     process(*SEMICHART, "predict", "english", "bundled:english-sentences.txt")  # Warm the cache.
     ours = *SEMICHART, "predict", grammar, sentences, "--threads", 1
-    runs = [(process(*ours), process(*theirs)) for _ in range(rounds)]
+    with tempfile.TemporaryDirectory() as folder:
+        bare = Path(folder, "words")  # llncky puts the underscores round each word itself.
+        bare.write_text(re.sub(r"_(\S+)_", r"\1", sentences.read_text()))
+        runs = [(process(*ours), process(*theirs, stdin=bare)) for _ in range(rounds)]
     our_run, their_run = runs[-1]
     their_scores = [float(line.split("\t")[0]) for line in their_run.output.splitlines()]
     assert np.allclose(their_scores, np.loadtxt(grammar.with_suffix(".viterbi")), atol=1e-4)

@@ -102,6 +102,11 @@ def test_files_as_people_save_them(content, write):
     assert rules(read_grammar(write("g.cfg", content))) == [("S", (T("é"),), 1)]
 
 
+def test_a_pasted_non_breaking_space_is_pointed_out():
+    with pytest.warns(sc.SemichartWarning, match="special space"):
+        grammar("S -> A\u00a0A\nA -> 'a'")
+
+
 def test_johnson_notation_keeps_words_and_nonterminals_apart():
     found = Grammar([Rule("S", (",", T("S"), "Lost")), Rule(",", (T(","),))])
     again = grammar("\n".join(write_grammar(found, "johnson")), "g.lt")

@@ -114,7 +114,7 @@ def test_binarisation_keeps_every_strings_weight(found):
 @given(grammars(shortest=1, cycles=False), st.integers(0, 99), st.data())
 def test_trees_and_known_brackets_match_enumeration(found, seed, data):
     model = PCFG.from_grammar(found.normalised(), max_length=5)
-    words = max((each.words for each, _ in model.generate(10, seed)), key=len)
+    words = max((tuple(each.words) for each, _ in model.generate(10, seed)), key=len)
     trees = all_trees(found.normalised(), words)
     assume(len(trees) < 300)
     assert dict(model.kbest([words], 300)[0]) == pytest.approx(
