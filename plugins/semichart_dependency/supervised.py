@@ -148,6 +148,18 @@ class ArcFactored(DependencyModel):
         if not len(self.vocabularies["Tag"]):
             raise InputError("the model has no tags; train again")
 
+    def predict(self, data: Data, decode: str = "viterbi") -> list[Any]:
+        if decode != "mbr":
+            return super().predict(data, decode)
+        # Arc posteriors are the counts of `arc`, so the kernels of the other queries serve.
+        records = self.records(data)
+        super().score(records, "viterbi")  # names the sentences that have no tree
+        sentences = [sentence for sentence, _ in records]
+        corpus = self.corpus(sentences, constrained=self.constrained)
+        gains = self.engine.expected_counts(corpus).given["arc"]
+        gains[np.concatenate([[], *corpus.unpack("arc")], axis=None) == -np.inf] = -np.inf
+        return self.decode_all(sentences, self.engine.best(corpus.with_given(arc=gains)))
+
     def _log_totals(self, records: Sequence[Record[Sentence]]) -> list[float]:
         """Return what turns each sentence's scores into log probabilities, when subtracted."""
         totals = self.engine.log_z(self.corpus([sentence for sentence, _ in records]))

@@ -1,0 +1,38 @@
+"""Whole commands on the English Web Treebank, with gold UPOS."""
+
+import tempfile
+from pathlib import Path
+
+import semichart as sc
+from tests.benchmarks.harness import SEMICHART, Row, data, process
+
+
+def trained(name, path, *options, decoders=("viterbi",)):
+    test, job = data() / "ud-ewt/test.conllu", " ".join([name, path.name, *map(str, options)])
+    with tempfile.TemporaryDirectory() as folder:
+        model = Path(folder, "model")
+        used = process(*SEMICHART, "train", name, path, "-o", model, "--threads", 1, *options)
+        yield Row(f"train {job}", f"{used.cpu:.1f} s, {used.megabytes:.0f} MB")
+        for decoder in decoders:
+            used = process(*SEMICHART, "predict", model, test, "--decode", decoder, "--threads", 1)
+            uas = sc.evaluate("attachment", test, sc.Source.of_text(used.output))["uas"]
+            yield Row(f"  and parse the test set, {decoder}", f"UAS {uas:.2f}, {used.cpu:.1f} s")
+
+
+def bench_supervised():
+    whole = data() / "ud-ewt/train.conllu"
+    with tempfile.TemporaryDirectory() as folder:
+        tenth = Path(folder, "tenth.conllu")
+        sentences = whole.read_text(encoding="utf-8").split("\n\n")
+        tenth.write_text("\n\n".join(sentences[::10]), encoding="utf-8")
+        yield from trained("dependency", tenth)
+    yield from trained("dependency", whole, decoders=("viterbi", "mbr"))
+
+
+def bench_valence():
+    yield from trained("dmv", data() / "ud-ewt/train.conllu", "--train-length", 15)
+
+
+def bench_long_valence():
+    options = "--train-length", 15, "--leaves", "none", "--roots", "none"
+    yield from trained("dmv", data() / "ud-ewt/train.conllu", *options)
