@@ -135,7 +135,8 @@ class Approximation:
 
     def _matches(self, words: Sequence[str]) -> tuple[list[int], list[int], list[Subtree]]:
         line = self.grammar.terminals.encode(words, unknown=-1).tolist()
-        first, ends = [0], []
+        first = [0]
+        ends: list[int] = []
         found: list[Subtree] = []
         for start, word in enumerate(words):
             if line[start] < 0:

@@ -22,6 +22,7 @@ from semichart_adaptor.grammar import Grammar
 
 NONE = -1
 ROOT_NODE = 0
+_SPARE = 4096
 
 # These allocate nothing, and without reference counting a tuple of arrays is cheap to pass.
 entry = jit(_nrt=False, no_cfunc_wrapper=True)
@@ -38,7 +39,8 @@ def record_type(integers: str, reals: str = "") -> np.dtype[np.void]:
 _RULE = record_type("parent children arity uses", "prior")
 _SYMBOL = record_type("adapted uses", "prior")
 _OWNER = record_type("label size position length seen")
-_NODE = record_type("parent terminal next dish")  # `next` is in the same bucket
+# `next` is in the same bucket, and `served` has a `symbol_bit` for each dish at or below the node.
+_NODE = record_type("parent terminal next dish served")
 _DISH = record_type("next")  # at the same node
 # Numba's cache notices a changed argument type, but not a changed callee in another file.
 _SOURCES = b"".join(
@@ -101,13 +103,13 @@ def restored(grammar: Grammar, text: Text, state: Snapshot) -> Chain:
     rules["uses"], symbols["adapted"] = state.rule_uses(grammar), grammar.adapted
     for field in ("prior", "uses"):
         symbols[field] = np.bincount(grammar.parents, rules[field], count)
-    room = tables + tables // 4 + 64
+    room = tables + tables // 4 + _SPARE
     owners = np.zeros(lines + room, _OWNER)
     held = owners[: lines + tables]
     held["label"], held["size"] = state.label_starts[:-1], np.diff(state.label_starts)
     held["position"] = np.append(text.starts[:-1], state.yields[:, 0])
     held["length"] = np.append(np.diff(text.starts), state.yields[:, 1])
-    nodes = np.empty(2 * int(state.yields[:, 1].sum()) + 1, _NODE)
+    nodes = np.empty(2 * int(state.yields[:, 1].sum()) + _SPARE, _NODE)
     nodes[ROOT_NODE] = NONE
     chain = Chain(
         Restaurants.empty(
@@ -118,7 +120,7 @@ def restored(grammar: Grammar, text: Text, state: Snapshot) -> Chain:
         arrays["children"],
         symbols,
         owners,
-        _padded(state.labels, 3 * len(state.labels)),
+        _padded(state.labels, 2 * len(state.labels) + _SPARE),
         nodes,
         np.full(1 << len(text.terminals).bit_length(), NONE, np.int32),
         np.empty(2 * room, _DISH),
@@ -153,7 +155,7 @@ def snapshot(chain: Chain) -> Snapshot:
     )
     labels = chain.labels[ranges(starts, sizes)]
     seated = np.flatnonzero(labels < 0)
-    labels[seated] = -np.cumsum(is_open)[~labels[seated]]
+    labels[seated] = -np.cumsum(is_open, dtype=np.int32)[~labels[seated]]
     yields = np.column_stack([positions[lines:], lengths[lines:]])
     return Snapshot(labels, offsets(sizes), yields, seating.discount, seating.concentration)
 
@@ -179,6 +181,11 @@ def has_room(chain: Chain, size: int) -> bool:
     )
 
 
+@entry
+def symbol_bit(symbol: int) -> int:
+    return 1 << symbol % 31
+
+
 @inlined
 def _bucket(chain: Chain, node: int, terminal: int) -> int:
     return (node * 0x9E3779B1 + terminal * 0x85EBCA6B) >> 7 & (len(chain.buckets) - 1)
@@ -187,7 +194,12 @@ def _bucket(chain: Chain, node: int, terminal: int) -> int:
 @inlined
 def child_of(chain: Chain, node: int, terminal: int) -> int:
     """Return the node of a yield that is one terminal longer, or NONE."""
-    child: int = chain.buckets[_bucket(chain, node, terminal)]
+    # The nodes of a new yield are made in a row, so deep in the trie this spares a cache miss.
+    child: int = node + 1
+    found = chain.nodes[min(child, chain.used[0].nodes - 1)]
+    if found.parent == node and found.terminal == terminal:
+        return child
+    child = chain.buckets[_bucket(chain, node, terminal)]
     while child != NONE:
         found = chain.nodes[child]
         if found.parent == node and found.terminal == terminal:
@@ -207,9 +219,10 @@ def dish_for(chain: Chain, symbol: int, position: int, length: int) -> int:
             child, bucket = used.nodes, _bucket(chain, node, terminal)
             used.nodes += 1
             new = chain.nodes[child]
-            new.parent, new.terminal, new.dish = node, terminal, NONE
+            new.parent, new.terminal, new.dish, new.served = node, terminal, NONE, 0
             new.next, chain.buckets[bucket] = chain.buckets[bucket], child
         node = child
+        chain.nodes[node].served |= symbol_bit(symbol)
     dish: int = chain.nodes[node].dish
     while dish != NONE and chain.seating.dishes[dish].restaurant != symbol:
         dish = chain.dishes[dish].next

@@ -23,6 +23,7 @@ from semichart_adaptor.chain import NONE, Chain, dish_for, inlined, internal, re
 
 # `stop` is the end of a token's subtree, and `twin` the earlier token whose table it shares.
 TOKEN = record_type("code stop position length table twin", "proposed")
+UNDECIDED = -2  # a twin yet to be chosen; NONE means that the token has a table of its own
 _RAREST_OPENING = 1e-200
 
 
@@ -140,25 +141,26 @@ def weigh(chain: Chain, draft: Array, power: float) -> float:
 def _is_twin(chain: Chain, draft: Array, earlier: int, at: int, dish: int) -> bool:
     """Whether an earlier token opened a table for a subtree that is spelt like the one `at`."""
     token, size = draft[earlier], draft[at].stop - at
-    if token.table == NONE or token.twin != NONE or token.stop - earlier != size:
+    if token.table == NONE or token.twin >= 0 or token.stop - earlier != size:
         return False
     if chain.seating.tables[token.table].dish != dish:
         return False
     same = 0
     while same < size and draft[earlier + same].code == draft[at + same].code:
         same += 1
-    return same == size
+    return bool(same == size)
 
 
 @internal
-def _choose_twin(
-    chain: Chain, draft: Array, at: int, dish: int, random: Ints, is_chosen: bool
-) -> float:
+def _choose_twin(chain: Chain, draft: Array, at: int, dish: int, random: Ints) -> float:
     """Choose whose table a fresh token shares, if any. Return the log probability of the choice."""
     token, total = draft[at], 0.0
     for earlier in range(at if chain.seating.dishes[dish].customers else 0):
         if _is_twin(chain, draft, earlier, at, dish):
             total += _joining_probability(chain, draft[earlier].table)
+    is_chosen = token.twin != UNDECIDED
+    if not is_chosen:
+        token.twin = NONE
     if total == 0:
         return 0.0
     own = 0.0
@@ -174,10 +176,8 @@ def _choose_twin(
 
 
 @internal
-def seat(
-    chain: Chain, draft: Array, is_label: bool, power: float, random: Ints, is_chosen: bool
-) -> float:
-    """Count a measured, weighed draft, choosing its twins unless that `is_chosen` already.
+def seat(chain: Chain, draft: Array, is_label: bool, power: float, random: Ints) -> float:
+    """Count a measured, weighed draft, choosing any twins that are undecided.
 
     Return its log probability times `power`, less the log probability of the choices. The root of
     a table's label has its seat already.
@@ -192,8 +192,8 @@ def seat(
             symbol, dish = chain.rules[token.code].parent, NONE
             if chain.symbols[symbol].adapted and (at > 0 or not is_label):
                 dish = dish_for(chain, symbol, token.position, token.length)
-                choices += _choose_twin(chain, draft, at, dish, random, is_chosen)
-            if token.twin == NONE:
+                choices += _choose_twin(chain, draft, at, dish, random)
+            if token.twin < 0:
                 probability += math.log(rule_probability(chain, token.code))
                 _count_rule(chain, token.code, 1)
                 token.table = NONE if dish == NONE else open_table(chain.seating, dish)
@@ -208,7 +208,7 @@ def seat(
 
 @inlined
 def _is_expanded(token: np.void) -> bool:
-    return bool(token["code"] >= 0 and token["twin"] == NONE)
+    return bool(token["code"] >= 0 and token["twin"] < 0)
 
 
 @internal

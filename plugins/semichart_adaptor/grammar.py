@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -141,7 +142,7 @@ class Grammar:
                 raise InputError(
                     f"{self.symbols[self.parents[rule]]} is adapted and can derive itself, so a"
                     " cached subtree could depend on its own cache; recurse through a symbol that"
-                    " is not adapted, as in `Word --> Letters` and `1 1 Letters --> Letter Letters`",
+                    " is not adapted",
                     places[rule],
                 )
 
@@ -161,4 +162,4 @@ def runs(values: Array, starts: Array) -> list[list[int]]:
     if not whole or starts[0] or starts[-1] != len(values) or np.any(np.diff(starts) < 1):
         raise InputError("the model's arrays do not fit together; train it again")
     listed, ends = values.tolist(), starts.tolist()
-    return [listed[start:stop] for start, stop in zip(ends, ends[1:], strict=False)]
+    return [listed[start:stop] for start, stop in pairwise(ends)]

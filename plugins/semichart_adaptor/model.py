@@ -57,7 +57,9 @@ class AdaptorGrammar(sc.ChartModel):
     resample_labels: bool = sc.option(True, "resample the subtree of each table after a sweep")
     resample_hyperparameters: bool = sc.option(True, "resample discounts and concentrations")
     discount: float = sc.option(0.1, "at first; 0 stays 0", least=0, most=0.999)
-    concentration: float = sc.option(1000.0, "at first", least=1e-9, most=1e12)
+    concentration: float | None = sc.option(
+        None, "at first (default: the number of terminals in the data)", least=1e-9, most=1e12
+    )
     rule_prior: float = sc.option(1.0, "scales the Dirichlet priors; small is sparse", above=0)
     particles: int = sc.option(16, "of --estimator particle-filter", least=1)
     rejuvenation: int = sc.option(4, "old lines that a particle revisits for each new one", least=0)
@@ -118,7 +120,11 @@ class AdaptorGrammar(sc.ChartModel):
         ids = grammar.terminals.encode(each for line in lines for each in line)
         text = Text(ids, offsets(np.array(list(map(len, lines)))))
         sampler = Sampler(grammar, text, discount, concentration)
-        possible = sampler.derivable()
+        try:
+            possible = sampler.derivable()
+        except sc.UnsupportedError as error:  # The chart is made for the longest line.
+            where = max(spelt, key=lambda each: len(each[0]))[1]
+            raise sc.InputError(str(error).replace("example 0", "this line"), where) from None
         failed = [where for (_, where), holds in zip(spelt, possible, strict=True) if not holds]
         if not possible[:learnt].all():
             others = f" (nor {len(failed) - 1} more: {', '.join(failed[1:_MOST_NAMED])})"
@@ -145,7 +151,9 @@ class AdaptorGrammar(sc.ChartModel):
         }
         pairs = [written.adapted.get(symbol, (None, None)) for symbol in grammar.symbols]
         discount = np.array([self.discount if a is None else a for a, _ in pairs], float)
-        return grammar, discount, np.array([b or self.concentration for _, b in pairs], float)
+        # With this many, early lines open tables freely, and later sweeps choose among them.
+        usual = self.concentration or sum(map(self.size, examples))
+        return grammar, discount, np.array([b or usual for _, b in pairs], float)
 
     def _keep(self, grammar: Grammar, outcome: Outcome) -> None:
         state = outcome.best
@@ -234,7 +242,7 @@ class AdaptorGrammar(sc.ChartModel):
         return trees.segments(line, cuts, self.joiner)
 
     def training_predictions(self, records: Records) -> list[Any]:
-        """Cut wherever most samples of all chains did. Trees are those of the state that is kept."""
+        """Cut wherever most samples of all chains did. Trees come from the kept state."""
         wanted = self._wanted(self._learnt.grammar)
         lines, outcome, voted_on = vars(self).get("_sampled", ([], None, None))
         spelt = [self._spell(words) for words, _ in records]

@@ -118,7 +118,8 @@ class Template:
 
     @classmethod
     def read(cls, source: Source, depth: int = 0) -> Template:
-        template, inherited = cls(source.name), []
+        template = cls(source.name)
+        inherited: list[_Line] = []
         for number, line in source.lines(comment="#"):
             words, where = tokens(line), source.where(number)
             if len(words) == 2 and words[0] == "%extends":

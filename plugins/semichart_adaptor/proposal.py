@@ -7,8 +7,8 @@ import numpy as np
 from semichart.arrays import Array, Floats, Ints, offsets
 from semichart.sampling import Embedding, Workspace, choose_table, draw, reuse_probability, uniform
 from semichart_adaptor import network
-from semichart_adaptor.chain import NONE, ROOT_NODE, Chain, child_of, inlined, internal
-from semichart_adaptor.drafts import TOKEN, rule_probability
+from semichart_adaptor.chain import NONE, ROOT_NODE, Chain, child_of, inlined, internal, symbol_bit
+from semichart_adaptor.drafts import TOKEN, UNDECIDED, rule_probability
 from semichart_adaptor.grammar import Grammar
 from semichart_adaptor.network import NO_RULE, Network
 
@@ -26,6 +26,7 @@ class Proposal(NamedTuple):
     columns: tuple[int, int, int, int]  # a read's number and column, and then a skip's
     arcs: Array
     reads: Array  # whether the network reads each kind of match
+    served: int  # the `symbol_bit` of each cache that it reads
     lexical_starts: Ints  # by terminal
     lexical_rules: Ints
     length: Ints  # this and the next five are the program's n, first, kind, end, weight and skip
@@ -45,12 +46,13 @@ def proposal_for(grammar: Grammar, net: Network, longest: int, matches: int) -> 
     steps = (longest + 1) * net.steps_a_terminal
     sizes = {"n": longest, "m": matches}
     embedding = Embedding(net.program, net.tables, sizes, changing=["skip"], steps=steps)
-    lexical = grammar.lexical_rules
+    lexical, caches = grammar.lexical_rules, range(len(grammar.symbols))
     return Proposal(
         embedding.workspace,
         (*embedding.locate("read", "e"), *embedding.locate("skip", "a")),
         net.arcs,
         net.reads,
+        sum({symbol_bit(each) for each in caches if net.reads[network.cached_kind(each)]}),
         offsets(np.array(list(map(len, lexical)))),
         np.array([rule for rules in lexical for rule in rules], np.int32),
         embedding.array("n"),
@@ -90,7 +92,7 @@ def find_matches(chain: Chain, proposal: Proposal, line: Ints) -> bool:
         node = ROOT_NODE
         for last in range(start, len(line)):
             node = child_of(chain, node, line[last])
-            if node == NONE:
+            if node == NONE or not chain.nodes[node].served & proposal.served:
                 break
             dish = chain.nodes[node].dish
             while dish != NONE:
@@ -150,5 +152,5 @@ def propose(chain: Chain, proposal: Proposal, power: float, random: Ints) -> tup
                 size += 1
             depth -= arc.closes
     for token in draft[:size]:
-        token.twin = NONE
+        token.twin = UNDECIDED
     return total, size

@@ -22,6 +22,11 @@ _MATCHES_A_TERMINAL = 32
 _TERMINALS_A_CALL = 200_000  # so that Ctrl-C is noticed
 
 
+def _direct(function: Any) -> Any:
+    """Skip Numba's dispatch, which takes milliseconds on these tuples. Their types never vary."""
+    return next((each.entry_point for each in list(function.overloads.values())), function)
+
+
 @attrs.define(eq=False, slots=False)
 class Sampler:
     """A grammar with a text. `discount` and `concentration` are each symbol's first values."""
@@ -115,7 +120,7 @@ class Moves:
     def boundaries(self, wanted: Array) -> Array:
         """Return whether a constituent of a wanted symbol starts or ends at each position."""
         marks = np.zeros(len(self.chain.text) + 1, bool)
-        sweep.mark_boundaries(self.chain, self._proposal(_LINES), wanted, marks)
+        _direct(sweep.mark_boundaries)(self.chain, self._proposal(_LINES), wanted, marks)
         return marks
 
     def _proposal(self, root: int, *, larger: bool = False) -> Proposal:
@@ -138,7 +143,7 @@ class Moves:
         while done < len(owners):
             proposal, chain = self._proposal(root), self.chain
             stop = int(np.searchsorted(ends, ends[done] + _TERMINALS_A_CALL))
-            count, room = sweep.visit(
+            count, room = _direct(sweep.visit)(
                 chain, source or chain, proposal, owners[done:stop], action, power, random,
                 results[done:],
             )  # fmt: skip

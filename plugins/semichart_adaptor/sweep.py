@@ -51,16 +51,16 @@ def visit(
         if action == RESAMPLE:
             measure(chain, old, held.position)
             gain += weigh(chain, old, power)
-            gain -= seat(chain, old, is_label, power, random, True)
+            gain -= seat(chain, old, is_label, power, random)
             unseat(chain, old)
-        gain += seat(chain, new, is_label, power, random, False)
+        gain += seat(chain, new, is_label, power, random)
         if action == ADD:
             results[turn] += gain
         else:
             results[turn] = math.log(uniform(random)) < gain
             if not results[turn]:
                 unseat(chain, new)
-                seat(chain, old, is_label, power, random, True)
+                seat(chain, old, is_label, power, random)
                 new = old
         record(chain, owner, new)
     return len(owners), 0

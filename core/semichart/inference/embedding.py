@@ -93,6 +93,7 @@ class Embedding:
         starting = [np.ravel(values_of(weights[name])) for name in changing]
         self._starts = offsets(np.array([len(each) for each in starting], dtype=np.int64))
         values = np.concatenate([np.zeros(0), *starting])
+        copies, log_copies = self._copies(ar.SCALED), self._copies(ar.LOG)
         run, exact = (self._run(each, np.ones(len(values))) for each in (ar.SCALED, ar.LOG))
         self._plan = plan = run.packed.plan
         if plan.slots:
@@ -103,12 +104,13 @@ class Embedding:
         rows = np.zeros((steps, step_width(program)), np.int32)
         branches = max(len(rule.items) for rule in program._rules)
         updates = self._updates(run.packed)
+        labels = 1 + max(updates[end].max(initial=0) for end in ("source", "target"))
         names = {each.name for each in tables}
         reads = max(sum(each.name in names for each in rule.body) for rule in program._rules)
         self.workspace = Workspace(
             steps=rows,
-            scaled=self._kernel(run),
-            exact=self._kernel(exact),
+            scaled=self._kernel(run, copies),
+            exact=self._kernel(exact, log_copies),
             values=values,
             headers=headers,
             ints=ints,
@@ -121,9 +123,7 @@ class Embedding:
             lengths=np.zeros((1, 1), np.int64),
             log_weights=np.zeros((1, 1)),
             updates=updates,
-            extremes=np.ones(
-                (max(updates[end].max(initial=0) for end in _COPY.fields or ()) + 1, 2)
-            ),
+            extremes=np.ones((labels, 2)),
             range=np.array([(0 if run.meta is None else run.meta[0], reads, 0)], _RANGE),
         )
 
@@ -170,19 +170,20 @@ class Embedding:
         backend = ByCompiler(self._program, weights, self._domains, {}, compiled=True, threads=1)
         return backend.run("sample", arithmetic, self._corpus)
 
-    def _kernel(self, run: Run) -> _Kernel:
+    @staticmethod
+    def _kernel(run: Run, copies: Array) -> _Kernel:
         (compiled,) = run.module.run.overloads.values()
         meta = np.zeros(1, np.int64) if run.meta is None else run.meta
         weights, given = run.packed.weights.copy(), run.given.copy()
         function = types.CompileResultWAP(compiled)
-        return _Kernel(function, meta, run.packed.index, weights, given, self._copies(run))
+        return _Kernel(function, meta, run.packed.index, weights, given, copies)
 
-    def _copies(self, run: Run) -> Array:
+    def _copies(self, arithmetic: ar.Arithmetic) -> Array:
         """Find where the packing puts each changing value, by packing two sets of marked ones."""
         count = int(self._starts[-1])
         marked = (1 + np.sort(np.random.default_rng(0).random(count))) / (4 * max(count, 1))
-        packs = (self._run(run.arithmetic, each).packed.weights for each in (marked, marked / 2))
-        whole, halved = (each if run.arithmetic.scaled else np.exp(each) for each in packs)
+        packs = (self._run(arithmetic, each).packed.weights for each in (marked, marked / 2))
+        whole, halved = (each if arithmetic.scaled else np.exp(each) for each in packs)
         targets = np.flatnonzero(whole != halved)
         sources = np.searchsorted((marked[1:] + marked[:-1]) / 2, whole[targets])
         if not np.allclose(marked[sources], whole[targets], rtol=1e-12, atol=0):
@@ -192,7 +193,8 @@ class Embedding:
             )
         return np.rec.fromarrays([sources, targets], _COPY).view(_COPY, np.ndarray)
 
-    def _updates(self, packed: Packed) -> Array:
+    @staticmethod
+    def _updates(packed: Packed) -> Array:
         parts, labels = [np.zeros((0, 3), np.int32)], 0
         for name in packed.plan.cyclic:
             count = packed.starts[name, "count"]
