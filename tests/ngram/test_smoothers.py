@@ -1,5 +1,6 @@
 """Each smoother against values worked out by hand, and the contract for new ones."""
 
+import itertools
 import math
 
 import attrs
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 
 import semichart as sc
+from semichart import sampling
 from semichart_ngram import Shares
 
 TEXT = ["a b", "a b", "a c", "b"]  # 11 tokens with the ends; a, b, c, </s> and <unk> can follow
@@ -164,3 +166,21 @@ def test_a_smoother_with_negative_mass_is_refused():
 
     with pytest.raises(sc.InputError, match="none negative"):
         sc.train("ngram", TEXT, estimator=Broken())
+
+
+def test_pitman_yor_resumes_where_it_stopped(monkeypatch, tmp_path):
+    options = {"smoothing": "pitman-yor", "iterations": 6, "checkpoint_every": 0}
+    resample, sweeps = sampling.resample_hyperparameters, itertools.count()
+
+    def interrupt_once(seating, rng):
+        if next(sweeps) == 4:
+            raise KeyboardInterrupt
+        resample(seating, rng)
+
+    whole = sc.train("ngram", SAMPLE, **options)
+    monkeypatch.setattr(sampling, "resample_hyperparameters", interrupt_once)
+    with pytest.raises(KeyboardInterrupt):
+        sc.train("ngram", SAMPLE, output=tmp_path / "model", **options)
+    resumed = sc.train("ngram", SAMPLE, output=tmp_path / "model", resume=True, **options)
+    assert next(sweeps) == 7
+    assert resumed.score(SAMPLE) == whole.score(SAMPLE)
