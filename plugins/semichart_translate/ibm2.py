@@ -13,22 +13,8 @@ import numpy as np
 from semichart import jit
 from semichart.arrays import Floats, Ints
 from semichart_ngram import Trie, advance
-from semichart_translate.graphs import (
-    LEAST_LOG,
-    NO_PHRASE,
-    Choices,
-    Graph,
-    Key,
-    Move,
-    close,
-    cover,
-    extend,
-    gather,
-    is_free,
-    no_arcs,
-    no_moves,
-    settle,
-)
+from semichart_translate import graphs
+from semichart_translate.graphs import LEAST_LOG, NO_PHRASE, Choices, Graph, Key, Move
 
 _NO_WORD = -1
 _FULL_STACKS = 3  # The stacks for one number of source words hold this many beams in all.
@@ -73,9 +59,9 @@ def _add_moves(
 ) -> None:
     gap, mask, state, word, length = key
     for k in range(gap, min(gap + max(limit, 1), len(channel.null))):
-        if not is_free(gap, mask, k, k + 1):
+        if not graphs.is_free(gap, mask, k, k + 1):
             continue
-        after, rest = cover(gap, mask, k, k + 1)
+        after, rest = graphs.cover(gap, mask, k, k + 1)
         same, outlook = (after, rest, state, word, length), _outlook(channel, after, rest, length)
         longer_outlook = _outlook(channel, after, rest, length + 1)
         # A word of the null word's loses nothing by waiting until it is the first one left.
@@ -85,7 +71,7 @@ def _add_moves(
             if channel.words[phrase] == word:
                 score = choices.scores[phrase] + channel.place[k, length - 1]
                 moves.append((same, tail, NO_PHRASE, k, 0.0, score, outlook))
-            language, following = extend(trie, state, choices, phrase)
+            language, following = graphs.extend(trie, state, choices, phrase)
             score = choices.scores[phrase] + channel.place[k, length] + language
             longer = after, rest, following, channel.words[phrase], length + 1
             moves.append((longer, tail, phrase, k, language, score, longer_outlook))
@@ -96,18 +82,18 @@ def by_stacks(
     choices: Choices, trie: Trie, state: int, channel: Channel, limit: int, beam: int
 ) -> Graph:
     """Keep a stack for each number of source words and of target words."""
-    keys, scores, arcs, first = [(0, 0, state, _NO_WORD, 0)], [0.0], no_arcs(), 0
+    keys, scores, arcs, first = [(0, 0, state, _NO_WORD, 0)], [0.0], graphs.no_arcs(), 0
     for _ in channel.null:
-        moves = no_moves()
+        moves = graphs.no_moves()
         for tail in range(first, len(keys)):
             _add_moves(moves, choices, trie, channel, limit, keys[tail], tail)
         first = len(keys)
-        settle(moves, keys, scores, arcs, _FULL_STACKS * beam, beam)
+        graphs.settle(moves, keys, scores, arcs, _FULL_STACKS * beam, beam)
     for tail in range(first, len(keys)):
-        language = close(trie, keys[tail][2])
+        language = graphs.close(trie, keys[tail][2])
         score = language + channel.length[keys[tail][4]]
         arcs.append((len(keys), tail, NO_PHRASE, len(channel.null), language, score))
-    return gather(arcs, len(keys) + 1)
+    return graphs.gather(arcs, len(keys) + 1)
 
 
 @jit
@@ -139,7 +125,7 @@ def by_a_star(
     size, start = len(channel.null), (0, 0, state, _NO_WORD, 0)
     queued, totals = [(start, 0, NO_PHRASE, 0, 0.0, 0.0, 0.0)], [0.0]
     best = {start: 0}  # the number of the best move into each hypothesis
-    agenda, moves, arcs = [(0.0, 0, 0)], no_moves(), no_arcs()
+    agenda, moves, arcs = [(0.0, 0, 0)], graphs.no_moves(), graphs.no_arcs()
     node = len(arcs)
     while len(queued) <= most:
         number = heapq.heappop(agenda)[2]
@@ -149,11 +135,11 @@ def by_a_star(
         if node:
             arcs.append((node, tail, phrase, position, language, score))
         if key[0] > size:
-            return gather(arcs, node + 1)
+            return graphs.gather(arcs, node + 1)
         moves.clear()
         _add_moves(moves, choices, trie, channel, limit, key, node)
         if key[0] == size:
-            language = close(trie, key[2])
+            language = graphs.close(trie, key[2])
             score = language + channel.length[key[4]]
             moves.append(((size + 1, 0, 0, 0, 0), node, NO_PHRASE, size, language, score, 0.0))
         for move in moves:
@@ -165,4 +151,4 @@ def by_a_star(
                 queued.append(move)
                 totals.append(total)
         node += 1
-    return gather(no_arcs(), node)
+    return graphs.gather(graphs.no_arcs(), node)

@@ -15,12 +15,13 @@ def _sentences(
         [sc.tokens(line.lower() if lowercase else line) for _, line in source.lines()]
         for source in (gold, predicted)
     )
-    if len(references) != len(translations):
+    shared = min(len(references), len(translations))
+    if any(references[shared:] + translations[shared:]):  # Blank lines at the end do no harm.
         counts = f"it has {len(translations)} lines, but {gold.name} has {len(references)}"
         raise sc.InputError(f"{counts}; give one translation for each reference", predicted.name)
     if not any(references):
         raise sc.InputError("the file holds no words; give the references first", gold.name)
-    return references, translations
+    return references[:shared], translations[:shared]
 
 
 @attrs.frozen(kw_only=True)

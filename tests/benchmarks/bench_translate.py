@@ -65,7 +65,7 @@ def bench_multi30k():
 
 def bench_scale():
     with workspace() as folder:
-        for count in (2_900, 29_000):
+        for count in (2_000, 20_000):
             usage = run(
                 "train", "translate", *sides(folder, "train", count), "-o", folder / "model"
             )

@@ -39,6 +39,7 @@ def test_word_f_counts_a_word_that_is_anywhere_in_its_own_reference(file):
 def test_unequal_and_empty_files(file, metric):
     with pytest.raises(sc.InputError, match=r"has 1 lines, but .* has 2"):
         sc.evaluate(metric, file("gold", "a", "b"), file("found", "a"))
+    assert sc.evaluate(metric, file("gold", "a"), file("found", "a", "", " "))["words"] == 1
     with pytest.raises(sc.InputError, match="holds no words"):
         sc.evaluate(metric, file("gold", ""), file("found", "a"))
     assert next(iter(sc.evaluate(metric, file("gold", "a"), file("found", "")).values())) == 0
