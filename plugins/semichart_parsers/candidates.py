@@ -14,6 +14,7 @@ from semichart_parsers.features import Describer, Phrase
 from semichart_pcfg import HeadRules
 
 BASE_SCORE = "base score"
+_WRAPPERS = ("", "TOP")
 
 
 class Candidates:
@@ -70,6 +71,5 @@ class Candidates:
 
     def _brackets(self, phrases: Sequence[Phrase]) -> Counter[tuple[str, int, int]]:
         before = self._describer.before
-        return Counter(
-            (p.label, before[p.start], before[p.end]) for p in phrases[:-1] if p.children
-        )
+        scored = (each for each in phrases if each.children and each.label not in _WRAPPERS)
+        return Counter((each.label, before[each.start], before[each.end]) for each in scored)

@@ -75,7 +75,7 @@ def listed(fill: Callable[[Ints, float], int], threshold: float) -> Forest:
 
     The threshold rises if the forest would take too much memory.
     """
-    size = 2**15
+    size = min(2**15, _MOST_EDGES)
     while True:
         rows = np.empty((size, len(Forest._fields)), np.int32)
         needed = fill(rows, threshold)

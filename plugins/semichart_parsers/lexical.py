@@ -186,7 +186,8 @@ class LexicalPCFG(PrunedParser):
             for pair, reading in zip(pairs, readings, strict=True)
         ]
         kept, headed = zip(*pairs, strict=True)
-        return Charts(kept, scored(headed, scores), engines, [each.rule for each in headed])
+        origins = [each.rule.clip(min=0) for each in headed]  # An empty forest's edge has none.
+        return Charts(kept, scored(headed, scores), engines, origins)
 
     def show(self, top: int = 10) -> Iterator[str]:
         """Yield the commonest pairs of a head and a modifier, with the phrase that joins them."""
@@ -195,10 +196,11 @@ class LexicalPCFG(PrunedParser):
         rows = rows[(fields["tag"] != NOTHING) & (fields["mod_tag"] != NOTHING)]
         _, firsts, counts = np.unique(rows[:, :3], axis=0, return_index=True, return_counts=True)
         for at in np.argsort(-counts, kind="stable")[:top]:
-            head, modifier, _, rule = rows[firsts[at]].tolist()
+            *ids, _, rule = rows[firsts[at]].tolist()
+            head, modifier = self.lexicon.words.decode(ids)
+            first, second = (modifier, head) if self._sides[rule] else (head, modifier)
             parent, left, right = map(_label, self.skeleton.names[rule][:3])
-            words = self.lexicon.words.decode([head, modifier][:: -1 if self._sides[rule] else 1])
-            yield f"{counts[at]}\t{parent}({self.lexicon.words[head]}) -> {left}({words[0]}) {right}({words[1]})"
+            yield f"{counts[at]}\t{parent}({head}) -> {left}({first}) {right}({second})"
 
 
 def _label(symbol: str) -> str:

@@ -62,9 +62,9 @@ class PrunedParser(sc.Model):
     def read_training(self, sources: Sequence[sc.Source]) -> Iterator[Record[Utterance]]:
         return read_treebank(sources)
 
-    def records(self, data: Data, *, training: bool = False) -> list[Record[Any]]:
-        records = super().records(data, training=training)
-        return [Record(Utterance.of(example), where) for example, where in records]
+    def stream(self, data: Data, *, training: bool) -> Iterator[Record[Any]]:
+        for example, where in super().stream(data, training=training):
+            yield Record(Utterance.of(example), where)
 
     def write(self, example: Utterance, analysis: Tree) -> str:
         return str(analysis)

@@ -65,10 +65,15 @@ class Lists:
         return sparse.csr_array(sparse.vstack(self.matrices, format="csr"))
 
     def contest(self, matrix: sparse.csr_array) -> tuple[sc.Corpus, sc.Rivals]:
-        """Return the candidates that are closest to the gold tree, and all of them."""
+        """Return the candidates that are closest to the gold tree, and all of them.
+
+        They start with the base parser's score, so a penalty pulls towards that parser's ranking.
+        """
         gold = sc.Corpus(CHOICE, ({"score": log(each == each.max())} for each in self.closeness))
+        base = matrix[:, [0]].toarray().ravel()
         features = sc.Features("score", "features", matrix.indptr, matrix.indices, matrix.data)
-        return gold, sc.Rivals(gold.with_given(score=np.zeros(matrix.shape[0])), [features])
+        rivals = sc.Rivals(gold.with_given(score=base), [features])
+        return gold.with_given(score=base + np.concatenate(gold.unpack("score"))), rivals
 
 
 @attrs.define(kw_only=True, eq=False, slots=False)
@@ -127,13 +132,14 @@ class Reranker(LatentPCFG):
         kept = np.union1d(0, np.flatnonzero(np.bincount(varying) >= self.min_sentences))
         gold, rivals = lists.contest(lists.matrix(len(names))[:, kept])
         features = self.vocabularies["Feature"] = sc.Vocabulary(names.decode(kept))
-        start = {"features": 1.0 * (kept == 0)}
+        start = {"features": np.zeros(len(kept))}
         problem = sc.Problem(sc.Engine(CHOICE), gold, rivals=rivals, feature_weights=start)
         others = Lists(self._heads, features.get)
         others.extend(self, held, self.candidates)
         if others.matrices:
             problem.heldout, problem.heldout_rivals = others.contest(others.matrix(len(features)))
-        self.weights["features"] = estimator.fit(problem, training)["features"]
+        fitted = sc.values_of(estimator.fit(problem, training)["features"])
+        self.weights["features"] = fitted + (kept == 0)
 
     @cached_property
     def _heads(self) -> HeadRules:
