@@ -43,7 +43,7 @@ def label_index(sentence: sc.Sentence, column: Column | None) -> int | None:
     return column_index(column, sentence.layout)
 
 
-def as_sentence(example: Any) -> sc.Sentence:
+def as_sentence(example: Any, where: str) -> sc.Sentence:
     """Accept a list of words, or of rows such as (word, label), for a sentence."""
     if isinstance(example, sc.Sentence):
         return example
@@ -54,7 +54,9 @@ def as_sentence(example: Any) -> sc.Sentence:
     rows = [row if isinstance(row, tuple | list) else () for row in example]
     fields = itertools.chain.from_iterable(rows)
     if len(set(map(len, rows))) > 1 or not rows[0] or not all(isinstance(f, str) for f in fields):
-        raise sc.InputError("a sentence is a list of words, or of equally long rows of strings")
+        raise sc.InputError(
+            "a sentence is a list of words, or of equally long rows of strings", where
+        )
     return sc.Sentence(rows, "columns", list(map("\t".join, rows)), range(len(rows)))
 
 

@@ -5,81 +5,78 @@ classes also emit each word's ending and shape once (Clark 2003). Tying a word t
 it from the poor optima that EM finds from a random start.
 """
 
+import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
 import semichart as sc
 from semichart.arrays import Array, Floats, Ints
 from semichart_hmm.annotation import numbered
 from semichart_hmm.spelling import shape
-from semichart_hmm.transitions import padded
 
 _SWEEPS = 60
 _HOTTEST, _COLDEST = 2.0, 0.3
 _PAIR_PRIOR = 0.1
 _SPELLING_PRIOR = 0.1
+_TABULATED = 2**18
 
 
 def cluster(
-    words: Sequence[str], ids: Ints, lengths: Ints, size: int, training: sc.Training
-) -> Ints:
-    """Return a class below `size` for each word."""
-    chain, _ = padded(ids, lengths, len(words))
-    pairs = np.ones(len(chain) - 1, np.int64), (chain[:-1], chain[1:])
-    followers = sparse.csr_array(pairs, shape=(len(words) + 1,) * 2)
+    words: Sequence[str], pairs: Any, size: int, training: sc.Training
+) -> tuple[Ints, Ints]:
+    """Return a class below `size` for each word, and the counts of pairs of classes.
+
+    `pairs` holds the counts of pairs of words, as `census.word_pairs` returns them.
+    """
     neighbours = [
         tuple(part.astype(np.int64) for part in (each.indptr, each.indices, each.data))
-        for each in (followers, followers.T.tocsr())
+        for each in (pairs, pairs.T.tocsr())
     ]
     views = [numbered(each) for each in ([w.lower()[-2:] for w in words], list(map(shape, words)))]
     kinds = np.array([len(distinct) for distinct, _ in views])
     spellings = np.stack([each for _, each in views], axis=1) + np.cumsum(kinds) - kinds
-    counts = np.arange(len(chain) + 1)
-    log_gammas = np.stack(
-        [special.gammaln(counts + prior) for prior in (_PAIR_PRIOR, _PAIR_PRIOR * (size + 1), 1.0)]
-    )
-    by_frequency = np.argsort(-np.bincount(ids, minlength=len(words)), kind="stable")
+    log_gammas = special.gammaln(np.arange(_TABULATED) + _PAIR_PRIOR)
+    by_frequency, listed = np.argsort(-pairs.sum(axis=1)[:-1], kind="stable"), pairs.tocoo()
+
+    def runs_of(classes: Ints) -> Ints:
+        runs = np.zeros((size + 1, size + 1), np.int64)
+        np.add.at(runs, (classes[listed.row], classes[listed.col]), listed.data)
+        return runs
 
     def step(state: dict[str, Ints], turn: sc.Turn) -> tuple[dict[str, Ints], float]:
         classes = state["classes"].astype(np.int64)
-        runs = np.bincount(
-            classes[chain[:-1]] * (size + 1) + classes[chain[1:]], minlength=(size + 1) ** 2
-        ).reshape(size + 1, size + 1)
-        spelt = np.zeros((kinds.sum(), size), np.int64)
+        runs, spelt = runs_of(classes), np.zeros((kinds.sum(), size), np.int64)
         np.add.at(spelt, (spellings, classes[:-1, None]), 1)
         heat = _HOTTEST * (_COLDEST / _HOTTEST) ** (turn.number / turn.total)
-        draws = turn.rng.random(len(words))
-        _sweep(
-            by_frequency,
-            *neighbours,
-            spellings,
-            kinds,
-            log_gammas,
-            classes,
-            runs,
-            spelt,
-            heat,
-            draws,
-        )
+        fixed = by_frequency, neighbours[0], neighbours[1], spellings, kinds, log_gammas
+        _sweep(*fixed, classes, runs, spelt, heat, turn.rng.random(len(words)))
         totals = runs.sum(axis=1)
         fit = special.xlogy(runs, runs).sum() - 2 * special.xlogy(totals, totals).sum()
         return {"classes": classes}, float(fit)
 
     # The commonest words found the classes, and the rest wait together in the last one.
-    classes = np.full(len(words) + 1, size - 1)
-    classes[by_frequency[:size]] = np.arange(size)
-    classes[-1] = size
-    start: dict[str, Ints] = {"classes": classes}
-    return training.iterate("word classes", start, step, iterations=_SWEEPS)["classes"][:-1]
+    start: Ints = np.full(len(words) + 1, size - 1)
+    start[by_frequency[:size]], start[-1] = np.arange(size), size
+    found = training.iterate("word classes", {"classes": start}, step, iterations=_SWEEPS)
+    return found["classes"][:-1], runs_of(found["classes"])
+
+
+@sc.jit(_nrt=False)
+def _rise(log_gammas: Floats, count: int, added: int) -> float:
+    """Return the log of the product that `added` more draws put in a Dirichlet-multinomial."""
+    if count + added < len(log_gammas):
+        return float(log_gammas[count + added] - log_gammas[count])
+    return math.lgamma(count + added + _PAIR_PRIOR) - math.lgamma(count + _PAIR_PRIOR)
 
 
 @sc.jit
 def _tally(
     word: int, neighbours: tuple[Array, ...], classes: Ints, counts: Ints, seen: Ints
 ) -> tuple[int, int]:
-    """Count a word's neighbours by class, listing those classes. Return their number, and repeats."""
+    """Count and list the classes of a word's neighbours. Return how many, and its own repeats."""
     starts, others, amounts = neighbours
     counts[:] = 0
     listed = repeats = 0
@@ -111,11 +108,13 @@ def _sweep(
 ) -> None:
     """Draw each word's class again, keeping `runs` [class, class] and `spelt` up to date."""
     size = len(runs) - 1
-    after, before, after_seen, before_seen = np.zeros((4, size + 1), np.int64)
+    after, before = np.zeros(size + 1, np.int64), np.zeros(size + 1, np.int64)
+    after_seen, before_seen = after.copy(), before.copy()
     tokens, members, gains = runs.sum(axis=1), np.zeros(size, np.int64), np.zeros(size)
     for word in order:
         members[classes[word]] += 1
-    of_pair, of_row, of_emission = log_gammas[0], log_gammas[1], log_gammas[2]
+    # A class's total stands under both its transitions and its words, each with a prior.
+    of_transitions, of_words = round(_PAIR_PRIOR * size), 1
     for word in order:
         afters, repeats = _tally(word, followers, classes, after, after_seen)
         befores, _ = _tally(word, leaders, classes, before, before_seen)
@@ -123,21 +122,17 @@ def _sweep(
         for sign in (-1, 1):
             if sign > 0:
                 for new in range(size):
-                    held, inner = tokens[new], runs[new, new]
-                    gain = of_row[held] - of_row[held + frequency]
-                    gain += of_emission[held] - of_emission[held + frequency]
-                    gain += of_pair[inner + after[new] + before[new] + repeats] - of_pair[inner]
+                    gain = _rise(log_gammas, runs[new, new], after[new] + before[new] + repeats)
+                    gain -= _rise(log_gammas, tokens[new] + of_transitions, frequency)
+                    gain -= _rise(log_gammas, tokens[new] + of_words, frequency)
                     for at in range(afters):
-                        if (other := after_seen[at]) != new:
-                            gain += (
-                                of_pair[runs[new, other] + after[other]] - of_pair[runs[new, other]]
-                            )
+                        other = after_seen[at]
+                        if other != new:
+                            gain += _rise(log_gammas, runs[new, other], after[other])
                     for at in range(befores):
-                        if (other := before_seen[at]) != new:
-                            gain += (
-                                of_pair[runs[other, new] + before[other]]
-                                - of_pair[runs[other, new]]
-                            )
+                        other = before_seen[at]
+                        if other != new:
+                            gain += _rise(log_gammas, runs[other, new], before[other])
                     chance = 1.0
                     for view in range(len(kinds)):
                         chance *= spelt[spellings[word, view], new] + _SPELLING_PRIOR

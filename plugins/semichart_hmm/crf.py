@@ -1,7 +1,7 @@
 """The linear-chain conditional random field (Lafferty, McCallum and Pereira 2001)."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar
 
 import attrs
@@ -10,10 +10,9 @@ import numpy as np
 import semichart as sc
 from semichart.arrays import Floats, Ints, offsets
 from semichart_hmm import chunks, rules, templates, transitions
-from semichart_hmm.annotation import UNLABELLED, column_index, lengths_of
+from semichart_hmm.annotation import column_index, lengths_of
 from semichart_hmm.labeller import FREE, Labeller
 from semichart_hmm.templates import FeatureFunction
-from semichart_topics.memory import require_memory
 
 _COMMON = 50  # A feature seen this often gets a weight for every label, seen with it or not.
 _MOST_SLIPS = 0.01  # the share of chunks that may begin with I- in data that is meant as BIO
@@ -32,6 +31,7 @@ class CRF(Labeller):
         (), "your own feature functions, as FILE.py:NAME; name them at every use", reusable=True
     )
     default_features: bool = sc.option(True, "spelling, neighbouring words and further columns")
+    min_count: int = sc.option(2, "occurrences needed by a feature that joins tokens", least=1)
     bio: bool = sc.option(True, "if the labels mark chunks, forbid sequences that make no sense")
 
     estimators: ClassVar[tuple[str, ...] | None] = ("lbfgs", "perceptron")
@@ -61,10 +61,13 @@ class CRF(Labeller):
         index = super()._label_index(sentence)
         return None if index in self.notes.get("columns", ()) else index
 
-    def _matrix(
-        self, sentences: Sequence[sc.Sentence], identify: Callable[[list[str]], Ints] | None = None
-    ) -> templates.Matrix:
+    def _matrix(self, sentences: Sequence[sc.Sentence], *, grow: bool = False) -> templates.Matrix:
+        """Return the sentences' features: the known ones, unless the vocabulary may `grow`."""
         columns, known = self.notes["columns"], self.vocabularies["Feature"]
+
+        def identify(names: list[str]) -> Ints:
+            return np.fromiter(map(known.add, names), np.int32) if grow else known.encode(names, -1)
+
         for sentence in filter(None, sentences if columns else ()):
             same_kind = (sentence.layout == "conllu") == (self.notes["layout"] == "conllu")
             if not same_kind or len(sentence.rows[0]) <= max(columns):
@@ -74,8 +77,8 @@ class CRF(Labeller):
                     " supply that, or train with --columns none"
                 )
         chosen = templates.default_templates(len(columns)) if self.default_features else [()]
-        identify = identify or (lambda names: known.encode(names, -1))
-        return templates.extract(sentences, columns, chosen, self._functions(), identify)
+        least = self.min_count if grow else 1
+        return templates.extract(sentences, columns, chosen, self._functions(), identify, least)
 
     def _scored(self, sentences: Sequence[sc.Sentence], labels: Ints | None = None) -> sc.Corpus:
         """Return a corpus with no features yet, in which labels rule the other states out."""
@@ -89,13 +92,14 @@ class CRF(Labeller):
         return {"score": self.corpus([example]).unpack("score")[0]}
 
     def corpus(self, examples: Sequence[Any], *, constrained: bool = False) -> sc.Corpus:
-        self._functions()
         corpus = self._scored(examples, self._label_ids(examples) if constrained else None)
         return sc.Features("score", "weight", *self._matrix(examples)).apply(corpus, self.weights)
 
     def fit(self, records: Sequence[sc.Record[Any]], training: sc.Training) -> None:
         if training.restarts > 1:
             raise sc.InputError("a crf has no random start; leave out --restarts")
+        if training.shard_size:
+            raise sc.InputError("a crf trains in memory; leave out --shard-size")
         if not isinstance(training.init, CRF | None):
             raise sc.InputError("a crf can start only from another crf; change --init")
         estimator = training.choose("lbfgs")
@@ -104,8 +108,7 @@ class CRF(Labeller):
         self._name_everything(records, training.init)
         labels = self._label_ids(sentences)
         self._start_transitions(records, labels, training.init)
-        known = self.vocabularies["Feature"]
-        matrix = self._matrix(sentences, lambda names: np.fromiter(map(known.add, names), np.int32))
+        matrix = self._matrix(sentences, grow=True)
         self._start_weights(matrix, labels, training.init)
         problem = sc.Problem(
             self.engine,
@@ -138,14 +141,14 @@ class CRF(Labeller):
             init.notes["functions"],
         ):
             raise sc.InputError("give the same --columns and --features as the --init model had")
-        names = sorted(set(self._labels([sentence for sentence, _ in records])) - {UNLABELLED})
+        names = self._label_names(self.examples_in(records))
         if not names:
             raise sc.InputError("found no labels; give CoNLL-U, columns or word/TAG", where)
         for domain, new in (("State", names), ("Feature", [])):
             old = init.vocabularies[domain] if init else ()
             self.vocabularies[domain] = sc.Vocabulary([*old, *new])
         size, tokens = len(self.labels), sum(len(sentence) for sentence, _ in records)
-        require_memory(
+        sc.require_memory(
             _BYTES_PER_WEIGHT * size**2 + _BYTES_PER_SCORE * size * tokens,
             f"training a crf of {size:,} labels on {tokens:,} tokens",
             "check --label-column, or use fewer labels",
@@ -164,7 +167,7 @@ class CRF(Labeller):
         self.weights = transitions.split(scores, self.program)
 
     def _mend(self, records: Sequence[sc.Record[Any]], labels: Ints, legal: Any) -> bool:
-        """Read the odd chunk that begins with I- as conlleval does. Return whether all are legal."""
+        """Read the odd chunk that begins with I- as conlleval does. Say whether all are legal."""
         lengths = lengths_of([sentence for sentence, _ in records])
         chain, places = transitions.padded(labels, lengths, len(self.labels))
         known = (chain[:-1] != FREE) & (chain[1:] != FREE)
@@ -193,7 +196,7 @@ class CRF(Labeller):
         """Give a weight to each feature with each label that it was seen with."""
         shape = len(self.vocabularies["Feature"]), len(self.labels)
         what = f"training a crf of {shape[0]:,} features and {shape[1]:,} labels"
-        require_memory(shape[0] * shape[1], what, "use fewer columns or labels")
+        sc.require_memory(shape[0] * shape[1], what, "use fewer columns or labels")
         present = np.zeros((shape[0], shape[1] + 1), dtype=bool)
         present[matrix.ids, np.repeat(labels, np.diff(matrix.starts))] = True
         present = present[:, :FREE]
@@ -201,7 +204,7 @@ class CRF(Labeller):
         if init:
             present[tuple(init._weight.keys.T)] = True
         size = int(np.count_nonzero(present))
-        require_memory(_BYTES_PER_WEIGHT * size, what, "use fewer columns or labels")
+        sc.require_memory(_BYTES_PER_WEIGHT * size, what, "use fewer columns or labels")
         self.weights["weight"] = weight = sc.Sparse(shape, np.argwhere(present), np.zeros(size))
         if init:
             weight.values[weight.find(init._weight.keys)] = init._weight.values

@@ -10,18 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import semichart as sc
-from semichart.arrays import Array, Floats, Ints
-from semichart_hmm import emissions, rules, transitions
+from semichart.arrays import Floats, Ints
+from semichart_hmm import emissions, induction, rules, transitions
 from semichart_hmm.annotation import UNLABELLED, lengths_of, numbered, words_of
-from semichart_hmm.dictionary import read_dictionary
-from semichart_hmm.labeller import FOREIGN, FREE, Labeller
-from semichart_topics.memory import require_memory
+from semichart_hmm.census import Census, vocabulary_of
+from semichart_hmm.labeller import Labeller
 
 _MOST_STATES_AT_ORDER_2 = 64
 _COPIES = 8  # of the tables, that training holds at once
-_WORDS_PER_CLASS = 10  # With fewer, states must share words, and clustering cannot help.
-_STRAY = 0.1  # the share of a word's count that starts outside its class
-_NOISE = 0.3
 _NEGLIGIBLE = 1e-4
 
 
@@ -48,6 +44,7 @@ class HMM(Labeller):
     smoothing: float = sc.option(1.0, "of counts from labels; 0 is relative frequency", least=0)
     unknown: bool = sc.option(True, "keep some probability for unseen words")
     stops: bool = sc.option(True, "model where a sequence ends")
+    _inducing: bool = attrs.field(default=False, init=False, repr=False)
 
     @classmethod
     def from_tables(
@@ -76,6 +73,9 @@ class HMM(Labeller):
     @property
     def _emit(self) -> Floats:
         return sc.values_of(self.weights["emit"])
+
+    def _label_index(self, sentence: sc.Sentence) -> int | None:
+        return None if self._inducing else super()._label_index(sentence)
 
     def _class_ids(self, words: Sequence[str]) -> list[int]:
         """Return the columns of the words' classes, or -1 if the model has none."""
@@ -117,44 +117,52 @@ class HMM(Labeller):
         return sc.Sentence.of(self.vocabularies["Word"].decode(inputs["word"]))
 
     def problem(self, records: Sequence[sc.Record[Any]], training: sc.Training) -> sc.Problem:
-        heldout = [sentence for sentence, _ in training.heldout if sentence]
-        if "occupancy" in self.weights or not heldout or _is_discriminative(training):
-            return super().problem(records, training)
+        problem = super().problem(records, training)
+        if "occupancy" in self.weights or not problem.heldout or _is_discriminative(training):
+            return problem
         words = self.vocabularies["Word"]
-        ids = words.encode(words_of(heldout), len(words))
-        corpus = sc.Corpus.packed(self.program, {"n": lengths_of(heldout)}, {"word": ids})
-        return _OpenProblem(
-            self.engine,
-            self.corpus([sentence for sentence, _ in records], constrained=True),
-            heldout=self._masked(corpus, heldout, self._label_ids(heldout)),
-            places=[where for _, where in records],
-        )
+        sentences = [sentence for sentence, _ in training.heldout if sentence]
+        ids = words.encode(words_of(sentences), len(words))
+        heldout = sc.Corpus.packed(self.program, {"n": lengths_of(sentences)}, {"word": ids})
+        heldout = self._masked(heldout, sentences, self._label_ids(sentences))
+        return _OpenProblem(problem.engine, problem.corpus, heldout=heldout, places=problem.places)
 
     def fit(self, records: Sequence[sc.Record[Any]], training: sc.Training) -> None:
+        self._inducing = bool(self.states or self.dictionary)
+        try:
+            self._fit(self._begin(records), training)
+        finally:
+            self._inducing = False
+
+    def _fit(self, records: Sequence[sc.Record[Any]], training: sc.Training) -> None:
+        sentences = self.examples_in(records)
+        words, names = vocabulary_of(sentences), self._label_names(sentences)
         if training.init is not None:
             self._inherit(training.init)
-        records = self._begin(records)
-        if inducing := bool(self.states or self.dictionary):
-            records, training.heldout = _bare(records), _bare(training.heldout)
-        sentences = [sentence for sentence, _ in records]
-        text = _Text(*numbered(words_of(sentences)), lengths_of(sentences))
-        if training.init is None and inducing:
-            self._start_induction(text, training)
-        elif training.init is None:
-            names = sorted(set(self._labels(sentences)) - {UNLABELLED})
-            if not names:
-                remedy = "give labelled sentences, or --states N to induce states"
-                raise sc.InputError(f"found no labels; {remedy}", records[0].where)
-            self._name_states(names, text, labelled=True)
-        labels = self._label_ids(sentences)
-        self._refuse_foreign(records, labels)
-        if training.init is None and not inducing:
-            runs = transitions.count_runs(labels, text.lengths, len(self.labels), self.order or 1)
-            self._estimate(runs, text.words, text.counts(labels, len(self.labels)))
-            asked = training.estimator or training.iterations is not None
-            if np.all(labels != FREE) and not asked:
+            self._refuse_foreign(records, set(names) - set(self.labels))
+        elif self._inducing:
+            self._start_induction(sentences, words, training)
+        elif names:
+            self.order = self.order or (2 if len(names) <= _MOST_STATES_AT_ORDER_2 else 1)
+            self._require_room(len(names), words)
+            self.vocabularies["State"] = sc.Vocabulary(names)
+        else:
+            remedy = "give labelled sentences, or --states N to induce states"
+            raise sc.InputError(f"found no labels; {remedy}", records[0].where)
+        labelled = sentences if names else ()
+        census = Census.of(labelled, self._label_ids, words, len(self.labels), self.order or 1)
+        if names and training.init is None:
+            self._estimate(census.runs, list(words), census.emitted)
+            if not (census.unlabelled or training.estimator or training.iterations is not None):
                 return self._measure(records, training)
-        return self._iterate(records, text, labels, training)
+        if _is_discriminative(training):
+            self.weights |= training.choose("em").fit(self.problem(records, training), training)
+        else:
+            self._adopt(words, census.emitted)
+            problem = self.problem(records, training)
+            self.weights |= training.choose("em").fit(problem, training)
+            self._finish(problem.corpus, labelled=bool(names))
+        return None
 
     def _inherit(self, other: Any) -> None:
         if not isinstance(other, HMM):
@@ -164,54 +172,33 @@ class HMM(Labeller):
             raise sc.InputError("--init fixes --states, --dictionary, --order and --stops")
         self.weights, self.vocabularies = dict(other.weights), dict(other.vocabularies)
 
-    def _name_states(self, names: Sequence[str], text: _Text, *, labelled: bool) -> None:
-        self.order = self.order or 1 + (labelled and len(names) <= _MOST_STATES_AT_ORDER_2)  # type: ignore[assignment]
-        self._require_room(len(names), text)
-        self.vocabularies["State"] = sc.Vocabulary(names)
-
-    def _require_room(self, states: int, text: _Text) -> None:
-        size = states * len(text.words) + (states + 1) ** ((self.order or 1) + 1)
-        what = f"training an hmm of {size:,} parameters"
-        require_memory(8 * _COPIES * size, what, "use fewer states or --order 1")
-
-    def _start_induction(self, text: _Text, training: sc.Training) -> None:
-        if self.states and self.dictionary:
-            raise sc.InputError("the dictionary names the states; leave out --states")
-        frequency = np.bincount(text.ids)[:, None]
-        if self.dictionary:
-            tags = read_dictionary(sc.Source(self.dictionary), self.label_column)
-            self._name_states(sorted(set().union(*tags.values())), text, labelled=False)
-            shares = np.ones((len(text.words), len(self.labels)))
-            for number, word in enumerate(text.words):
-                if word in tags:
-                    shares[number] = np.bincount(
-                        self.labels.encode(tags[word]), None, len(self.labels)
-                    )
-            shares /= shares.sum(axis=1, keepdims=True)
-        else:
-            self._require_room(self.states or 1, text)
-            self._name_states(list(map(str, range(self.states or 1))), text, labelled=False)
-            shares = np.ones((len(text.words), len(self.labels)))
-        size, order = len(self.labels), self.order or 1
-        runs: Floats = np.ones((size + 1,) * (order + 1))
-        runs[..., -1] = size * len(text.lengths) / len(text.ids)
-        if self.states and self.start == "clusters" and len(text.words) >= _WORDS_PER_CLASS * size:
-            from semichart_hmm.clustering import cluster
-
-            classes = cluster(text.words, text.ids, text.lengths, size, training)
-            runs = transitions.count_runs(classes[text.ids], text.lengths, size, order)
-            runs = transitions.interpolated(runs, 1.0)
-            shares = (classes[:, None] == np.arange(size)) + _STRAY / size / frequency
-        self.vocabularies["Word"] = sc.Vocabulary(text.words)
-        self.weights = transitions.as_tables(runs, self.program)
-        self.weights |= sc.relative_frequency(self.program, {"emit": (shares * frequency).T})
-        self.weights = sc.perturb(self.program, self.weights, training.rng, _NOISE)
-
-    def _refuse_foreign(self, records: Sequence[sc.Record[Any]], labels: Ints) -> None:
-        for sentence, where in records if np.any(labels == FOREIGN) else ():
-            for label in sorted(set(self._labels([sentence])) - {UNLABELLED, *self.labels}):
+    def _refuse_foreign(self, records: Sequence[sc.Record[Any]], foreign: set[str]) -> None:
+        for sentence, where in records if foreign else ():
+            for label in sorted(foreign.intersection(self._labels([sentence]))):
                 remedy = f"write {UNLABELLED} for it, or train without --init"
                 raise sc.InputError(f"the starting model has no state {label!r}; {remedy}", where)
+
+    def _require_room(self, states: int, words: sc.Vocabulary) -> None:
+        size = states * len(words) + (states + 1) ** ((self.order or 1) + 1)
+        what = f"training an hmm of {size:,} parameters"
+        sc.require_memory(8 * _COPIES * size, what, "use fewer states or --order 1")
+
+    def _start_induction(
+        self, sentences: Sequence[sc.Sentence], words: sc.Vocabulary, training: sc.Training
+    ) -> None:
+        if self.states and self.dictionary:
+            raise sc.InputError("the dictionary names the states; leave out --states")
+        self.order, tags = self.order or 1, {}
+        if self.dictionary:
+            tags = induction.read_dictionary(sc.Source(self.dictionary), self.label_column)
+        names = sorted({tag for each in tags.values() for tag in each})
+        self._require_room(self.states or len(names), words)
+        states = sc.Vocabulary(map(str, range(self.states)) if self.states else names)
+        self.vocabularies = {"State": states, "Word": words}
+        clustered = self.start == "clusters" and not tags
+        self.weights = induction.starting_weights(
+            self.program, self.order, sentences, self.vocabularies, tags, clustered, training
+        )
 
     def _estimate(self, runs: Floats, words: Sequence[str], counts: Floats) -> None:
         """Set every table from counts, with smoothing."""
@@ -240,31 +227,26 @@ class HMM(Labeller):
                 heldout=problem.heldout_likelihood,
             )
 
-    def _adopt(self, text: _Text, labels: Ints) -> None:
-        """Give each word of the text a column of its own, in place of the classes."""
+    def _adopt(self, new: sc.Vocabulary, emitted: Floats) -> None:
+        """Give each word of the data a column of its own, in place of the classes."""
         old = self.vocabularies["Word"]
-        words = sc.Vocabulary([*(w for w in old if not emissions.is_class(w)), *text.words])
+        words = sc.Vocabulary([*(word for word in old if not emissions.is_class(word)), *new])
         sources = self._word_ids(list(words))
-        emit = np.where(sources < 0, 1 / len(words), self._emit[:, sources])
-        emit /= np.where(sources < 0, 1, np.bincount(sources + 1)[sources + 1])
-        told = np.zeros(emit.shape, dtype=bool)
-        told[labels[labels >= 0], words.encode(text.words)[text.ids[labels >= 0]]] = True
-        emit[told & (emit == 0)] = 1 / len(text.ids)
+        sharers = np.bincount(sources + 1)[sources + 1]
+        emit = np.where(sources < 0, 1 / len(words), self._emit[:, sources] / sharers)
+        # EM never leaves a zero, so whatever the labels show must be possible from the start.
+        seen, states = np.nonzero(emitted)
+        told = states, words.encode(new)[seen]
+        emit[told] = np.where(emit[told] > 0, emit[told], 1 / len(words))
         self.vocabularies["Word"] = words
         self.weights.pop("occupancy", None)
         self.weights |= sc.relative_frequency(self.program, {"emit": emit})
 
-    def _iterate(
-        self, records: Sequence[sc.Record[Any]], text: _Text, labels: Ints, training: sc.Training
-    ) -> None:
-        if not _is_discriminative(training):
-            self._adopt(text, labels)
-        problem = self.problem(records, training)
-        self.weights |= training.choose("em").fit(problem, training)
-        labelled = bool(np.any(labels != FREE))
-        if _is_discriminative(training) or not (labelled or self.unknown):
+    def _finish(self, corpus: sc.Corpus, *, labelled: bool) -> None:
+        """Make room for unseen words; and given labels, smooth as counting would have."""
+        if not (labelled or self.unknown):
             return
-        counts = self.engine.expected_counts(problem.corpus).tables
+        counts = self.engine.expected_counts(corpus).tables
         words, emitted = list(self.vocabularies["Word"]), sc.values_of(counts["emit"]).T
         if labelled:
             emitted = np.where(emitted > _NEGLIGIBLE, emitted, 0.0)
@@ -287,25 +269,6 @@ class HMM(Labeller):
         for state, row in zip(self.labels, self._emit * real, strict=True):
             best = np.argsort(-row, kind="stable")[:top]
             yield f"  {state} -> " + "  ".join(f"{words[w]} {row[w]:.3g}" for w in best if row[w])
-
-
-@attrs.frozen
-class _Text:
-    """A corpus as the ids of its distinct words."""
-
-    words: list[str]
-    ids: Ints
-    lengths: Ints
-
-    def counts(self, labels: Ints, states: int) -> Floats:
-        """Return how often each word has each label."""
-        codes = (self.ids.astype(np.int64) * states + labels)[labels >= 0]
-        counts: Array = np.bincount(codes, minlength=len(self.words) * states)
-        return counts.reshape(-1, states).astype(np.float64)
-
-
-def _bare(records: Sequence[sc.Record[Any]]) -> list[sc.Record[Any]]:
-    return [sc.Record(sc.Sentence.of(sentence.words), where) for sentence, where in records]
 
 
 def _is_discriminative(training: sc.Training) -> bool:

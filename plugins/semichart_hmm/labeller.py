@@ -1,7 +1,7 @@
 """What the HMM and the CRF share: reading, constraints, decoding and writing."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, ClassVar
 
 import attrs
@@ -18,6 +18,7 @@ from semichart_hmm.annotation import (
     label_index,
     lengths_of,
 )
+from semichart_hmm.census import batches
 
 FREE = -1  # the id of a missing label
 FOREIGN = -2  # the id of a label that the model lacks
@@ -87,22 +88,22 @@ class Labeller(Chain):
         for source in sources:
             yield from sc.read_sentences(source, self.layout)
 
-    def records(self, data: sc.Data, *, training: bool = False) -> list[sc.Record[Any]]:
-        return [
-            each
-            if type(each.value) is sc.Sentence
-            else each._replace(value=as_sentence(each.value))
-            for each in super().records(data, training=training)
-        ]
+    def stream(self, data: sc.Data, *, training: bool) -> Iterator[sc.Record[Any]]:
+        for example, where in super().stream(data, training=training):
+            yield sc.Record(as_sentence(example, where), where)
 
-    def _begin(self, records: Sequence[sc.Record[Any]]) -> list[sc.Record[Any]]:
+    def _begin(self, records: Sequence[sc.Record[Any]]) -> Sequence[sc.Record[Any]]:
         """Note the layout that column numbers refer to, and return the records with words."""
-        kept = [record for record in records if len(record.value)]
-        first, where = max(kept, key=lambda record: len(record.value.rows[0]))
-        self.notes["layout"], self.layout = first.layout, None
-        if (index := label_index(first, self.label_column) or 0) >= len(first.rows[0]):
+        kept = self.without_blanks(records)
+        widest, where = max(kept, key=lambda record: len(record.value.rows[0]))
+        self.notes["layout"], self.layout = widest.layout, None
+        if (index := label_index(widest, self.label_column) or 0) >= len(widest.rows[0]):
             raise sc.InputError(f"there is no column {index + 1}; change --label-column", where)
         return kept
+
+    def _label_names(self, sentences: Iterable[sc.Sentence]) -> list[str]:
+        found = {label for batch in batches(sentences) for label in set(self._labels(batch))}
+        return sorted(found - {UNLABELLED})
 
     def _label_index(self, sentence: sc.Sentence) -> int | None:
         as_trained = sentence.layout == self.notes.get("layout")

@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 import semichart as sc
-from semichart.arrays import Array, Floats, Ints, offsets
+from semichart.arrays import Floats, Ints, offsets
 from semichart_hmm.annotation import lengths_of, numbered, words_of
 from semichart_hmm.spelling import shape
 from semichart_hmm.transitions import padded
@@ -72,9 +72,12 @@ def _views(
 
 
 def _instances(
-    sentences: Sequence[sc.Sentence], columns: Sequence[int], templates: Sequence[Template]
+    sentences: Sequence[sc.Sentence],
+    columns: Sequence[int],
+    templates: Sequence[Template],
+    least: int,
 ) -> Iterator[tuple[list[str], Ints]]:
-    """Yield each template's distinct features, and which of them each token has."""
+    """Yield each template's distinct features, and which of them each token has, or -1."""
     lengths, views, places = lengths_of(sentences), {}, np.zeros(0, np.int64)
     wanted = {"word", *(view for template in templates for view, _ in template)}
     for name, (values, ids) in _views(sentences, columns, wanted).items():
@@ -82,23 +85,28 @@ def _instances(
         # The edge of a sentence is the empty string, which no token is.
         views[name] = np.array([*values, ""], dtype=object), chain
     for template in templates:
-        names: Array = np.array([",".join(f"{v}[{at}]" for v, at in template) + "="], dtype=object)
         which = np.zeros(len(places), np.int64)
-        for part, (view, offset) in enumerate(template):
+        for view, offset in template:
             symbols, chain = views[view]
-            codes, which = _compact(which * len(symbols) + chain[places + offset])
-            names = (names + " " * bool(part))[codes // len(symbols)] + symbols[
-                codes % len(symbols)
-            ]
-        yield names.tolist(), which
+            which = _compact(which * len(symbols) + chain[places + offset])
+        counts = np.bincount(which)
+        # Common features come first, so that their weights lie together in the cache.
+        kept = np.argsort(-counts, kind="stable")
+        kept = kept[counts[kept] >= (least if len(template) > 1 else 1)]
+        ranks, witnesses = np.full((2, len(counts)), -1)
+        ranks[kept], witnesses[which] = np.arange(len(kept)), places
+        parts = [views[view][0][views[view][1][witnesses[kept] + at]] for view, at in template]
+        prefix = ",".join(f"{view}[{at}]" for view, at in template) + "="
+        names = [prefix + " ".join(values) for values in zip(*parts, strict=True)]
+        yield names if template else ["bias"], ranks[which]
 
 
-def _compact(codes: Ints) -> tuple[Ints, Ints]:
-    """Like `np.unique` with the inverse, but with no sorting where the codes are small."""
+def _compact(codes: Ints) -> Ints:
+    """Number the distinct codes from 0, with no sorting where they are small."""
     if codes.max(initial=0) > 4 * len(codes):
-        return np.unique(codes, return_inverse=True)
-    present = np.bincount(codes) > 0
-    return np.flatnonzero(present), (np.cumsum(present) - 1)[codes]
+        return np.unique(codes, return_inverse=True)[1]
+    numbers: Ints = (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
+    return numbers
 
 
 def extract(
@@ -107,11 +115,16 @@ def extract(
     templates: Sequence[Template],
     functions: Sequence[FeatureFunction],
     identify: Callable[[list[str]], Ints],
+    least: int = 1,
 ) -> Matrix:
-    """Return the tokens' features. `identify` gives the ids of names, and -1 to leave one out."""
+    """Return the tokens' features. `identify` gives the ids of names, and -1 to leave one out.
+
+    A feature that joins several views is left out unless it occurs `least` times.
+    """
     table = np.empty((len(templates), int(lengths_of(sentences).sum())), np.int32)
-    for row, (names, which) in zip(table, _instances(sentences, columns, templates), strict=True):
-        row[:] = identify(names)[which]
+    instances = _instances(sentences, columns, templates, least)
+    for row, (names, which) in zip(table, instances, strict=True):
+        row[:] = np.append(identify(names), -1)[which]
     known = table.T >= 0
     sizes, ids = known.sum(axis=1), table.T[known]
     if not functions:

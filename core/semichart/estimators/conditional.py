@@ -99,7 +99,7 @@ class LBFGS:
         likelihood = Likelihood(problem, space, training_contrast(problem), training.threads)
         log_weights, gold_counts = likelihood.prepare()
         problem.objective(log_weights)
-        scale = _inverse_curvature(gold_counts, self.l2)
+        stretch = _inverse_curvature(gold_counts)
 
         def penalised(point: Floats) -> tuple[float, Floats]:
             value, slope = likelihood(point)
@@ -107,28 +107,28 @@ class LBFGS:
             return value - self.l2 * float(point @ point), slope
 
         def step(state: State, _: Turn) -> tuple[State, float]:
-            if "slope" not in state:
-                value, slope = penalised(state["point"])
-                state = state | {"value": np.array(value), "slope": slope}
-            state = _climb(state, penalised, scale)
+            state = _climb(state, penalised, stretch)
             return state, float(state["value"])
 
         measure = None
         if heldout := Contrast.of(problem, heldout=True):
             measure = Likelihood(problem, space, heldout, training.threads)
             measure.prepare()
+        value, slope = penalised(point := space.start())
         final = training.iterate(
             "L-BFGS",
-            {"point": space.start()},
+            {"point": point, "value": np.array(value), "slope": slope},
             step,
+            early_stopping=False,
+            scale=abs(value),
             heldout=lambda state: measure(state["point"])[0] if measure else None,
         )
         return space.weights(final["point"])
 
 
-def _inverse_curvature(gold_counts: Floats, l2: float) -> Array:
+def _inverse_curvature(gold_counts: Floats) -> Array:
     """Guess the diagonal of the inverse Hessian: a common feature's weight needs smaller steps."""
-    return np.asarray(1 / np.sqrt(1 + np.abs(gold_counts)), dtype=np.float32)
+    return np.asarray((3 + np.abs(gold_counts)) ** -0.75, dtype=np.float32)
 
 
 def _pairs(state: State) -> list[tuple[Array, Array]]:
@@ -136,16 +136,16 @@ def _pairs(state: State) -> list[tuple[Array, Array]]:
     return [(state[f"move{n}"], state[f"fall{n}"]) for n in range(_MEMORY) if f"move{n}" in state]
 
 
-def _direction(slope: Floats, pairs: list[tuple[Array, Array]], scale: Array) -> Floats:
+def _direction(slope: Floats, pairs: list[tuple[Array, Array]], stretch: Array) -> Floats:
     """The two-loop recursion. Single precision is ample for a direction, and twice as fast."""
     direction = slope.astype(np.float32)
     curvatures, shares = [move @ fall for move, fall in pairs], []
     for (move, fall), curvature in zip(pairs[::-1], curvatures[::-1], strict=True):
         shares.append(move @ direction / curvature)
         direction -= shares[-1] * fall
-    direction *= scale
+    direction *= stretch
     if pairs:
-        direction *= curvatures[-1] / (pairs[-1][1] @ (scale * pairs[-1][1]))
+        direction *= curvatures[-1] / (pairs[-1][1] @ (stretch * pairs[-1][1]))
     else:
         direction /= max(float(np.linalg.norm(direction)), 1.0)
     for (move, fall), curvature, share in zip(pairs, curvatures, shares[::-1], strict=True):
@@ -154,7 +154,7 @@ def _direction(slope: Floats, pairs: list[tuple[Array, Array]], scale: Array) ->
 
 
 def _climb(
-    state: State, objective: Callable[[Floats], tuple[float, Floats]], scale: Array
+    state: State, objective: Callable[[Floats], tuple[float, Floats]], stretch: Array
 ) -> State:
     """Take one step that raises the objective enough, or stay put if there is none."""
     point, value, slope, pairs = (
@@ -163,7 +163,7 @@ def _climb(
         state["slope"],
         _pairs(state),
     )
-    direction, length = _direction(slope, pairs, scale), 1.0
+    direction, length = _direction(slope, pairs, stretch), 1.0
     promised = float(slope @ direction)
     for _ in range(_MOST_TRIALS):
         if not length * promised > 1e-14 * max(abs(value), 1.0):

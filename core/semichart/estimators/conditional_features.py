@@ -46,24 +46,21 @@ class Features:
             raise InputError(f"the features need {len(found)} finite values")
         packed = np.ascontiguousarray(found, dtype=np.int32).view(np.uint32)
         self._matrix = np.ascontiguousarray(edges).view(np.uint64), packed, amounts
+        self._separated: tuple[Array, Any] | None = None  # for the sparse weights with these keys
 
     def __len__(self) -> int:
         return len(self._matrix[0]) - 1
 
     def scores(self, weights: Table, rows: Ints) -> Floats:
         """Return the scores of some rows, as an array [rows, labels]."""
-        from semichart.estimators.conditional_loops import gather
-
         scores = np.zeros((len(rows), width_of(weights)))
-        gather(*self._arguments(weights, rows), scores)
+        self._multiply(weights, rows, scores, transposed=False)
         return scores
 
     def accumulate(self, totals: Table, rows: Ints, amounts: Floats) -> None:
         """Add `matrix[rows].T @ amounts`, in place, to a table that is shaped like the weights."""
-        from semichart.estimators.conditional_loops import scatter
-
         amounts = np.ascontiguousarray(amounts, np.float64).reshape(len(rows), width_of(totals))
-        scatter(*self._arguments(totals, rows), amounts)
+        self._multiply(totals, rows, amounts, transposed=True)
 
     def apply(self, corpus: Corpus, weights: Mapping[str, Table]) -> Corpus:
         """Return the corpus with the features' scores added to its table, ready for any query."""
@@ -84,20 +81,28 @@ class Features:
             )
         return starts // width
 
-    def _arguments(self, weights: Table, rows: Ints) -> tuple[Any, ...]:
-        """Check all that the compiled loops trust."""
+    def _multiply(self, weights: Table, rows: Ints, by_row: Floats, *, transposed: bool) -> None:
+        from semichart.estimators import conditional_loops as loops
+
         if weights.shape[0] < self._needed:
             raise InputError(f"`{self.name}` needs weights for {self._needed} features")
         if len(rows) and not 0 <= rows.min() <= rows.max() < len(self):
             raise InputError(f"the features have only the rows 0 to {len(self) - 1}")
-        firsts = labels = np.zeros(0, np.uint32)
-        if isinstance(weights, Sparse):
-            sorting = weights._sorted_by((0, 1)) if len(weights.shape) == 2 else None
-            if sorting is None or sorting.order is not None:
-                raise InputError(f"sort the keys of `{self.name}` by feature and then by label")
-            firsts, labels = sorting.starts.view(np.uint32), sorting.columns[1].view(np.uint32)
-        values: Array = np.ascontiguousarray(values_of(weights), np.float64).reshape(-1)
-        return *self._matrix, np.ascontiguousarray(rows, np.int64), firsts, labels, values
+        values = np.ascontiguousarray(values_of(weights), np.float64).reshape(-1)
+        arrays = np.ascontiguousarray(rows, np.int64), values, by_row
+        whole = loops.scatter_whole if transposed else loops.gather_whole
+        if not isinstance(weights, Sparse):
+            whole(self._matrix, np.uint64(width_of(weights)), *arrays)
+            return
+        sorting = weights._sorted_by((0, 1)) if len(weights.shape) == 2 else None
+        if sorting is None or sorting.order is not None:
+            raise InputError(f"sort the keys of `{self.name}` by feature and then by label")
+        if self._separated is None or self._separated[0] is not weights.keys:
+            parts = loops.separate(self._matrix, sorting.starts, width_of(weights))
+            self._separated = weights.keys, parts
+        single = loops.scatter_single if transposed else loops.gather_single
+        whole(self._separated[1][0], np.uint64(1), *arrays)
+        single(self._separated[1][1], sorting.columns[1].view(np.uint32), *arrays)
 
 
 def width_of(weights: Table) -> int:

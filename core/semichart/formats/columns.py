@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal, TypeAlias
 
@@ -19,6 +20,8 @@ _CONLLU_FIELDS = 10
 _CONLLU_ROW = re.compile(r"\d+([-.]\d+)?\t")
 _DOCUMENT_START = "-DOCSTART-"
 _LOOKAHEAD = 300
+_LABEL = re.compile(r"[A-Z][A-Z0-9$+|:_-]*|[BIESLU]-\S+|[\W_]+|-[A-Z]+-")
+_ROWS_TO_JUDGE = 20  # by how often the last column repeats itself
 
 
 @attrs.frozen
@@ -70,6 +73,8 @@ class Sentence:
 
 def read_sentences(source: Source, layout: Layout | None = None) -> Iterator[Record[Sentence]]:
     """Yield each sentence. Without `layout`, the opening lines decide it."""
+    if layout is None and source.name == "<stdin>" and sys.stdin.isatty():
+        layout = "plain"  # Someone who is typing wants an answer to each line.
     lines = source.lines()
     opening = list(itertools.islice(lines, 0 if layout else _LOOKAHEAD))
     layout = layout or _guess_layout([text for _, text in opening], source.suffix)
@@ -85,7 +90,7 @@ def _guess_layout(lines: Sequence[str], suffix: str) -> Layout:
     if suffix == ".conllu" or tabled:
         return "conllu"
     words = [token for row in rows for token in row]
-    if words and sum("/" in word[1:-1] for word in words) > 0.9 * len(words):
+    if words and sum("/" in word[1:-1] for word in words) > 0.5 * len(words):
         return "tagged"
     widths = [len(row) for row in rows if row]
     usual = max(set(widths), key=widths.count, default=0)
@@ -95,13 +100,19 @@ def _guess_layout(lines: Sequence[str], suffix: str) -> Layout:
         usual > 1 and all("\t" in line for line in lines if line)
     ):
         return "columns"
-    # Short sentences can all have one length, but their last words do not look like labels.
-    ends = [row[-1] for row in rows if len(row) == usual]
-    labelled = usual > 1 and sum(not end[0].islower() for end in ends) > 0.8 * len(ends)
-    labelled = labelled and any(end[0].isalpha() for end in ends)
     gaps = sum(not line for line in lines[:-1])
     blocked = gaps > 0 and len(rows) >= 2 * (gaps + 1)
-    return "columns" if labelled or blocked else "plain"
+    if usual == 1:
+        return "columns" if blocked else "plain"
+    # Short sentences can all have one length, but their last words do not look like labels.
+    ends = [row[-1] for row in rows if len(row) == usual]
+    if len(ends) < 2 or not any(character.isalnum() for end in ends for character in end):
+        return "plain"
+    spelt_so = sum(bool(_LABEL.fullmatch(end)) for end in ends) > 0.8 * len(ends)
+    # Text over a small alphabet, such as `H T T H`, has the same symbols in every place.
+    apart = len({row[0] for row in rows} & set(filter(str.isalnum, ends))) <= len(set(ends)) / 2
+    repeated = len(ends) >= _ROWS_TO_JUDGE and len(set(ends)) < 0.7 * len(ends)
+    return "columns" if apart and (spelt_so or (blocked and repeated)) else "plain"
 
 
 def _line(text: str, layout: Layout, where: str) -> Record[Sentence]:
@@ -123,8 +134,9 @@ def _blocks(source: Source, lines: Lines, layout: Layout) -> Iterator[Record[Sen
         if rows and (not text or is_boundary):
             yield Record(Sentence(rows, layout, kept, places), source.where(first))
             kept, rows, places = [], [], []
+        elif number and not text:
+            kept.append("")  # Spare blank lines are written back, so that lines keep their numbers.
         if not text:
-            kept += [""] * bool(kept and kept[-1])
             continue
         kept.append(text)
         if is_boundary or (layout == "conllu" and text.startswith("#")):
@@ -142,7 +154,7 @@ def _blocks(source: Source, lines: Lines, layout: Layout) -> Iterator[Record[Sen
         first = first if rows else number
         rows.append(row)
         places.append(len(kept) - 1)
-    if kept:
+    if any(kept):
         yield Record(Sentence([], layout, kept), source.name)
 
 
