@@ -75,7 +75,9 @@ def bench_eisner():
     from torch_struct import DepTree
 
     def peer(lengths, arc):
-        total, _ = DepTree().logpartition(arc, lengths, multiroot=False)
+        parser = DepTree()
+        parser.multiroot = False
+        total = parser.sum(arc, lengths)
         return torch.autograd.grad(total.sum(), arc)[0]
 
     yield compare("Eisner marginals", EISNER, lambda n: {"arc": (n, n)}, peer, 1024)

@@ -73,6 +73,18 @@ def test_every_strip_width_equals_matrix_algebra(states):
     close(engine.best([{"word": [0, 1]}]).log_weights, np.log([paths.max()]))
 
 
+@pytest.mark.parametrize("states", [9, 45, 1100])
+def test_queued_gradients_equal_matrix_algebra(states):
+    rng, n = np.random.default_rng(0), 250
+    move, ones = rng.dirichlet(np.ones(states), states), np.ones(states)
+    weights = {"start": ones / states, "move": move, "stop": ones, "emit": ones[:, None]}
+    visits = [weights["start"]]
+    for _ in range(n - 2):
+        visits.append(visits[-1] @ move)
+    counts = Engine(PROGRAMS["hmm"], weights).expected_counts([{"word": [0] * n}])
+    close(counts.tables["move"], sum(visits)[:, None] * move)
+
+
 def test_sieves_of_several_words_equal_the_dense_chart():
     rng = np.random.default_rng(0)
     binary, lexical = (

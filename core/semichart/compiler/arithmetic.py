@@ -1,6 +1,7 @@
 """How the values of a semiring are held and combined in generated code."""
 
 import math
+import os
 from collections.abc import Callable, Mapping
 from functools import lru_cache, partial
 from typing import Any
@@ -30,6 +31,11 @@ class Arithmetic:
     scaled: bool = False  # each cell is multiplied by its own power of two
     operations: Mapping[str, Any] = attrs.Factory(dict)  # a user's functions; never cached
     dtype: type = np.float64
+
+    @property
+    def blocked(self) -> bool:
+        """Whether to use `simd`. Numba's bounds checking cannot see into it."""
+        return os.environ.get("NUMBA_BOUNDSCHECK", "0") == "0"
 
 
 class _StrictViterbi(Viterbi):

@@ -6,7 +6,7 @@ from semichart.compiler import steps as st
 from semichart.compiler.arithmetic import Arithmetic
 from semichart.compiler.nests import STEP, generic
 from semichart.compiler.plan import Fill, Plan
-from semichart.compiler.products import find_product
+from semichart.compiler.products import Product, find_product
 from semichart.compiler.templates import CONTEXT
 from semichart.compiler.writer import Writer, extreme
 from semichart.rules.syntax import Rule
@@ -89,7 +89,7 @@ class Inside(Pass):
             self.add(sink, product or "ONE")
             return
         routine = {"real": "real_product", "max": "max_product"}.get(self.arithmetic.name)
-        if routine and (found := find_product(self, rule, steps)):
+        if routine and self.arithmetic.blocked and (found := find_product(self, rule, steps)):
             with self.block(*found.setup, "if columns >= LANES:"):
                 self.line(
                     f"{routine}(pointer(values, {found.head}), {product or 'ONE'},",
@@ -131,6 +131,7 @@ class Outside(Pass):
         super().__init__(plan, arithmetic)
         self.expecting = expecting
         self.in_cycle = False
+        self.queued: list[Product] = []
 
     def source(self) -> str:
         seeds = {"real": "count / goal_in[0]", "log": "math.log(count) - logz"}
@@ -146,6 +147,13 @@ class Outside(Pass):
                     self.line(f"# {nest.rule}")
                     self.in_cycle = nest in fill.cycles
                     self.distribute(nest.rule, nest.steps, "", "")
+        for number, product in enumerate(self.queued):
+            queue = f"queue{number}"
+            self.lines[:0] = f"    {queue} = new_queue()", f"    {queue}[0] = 0.0"
+            self.line(
+                *product.setup,
+                f"flush({queue}, {product.matrix[1]}, {product.stride}, rows, columns)",
+            )
         self.line("return expectation")
         arguments = f"{CONTEXT}, outer, gradient, givengradient, count, logz"
         return self.function(self.decorator, f"outside({arguments})")
@@ -188,11 +196,19 @@ class Outside(Pass):
     def as_product(self, rule: Rule, steps: Sequence[st.Step], before: str, sink: str) -> list[str]:
         """Write the register-blocked form, if there is one. Return the header of the plain one."""
         found = find_product(self, rule, steps)
-        if not found or not self.arithmetic.scaled or self.expecting or self.in_cycle:
+        if (
+            not (found and self.arithmetic.scaled and self.arithmetic.blocked)
+            or self.expecting
+            or self.in_cycle
+        ):
             return []
+        call = "real_adjoint("
+        if found.is_fixed:
+            call = f"queued_adjoint(queue{len(self.queued)}, "
+            self.queued.append(found)
         with self.block(*found.setup, "if columns >= LANES:"):
             self.line(
-                f"{sink + ' += ' if sink else ''}real_adjoint(pointer(context, {found.head}),",
+                f"{sink + ' += ' if sink else ''}{call}pointer(context, {found.head}),",
                 f"    {before or 'ONE'}, {', '.join(found.vector)}, {found.step},",
                 f"    {', '.join(found.matrix)}, {found.stride}, rows, columns)",
             )

@@ -47,6 +47,11 @@ def uniform(state: Array) -> float:
 
 # The counterparts of `simd`. Two columns are enough here, so that small tests take this path.
 LANES = 2
+QUEUE = 25
+
+
+def new_queue() -> Array:
+    return np.zeros(QUEUE)
 
 
 def real_product(
@@ -78,7 +83,7 @@ def max_product(
         out[:columns] = np.maximum(out[:columns], scores)
 
 
-def real_adjoint(
+def vector_adjoint(
     outer: Array,
     factor: float,
     vector: Array,
@@ -93,7 +98,13 @@ def real_adjoint(
     total = 0.0
     for row in range(rows):
         dot = matrix[row * stride :][:columns] @ outer[:columns]
-        d_matrix[row * stride :][:columns] += factor * vector[row * step] * outer[:columns]
         d_vector[row * step] += factor * dot
         total += vector[row * step] * dot
     return total
+
+
+def real_adjoint(*arguments: Any) -> float:
+    outer, factor, vector, _, step, _, d_matrix, stride, rows, columns = arguments
+    for row in range(rows):
+        d_matrix[row * stride :][:columns] += factor * vector[row * step] * outer[:columns]
+    return vector_adjoint(*arguments)

@@ -18,6 +18,7 @@ class Product(NamedTuple):
     step: str
     matrix: tuple[str, str]
     stride: str
+    is_fixed: bool  # whether every cell of an example uses the same matrix
 
 
 def find_product(writer: Writer, rule: Rule, steps: Sequence[st.Step]) -> Product | None:
@@ -44,6 +45,8 @@ def find_product(writer: Writer, rule: Rule, steps: Sequence[st.Step]) -> Produc
         start, end = writer.limits(loop.variable, loop.bounds)
         name = writer.atom(loop.variable)
         setup += [f"{name} = {start}", f"{count} = {end} - {name}"]
+    second_is_table = rule.body[second.factor] not in rule.items
+    varying = atoms_of([*outer.bounds, *inner.bounds, *(index for index, _ in matrix)])
     return Product(
         setup,
         writer.flat(rule.head.labels, [size for _, size in head]),
@@ -51,6 +54,7 @@ def find_product(writer: Writer, rule: Rule, steps: Sequence[st.Step]) -> Produc
         _stride(writer, vector, row),
         _pointers(*writer.entry(rule, second)),
         _stride(writer, matrix, row),
+        second_is_table and varying <= {row, column, *rule.scope.sizes},
     )
 
 

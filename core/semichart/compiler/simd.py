@@ -15,6 +15,7 @@ from numba.extending import intrinsic
 from semichart.compiler.runtime import helper
 
 LANES = 8
+QUEUE = 2048
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDICES = ir.VectorType(ir.IntType(64), LANES)
 _FUSED = ("contract",)
@@ -95,7 +96,7 @@ def _forward_strip(vectors: int, maximise: bool) -> Any:
     return strip
 
 
-def _backward_strip(vectors: int) -> Any:
+def _backward_strip(vectors: int, with_matrix: bool) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         outer, factor, vector, d_vector, step, matrix, d_matrix, stride, rows, columns, first = (
             arguments
@@ -113,9 +114,10 @@ def _backward_strip(vectors: int) -> Any:
                 ):
                     dot = strip.fused(dot, each, entries)
                 dot, weight = strip.sum(dot), strip.splat(builder.fmul(factor, value))
-                target = builder.gep(d_matrix, [row])
-                sums = zip(strip.load(target), contexts, strict=True)
-                strip.store(target, [strip.fused(old, weight, each) for old, each in sums])
+                if with_matrix:
+                    target = builder.gep(d_matrix, [row])
+                    sums = zip(strip.load(target), contexts, strict=True)
+                    strip.store(target, [strip.fused(old, weight, each) for old, each in sums])
                 for place, share in ((builder.gep(d_vector, [at]), factor), (total, value)):
                     builder.store(strip.fused(builder.load(place), share, dot), place)
         return builder.load(total)
@@ -156,31 +158,46 @@ def _forward(maximise: bool) -> Any:
     return product
 
 
+def _backward(with_matrix: bool) -> Any:
+    wide, medium, narrow = (_backward_strip(vectors, with_matrix) for vectors in (6, 3, 1))
+
+    @helper
+    def adjoint(
+        outer: Any,
+        factor: float,
+        vector: Any,
+        d_vector: Any,
+        step: int,
+        matrix: Any,
+        d_matrix: Any,
+        stride: int,
+        rows: int,
+        columns: int,
+    ) -> float:
+        """Add to the gradients of a product, and return `vector @ matrix @ outer`."""
+        total = 0.0
+        arguments = outer, factor, vector, d_vector, step, matrix, d_matrix, stride, rows, columns
+        for first in range(0, columns, 6 * LANES):
+            if columns - first > 3 * LANES:
+                total += wide(*arguments, first)
+            elif columns - first > LANES:
+                total += medium(*arguments, first)
+            else:
+                total += narrow(*arguments, first)
+        return total
+
+    return adjoint
+
+
+@intrinsic
+def new_queue(_: Any) -> Any:
+    """Return QUEUE doubles on the caller's stack."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return cgutils.alloca_once(builder, ir.DoubleType(), size=QUEUE)
+
+    return types.CPointer(types.float64)(), generate
+
+
 real_product, max_product = _forward(False), _forward(True)
-_wide, _medium, _narrow = map(_backward_strip, (6, 3, 1))
-
-
-@helper
-def real_adjoint(
-    outer: Any,
-    factor: float,
-    vector: Any,
-    d_vector: Any,
-    step: int,
-    matrix: Any,
-    d_matrix: Any,
-    stride: int,
-    rows: int,
-    columns: int,
-) -> float:
-    """Add to both gradients of `real_product`, and return `vector @ matrix @ outer`."""
-    total = 0.0
-    arguments = outer, factor, vector, d_vector, step, matrix, d_matrix, stride, rows, columns
-    for first in range(0, columns, 6 * LANES):
-        if columns - first > 3 * LANES:
-            total += _wide(*arguments, first)
-        elif columns - first > LANES:
-            total += _medium(*arguments, first)
-        else:
-            total += _narrow(*arguments, first)
-    return total
+real_adjoint, vector_adjoint = _backward(True), _backward(False)

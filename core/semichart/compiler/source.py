@@ -37,7 +37,8 @@ def module_source(plan: Plan, arithmetic: Arithmetic, task: Task) -> str:
         "from numpy import int64\n\n"
         f"from {RUNTIME} import entry, helper, pointer, uniform, vectorised\n"
         f"from {RUNTIME} import bits, from_bits, lowest_bit\n"
-        f"from {SIMD} import LANES, max_product, real_adjoint, real_product\n\n"
+        f"from {SIMD} import LANES, QUEUE, max_product, real_product\n"
+        f"from {SIMD} import new_queue, real_adjoint, vector_adjoint\n\n"
         + "\n".join(f"{name} = {value}" for name, value in constants.items()),
         templates.CELLS.format(
             product=arithmetic.times.format("factors[update]", "cell[source]"),
@@ -52,6 +53,7 @@ def module_source(plan: Plan, arithmetic: Arithmetic, task: Task) -> str:
     elif task in ("counts", "expectation"):
         parts += [
             f"@helper\ndef product(a, b):\n    return {arithmetic.times.format('a', 'b')}",
+            templates.QUEUES * arithmetic.scaled,
             Outside(plan, arithmetic, expecting=task == "expectation").source(),
             templates.OUTSIDE_DRIVER,
         ]

@@ -115,6 +115,37 @@ def finish(cell, width, top, bottom, allowed):
     return top + exponent
 '''
 
+QUEUES = '''
+@helper
+def flush(queue, d_matrix, stride, rows, columns):
+    """Add the queued outer products to the gradient. `queue[0]` says how many there are."""
+    size, count = rows + columns, int(queue[0])
+    for row in range(rows if count else 0):
+        real_product(pointer(d_matrix, row * stride), 1.0, pointer(queue, 1 + row), size,
+            pointer(queue, 1 + rows), size, count, columns)
+    queue[0] = 0.0
+
+
+@helper
+def queued_adjoint(
+    queue, outer, factor, vector, d_vector, step, matrix, d_matrix, stride, rows, columns
+):
+    """Like `real_adjoint`, but the matrix's gradient is touched once for many cells."""
+    arguments = outer, factor, vector, d_vector, step, matrix, d_matrix, stride, rows, columns
+    room = (QUEUE - 1) // (rows + columns) if rows > 0 else 0
+    if room < 2:
+        return real_adjoint(*arguments)
+    slot = pointer(queue, 1 + int(queue[0]) * (rows + columns))
+    for row in range(rows):
+        slot[row] = factor * vector[row * step]
+    for column in range(columns):
+        slot[rows + column] = outer[column]
+    queue[0] += 1.0
+    if queue[0] == room:
+        flush(queue, d_matrix, stride, rows, columns)
+    return vector_adjoint(*arguments)
+'''
+
 _TYPES = (
     "int64[::1], int32[::1], float64[::1], int64[:, ::1], int32[::1], float64[::1], int32[::1],"
     " float64[::1], int64[::1]"
