@@ -1,5 +1,7 @@
 """Brute force holds the forest to the definition, and the forest holds the compiler."""
 
+import os
+
 import numpy as np
 import pytest
 from hypothesis import assume, given, settings
@@ -51,11 +53,21 @@ def test_log_space_equals_forest(name, seed):
     assert [bool(each) for each in ours.sample(examples)] == list(expected.log_weights > -np.inf)
 
 
-@pytest.mark.parametrize("name", ["empty rules", "hmm alignment"])
+@pytest.mark.parametrize("name", ["pcfg"])
 def test_machine_code_equals_forest(name):
     for seed in range(4):
         case = random_case(PROGRAMS[name], seed, examples=3)
         assert_generated_equals_forest(PROGRAMS[name], *case, backend="compiled")
+
+
+@pytest.mark.skipif(not os.environ.get("NUMBA_BOUNDSCHECK"), reason="needs NUMBA_BOUNDSCHECK=1")
+@pytest.mark.parametrize("name", ["pcfg", "hmm alignment"])
+@given(seed=seeds)
+def test_machine_code_stays_in_bounds(name, seed):
+    weights, examples = random_case(PROGRAMS[name], seed, examples=3)
+    ours, plain = (Engine(PROGRAMS[name], weights, backend=each) for each in ("compiled", "python"))
+    close(ours.expected_counts(examples).log_weights, plain.log_z(examples))
+    assert list(ours.best(examples)) == list(plain.best(examples))
 
 
 @pytest.mark.parametrize("states", [7, 8, 9, 17, 24, 25, 45, 48, 50, 61])

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -74,8 +75,13 @@ class Batch:
     def _measure(self, corpus: Corpus) -> None:
         """Work out each example's chart, as the generated prologue does, and guess its cost."""
 
+        sizes = {**corpus._sizes, **self._domains}
+
+        @cache
         def volume(shape: tuple[Affine, ...]) -> Floats:
-            product: Floats = corpus._shapes(shape, self._domains).prod(axis=1, dtype=np.float64)
+            if not shape:
+                return np.ones(len(corpus))
+            product: Floats = volume(shape[:-1]) * np.maximum(shape[-1].evaluate(sizes), 0)
             return product
 
         chart, marks, self.work = (np.zeros(len(corpus)) for _ in range(3))
@@ -85,12 +91,9 @@ class Batch:
             self.windows[fill.item.name] = chart, cells * width
             chart = chart + cells * width
             marks += cells * (width + 2 if fill.item.name in self._plan.listed else 1)
-            for rule, steps in fill.nests:
-                looped = [step.variable for step in steps if isinstance(step, st.Loop | st.Live)]
-                extents = tuple(filter(None, map(rule.extent, looped)))
-                scans = [step for step in steps if isinstance(step, st.Entries)]
-                entries = math.prod(self._entries_visited(scan) for scan in scans)
-                self.work += cells * (volume(extents) * entries + width + 20)
+        for (cell, label, looped, scans), count in self._plan.nest_sizes.items():
+            entries = math.prod(map(self._entries_visited, scans))
+            self.work += count * volume(cell) * (volume(looped) * entries + volume(label) + 20)
         for sieve, words in zip(self._plan.sieves, self._sieve_words, strict=True):
             marks += volume(self._plan.scope[sieve.item].extents) * words
         size = 8 * (2 * chart + marks)
@@ -98,8 +101,8 @@ class Batch:
             raise ChartTooLargeError(int(example), size[example])
         self.chart_sizes, self.mark_sizes = chart.astype(np.int64), marks.astype(np.int64)
 
-    def _entries_visited(self, scan: st.Entries) -> int:
-        words = (self._sieve_words[self._plan.sieves.index(sieve)] for _, sieve in scan.sieves)
+    def _entries_visited(self, sieves: tuple[st.Sieve, ...]) -> int:
+        words = (self._sieve_words[self._plan.sieves.index(sieve)] for sieve in sieves)
         return _ENTRIES_PER_ROW * max(words, default=1)
 
     def sections(self, ids: Ints, tables: Mapping[str, Table]) -> Iterator[tuple[Ints, Array]]:

@@ -1,8 +1,9 @@
 """The loop plan of a whole program. It is the same for every semiring."""
 
+from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from semichart.compiler import steps as st
 from semichart.compiler.folding import fold
@@ -50,8 +51,15 @@ class Plan:
         self.views = self._views()
         found = (step.slots for _, step in self._steps() if isinstance(step, st.Multiply))
         self.slots = list(dict.fromkeys(slots for slots in found if slots))
+        # Only the outside pass runs the nests of cycles.
+        running = [
+            nest for fill in self.fills for nest in fill.nests + fill.cycles * (not downward)
+        ]
         self.listed = {
-            rule.body[step.factor].name for rule, step in self._steps() if isinstance(step, st.Live)
+            rule.body[step.factor].name
+            for rule, steps in running + self.downward
+            for step in steps
+            if isinstance(step, st.Live)
         }
         scans = (step for _, step in self._steps() if isinstance(step, st.Entries))
         self.sieves = list(dict.fromkeys(sieve for scan in scans for _, sieve in scan.sieves))
@@ -100,6 +108,20 @@ class Plan:
 
     def plain_view(self, name: str) -> st.View:
         return st.View(name, tuple(range(len(self.scope[name].labels))))
+
+    @cached_property
+    def nest_sizes(self) -> Counter[tuple[Any, ...]]:
+        """Count the nests by their cells, labels, loop extents and scans, to guess at costs."""
+        found: Counter[tuple[Any, ...]] = Counter()
+        for item, _, _, nests, _ in self.fills:
+            for rule, steps in nests:
+                looped = (step.variable for step in steps if isinstance(step, st.Loop | st.Live))
+                scans = (step.sieves for step in steps if isinstance(step, st.Entries))
+                sieves = tuple(tuple(sieve for _, sieve in each) for each in scans)
+                found[
+                    item.extents, item.labels, tuple(filter(None, map(rule.extent, looped))), sieves
+                ] += 1
+        return found
 
     @cached_property
     def item_numbers(self) -> dict[str, int]:
