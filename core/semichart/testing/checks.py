@@ -32,7 +32,7 @@ def _require_close(ours: ArrayLike, theirs: ArrayLike, what: str) -> None:
     _require(np.allclose(ours, theirs, rtol=1e-7, atol=1e-10), f"{what} differ")
 
 
-def _answers(model: Model, records: list[Record[Any]]) -> dict[str, list[Any]]:
+def answers(model: Model, records: list[Record[Any]]) -> dict[str, list[Any]]:
     """Return the text of the predictions and the scores, as far as the model offers them."""
 
     def texts() -> list[Any]:
@@ -43,34 +43,34 @@ def _answers(model: Model, records: list[Record[Any]]) -> dict[str, list[Any]]:
         "predictions": texts,
         "scores": lambda: list(model.score(records)),
     }
-    answers = {}
+    found = {}
     for name, query in queries.items():
         try:
-            answers[name] = query()
+            found[name] = query()
         except UnsupportedError:
             continue
-    return answers
+    return found
 
 
 def answers_every_example(trial: Trial) -> None:
     """Answer N belongs to example N, whatever else is in the batch."""
     records = trial.records
-    together, backwards = (_answers(trial.model, each) for each in (records, records[::-1]))
+    together, backwards = (answers(trial.model, each) for each in (records, records[::-1]))
     _require(together, "the model can neither predict nor score")
-    for name, answers in together.items():
-        _require(len(answers) == len(records), f"{len(records)} examples got {len(answers)} {name}")
+    for name, given in together.items():
+        _require(len(given) == len(records), f"{len(records)} examples got {len(given)} {name}")
         if name == "scores":
-            _require_close(answers, backwards[name][::-1], "with the input reversed, the scores")
+            _require_close(given, backwards[name][::-1], "with the input reversed, the scores")
         else:
-            _require(answers == backwards[name][::-1], f"the {name} depend on the input's order")
+            _require(given == backwards[name][::-1], f"the {name} depend on the input's order")
 
 
 def survives_saving(trial: Trial) -> None:
     """A reloaded model gives exactly the same answers."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         trial.model.save(Path(folder, "trial.model"))
-        after = _answers(load(Path(folder, "trial.model")), trial.records)
-    for name, before in _answers(trial.model, trial.records).items():
+        after = answers(load(Path(folder, "trial.model")), trial.records)
+    for name, before in answers(trial.model, trial.records).items():
         reason = "keep all that is learnt in weights, vocabularies and notes"
         _require(before == after[name], f"the {name} change after saving; {reason}")
 

@@ -34,19 +34,15 @@ class EditDistance(sc.ChartModel):
     def encode(self, example):
         if len(example) not in (0, 2):
             raise sc.InputError(f"found {len(example)} words; write two on each line")
-        x, y = (self.vocabularies["Letter"].encode(word.strip("-")) for word in example or "--")
+        words = ("" if word == "-" else word for word in example or "--")  # - is the empty word
+        x, y = map(self.vocabularies["Letter"].encode, words)
         return {"x": x, "y": y}
 
     def decode(self, example, derivation):
-        edits = [
-            (
-                example[0][at["i"]] if rule != "add" else "",
-                example[1][at["j"]] if rule != "drop" else "",
-            )
-            for rule, at in derivation
-            if rule in ("swap", "drop", "add")
-        ]
-        return edits[::-1]
+        steps = [at for rule, at in derivation if rule in ("swap", "drop", "add")][::-1]
+        old = [example[0][at["i"]] if "x[i]" in at else "" for at in steps]
+        new = [example[1][at["j"]] if "y[j]" in at else "" for at in steps]
+        return list(zip(old, new, strict=True))
 
     def write(self, example, analysis):
         return " ".join(old if old == new else f"{old}>{new}" for old, new in analysis)

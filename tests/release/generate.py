@@ -1,0 +1,139 @@
+"""`python -m tests.release.generate [record|reference|support]`; by default, all three."""
+
+import inspect
+import json
+import sys
+import warnings
+from pathlib import Path
+from unittest import mock
+
+import semichart as sc
+from semichart.compiler import cache, runner
+from semichart.testing.checks import answers
+from semichart.testing.trial import Trial
+from tests.release.surface import HERE, ROOT, bundled_offers, exported, members, parameters, surface
+
+
+def trial_of(name):
+    return Trial(sc.installed().get("models", name), None, {})
+
+
+def record():
+    """Add to what is promised. Nothing already recorded is changed."""
+    listing = HERE / "surface.txt"
+    known = set(listing.read_text().splitlines()) if listing.exists() else set()
+    listing.write_text("".join(f"{entry}\n" for entry in sorted(known | surface())))
+    (HERE / "models").mkdir(exist_ok=True)
+    for name in bundled_offers("models"):
+        path, trial = HERE / "models" / f"{name}.v1", trial_of(name)
+        if not path.exists():
+            trial.model.save(path)
+            (source,) = trial.data
+            expected = {"file": source.name, "lines": [line for _, line in source.lines()]}
+            expected |= answers(trial.model, trial.records[:4])
+            Path(f"{path}.json").write_text(
+                json.dumps(expected, indent=1, ensure_ascii=False) + "\n"
+            )
+
+
+def _described(name, thing):
+    if inspect.isroutine(thing) or inspect.isclass(thing) or hasattr(thing, "py_func"):
+        shown = [each.replace(annotation=each.empty) for each in parameters(thing)]
+        name += str(inspect.Signature(shown)).replace("NOTHING", "...")
+    documented = callable(thing) or inspect.isdatadescriptor(thing) or hasattr(thing, "func")
+    text = inspect.getdoc(thing) if documented and "typing" not in type(thing).__module__ else ""
+    summary = " ".join((text or "").split("\n\n")[0].split())
+    return f"`{name}`" + f": {summary}" * bool(
+        summary and not summary.startswith("Alias for field")
+    )
+
+
+def reference_text():
+    lines = [
+        "# API reference",
+        "",
+        "Generated from the source; `help()` has the full text. What is not here is private.",
+    ]
+    for module, objects in exported():
+        lines += ["", f"## {module}", ""]
+        for name, thing in objects.items():
+            lines.append(f"- {_described(name, thing)}")
+            for member in members(thing) if inspect.isclass(thing) else ():
+                value = getattr(thing, member, None)
+                inherited = any(
+                    hasattr(base, member)
+                    for base in thing.__mro__[1:]
+                    if base in (sc.Model, sc.ChartModel)
+                )
+                if not inherited and not inspect.ismemberdescriptor(value):
+                    lines.append(f"  - {_described(member, value)}")
+    return "\n".join(lines) + "\n"
+
+
+def reference():
+    (ROOT / "docs/reference.md").write_text(reference_text())
+
+
+def _cells(trial):
+    model = trial.model
+    records = sorted(trial.records, key=lambda record: len(repr(record.value)))[:2]
+    corpus = model.corpus([example for example, _ in records])
+    item = model.program._scope.of_kind("item")[-1].name
+    yield "best", lambda: model.predict(records)
+    yield "k-best", lambda: model.kbest(records, 3)
+    yield "minimum risk", lambda: model.predict(records, "mbr")
+    yield "total", lambda: model.score(records)
+    yield "count", lambda: model.score(records, "count")
+    yield "entropy", lambda: model.score(records, "entropy")
+    yield "sample", lambda: model.sample(records)
+    yield "generate", lambda: model.generate(1)
+    yield "marginals", lambda: model.engine.marginals(corpus, item)
+    yield "max-marginals", lambda: model.engine.max_marginals(corpus, item)
+    yield "KL divergence", lambda: model.engine.kl_divergence(corpus, {})
+    for name in [
+        n for n, origin in sc.installed().origins("estimators").items() if origin == "core"
+    ]:
+        yield f"`{name}`", lambda name=name: trial.train(estimator=name, iterations=1)
+    yield "restarts", lambda: trial.train(restarts=2, iterations=1)
+    yield "shards", lambda: trial.train(shard_size=3, iterations=1)
+
+
+def support():
+    """Run every query and estimator on every chart model, as plain Python to spare compiling."""
+    columns, reasons = {}, {}
+    for name in bundled_offers("models"):
+        trial = trial_of(name)
+        if not issubclass(trial.kind, sc.ChartModel):
+            continue
+        columns[name] = {}
+        for row, run in list(_cells(trial)):
+            try:
+                with warnings.catch_warnings(), mock.patch.object(runner, "load", _uncompiled):
+                    warnings.filterwarnings("ignore")
+                    warnings.filterwarnings("error", ".*had no effect")
+                    run()
+                columns[name][row] = "yes"
+            except (sc.SemichartError, sc.SemichartWarning) as refusal:
+                columns[name][row] = "-"
+                reasons[name, row] = refusal
+    rows = [["", *(f"`{name}`" for name in columns)], ["---"] * (len(columns) + 1)]
+    rows += [
+        [row, *(column[row] for column in columns.values())] for row in next(iter(columns.values()))
+    ]
+    (ROOT / "docs/support.md").write_text(
+        "# What each model supports\n\nGenerated by running each [query and estimator](engine.md) on each"
+        " bundled model that is a\nrule program, with its own examples. A dash means that it does not"
+        " apply, and that the model\nsays why.\n\n"
+        + "".join(f"| {' | '.join(row)} |\n" for row in rows)
+    )
+    for (name, row), refusal in reasons.items():
+        print(f"{name}, {row}: {refusal}")
+
+
+def _uncompiled(*arguments, compiled):
+    return cache.load(*arguments, compiled=False)
+
+
+if __name__ == "__main__":
+    for job in sys.argv[1:] or ["record", "reference", "support"]:
+        {"record": record, "reference": reference, "support": support}[job]()

@@ -1,0 +1,98 @@
+"""The manual's examples run, its links lead somewhere, and its plugin installs."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.release.surface import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLE = ROOT / "docs/examples/edit-distance"
+BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+
+
+def shell(script, **variables):
+    environment = os.environ | {"PATH": PATH} | variables
+    done = subprocess.run(["bash", "-euc", script], env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, f"{script}\n{done.stderr}"
+    return done.stdout
+
+
+def run_commands(script, cli):
+    """Run plain commands in this process, which spares each the start of Python and Numba."""
+    for line in script.replace("\\\n", " ").splitlines():
+        match = re.fullmatch(r"""semichart ([^|<>$`*;&]*?)(?: > (\S+))?(?: +#.*)?""", line)
+        if match:
+            printed = cli(*shlex.split(match[1])).out
+            Path(match[2] or os.devnull).write_text(printed, encoding="utf-8")
+        else:
+            shell(line)
+
+
+@pytest.mark.filterwarnings("ignore::semichart.SemichartWarning")
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.name
+)
+def test_examples_run(page, tmp_path, monkeypatch, cli):
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": __name__}
+    for language, code in BLOCK.findall(page.read_text("utf-8")):
+        if language == "python":
+            exec(compile(code, str(page), "exec"), names)
+        elif re.search(r"<<|^for |^\w+=|'\n", code, re.MULTILINE):
+            shell(code)
+        else:
+            run_commands(code, cli)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text("utf-8"), flags=re.DOTALL)
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings
+            ]
+
+
+def install(source, target):
+    pip = (
+        f"{shlex.quote(sys.executable)} -m pip install -q --no-deps --no-build-isolation --no-index"
+    )
+    shell(f"{pip} --target {shlex.quote(str(target))} {shlex.quote(str(source))}")
+
+
+def test_the_tutorial_plugin_installs_and_works(tmp_path, monkeypatch):
+    tutorial, model = (
+        (ROOT / "docs/plugins.md").read_text(),
+        (EXAMPLE / "semichart_edit.py").read_text(),
+    )
+    assert model in tutorial
+    assert (EXAMPLE / "pyproject.toml").read_text() in tutorial
+    assert len(model.splitlines()) <= 60
+    monkeypatch.chdir(tmp_path)
+    install(EXAMPLE, tmp_path / "site")
+    commands = re.search(r"^pip install \.\n(.*?)^```", tutorial, re.MULTILINE | re.DOTALL)[1]
+    printed = shell(commands, PYTHONPATH=str(tmp_path / "site"))
+    assert "\tc o l o u> r\t" in printed
+    assert printed.count("passed") == 8
+
+
+def test_the_wheel_runs_outside_the_checkout(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    install(ROOT, tmp_path / "site")
+    assert not {"core", "plugins", "grammars", "tests"} & set(os.listdir(tmp_path / "site"))
+    script = """python -c 'import semichart; print(semichart.bundled("english.pcfg"))'
+        python -m semichart predict english bundled:english-sentences.txt"""
+    grammar, first_tree, *_ = shell(script, PYTHONPATH=str(tmp_path / "site")).splitlines()
+    assert Path(grammar).is_relative_to(tmp_path.resolve())
+    assert first_tree.startswith("(S ")
