@@ -60,7 +60,6 @@ class PCFG(Parser):
         return read_parser_input(sources, bracketed=self.constrained, training=True)
 
     def fit(self, records: Sequence[Record[Any]], training: sc.Training) -> None:
-        records, training.heldout = map(self._as_utterances, (records, training.heldout))
         for where in (where for example, where in records if example.tree and not len(example)):
             sc.warn("this tree has no words, so training leaves it out", where)
         records = self.without_blanks(records)
@@ -69,11 +68,6 @@ class PCFG(Parser):
         else:
             self._reestimate(records, training)
         self.constrained = False  # It described the training data, not the input to come.
-
-    def _as_utterances(self, records: Sequence[Record[Any]]) -> Sequence[Record[Utterance]]:
-        """Convert examples given in Python, and leave what was read where it is, maybe on disk."""
-        are_read = all(isinstance(example, Utterance) for example, _ in records)
-        return records if are_read else self.records(records)
 
     def _count(self, records: Sequence[Record[Utterance]], training: sc.Training) -> None:
         for where in (where for example, where in records if example.tree is None):

@@ -66,9 +66,9 @@ class Parser(sc.ChartModel):
     def read(self, sources: Sequence[sc.Source]) -> Iterator[Record[Utterance]]:
         return read_parser_input(sources, bracketed=self.constrained)
 
-    def records(self, data: Data, *, training: bool = False) -> list[Record[Any]]:
-        records = super().records([data] if isinstance(data, Tree) else data, training=training)
-        return [Record(Utterance.of(example), where) for example, where in records]
+    def stream(self, data: Data, *, training: bool) -> Iterator[Record[Any]]:
+        records = super().stream(data, training=training)
+        return (Record(Utterance.of(example), where) for example, where in records)
 
     def tokens(self, example: Utterance) -> Sequence[str]:
         """Return the words that `surprisals` scores."""

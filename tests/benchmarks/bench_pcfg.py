@@ -44,12 +44,13 @@ def bench_scale():
     trees = [str(tree) for tree, _ in read_trees(Source(data() / "ptb-sample/train.mrg"))]
     sentences = (data() / "grammars/treebank.sentences").read_text().splitlines()
     short = [line for line in sentences if line.count(" ") < 20][:20]
-    process(*SEMICHART, "check", "pcfg")  # Warm the cache.
     with tempfile.TemporaryDirectory() as folder:
         text, model = Path(folder, "text"), Path(folder, "model")
         for times in (1, 10):
             text.write_text("\n".join(trees[: 330 * times]))
             yield _cost(f"pcfg from {330 * times:,} trees", "train", "pcfg", text, "-o", model)
+        warm_up = "bundled:english-sentences.txt", "--init", "english", "--iterations", 1
+        process(*SEMICHART, "train", "pcfg", *warm_up, "-o", model)
         start = "--init", data() / "grammars/treebank.lt", "--iterations", 1
         for times in (1, 10):
             text.write_text("\n".join(short * times))
