@@ -54,7 +54,7 @@ class _Batch:
             for size, length in zip(declared.labels, array.shape[1:], strict=True):
                 if len(size.terms) == 1:
                     known.setdefault(size.terms[0][0], np.full(count, length - size.constant))
-        self.corners = {}
+        self.corners: dict[str, list[tuple[Any, ...]]] = {}
         for name, array in padded.items():
             lengths = [np.broadcast_to(size.evaluate(known), count) for size in scope[name].labels]
             if any(
@@ -76,9 +76,9 @@ class _Batch:
     def unpack(self, name: str, flat: Array, like: torch.Tensor) -> torch.Tensor:
         padded, start = np.zeros(like.shape), 0
         for corner in self.corners[name]:
-            shape = np.shape(padded[corner])
-            end = start + int(np.prod(shape))
-            padded[corner], start = flat[start:end].reshape(shape), end
+            room = padded[corner]
+            end = start + room.size
+            padded[corner], start = flat[start:end].reshape(room.shape), end
         return torch.from_numpy(padded).to(like)
 
     def corpus(self, packed: Sequence[Array]) -> Corpus:

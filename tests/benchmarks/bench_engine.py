@@ -163,6 +163,31 @@ def bench_threads():
         )
 
 
+def bench_cluster():
+    """With next to no examples, an E-step on two workers costs only the traffic of both."""
+    from distributed import LocalCluster
+
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    quiet = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, scheduler_kwargs=quiet, **local
+    ) as workers:
+        for name, (engine, corpus, lines) in (("HMM", hmm_job()), ("PCFG", cky_job())):
+            tiny = corpus.select(np.argsort(list(map(len, lines)))[:2])
+            jobs = [
+                lambda c=c, e=engine: e.with_weights({}).expected_counts(c) for c in (corpus, tiny)
+            ]
+            (work,) = alternate(jobs[0], clock=time.perf_counter)
+            with sc.cluster(workers.scheduler_address):
+                shared, traffic = alternate(*jobs, clock=time.perf_counter)
+            best = f"c = {traffic / 2:.3f} s; best at {(2 * work / traffic) ** 0.5:.0f} workers"
+            yield Row(f"{name} E-step, two workers", f"{shared:.3g} s", f"W = {work:.3g} s", best)
+
+
 def bench_queries():
     engine, corpus, _ = cky_job()
     many, one = alternate(lambda: engine.kbest(corpus, 50), lambda: engine.best(corpus))

@@ -59,6 +59,15 @@ def test_constraints_are_obeyed_or_reported(model, cli):
     assert "<stdin>:3: its constraints leave no derivation" in printed.err
 
 
+def test_a_chart_over_the_limit_keeps_its_line(model, cli, monkeypatch):
+    monkeypatch.setenv("SEMICHART_CHART_GB", "0.00001")
+    text = "\n".join(["a " * 999, "a", "b " * 999, "c"])
+    printed = cli("predict", model, stdin=text)
+    assert [line[:2] for line in printed.out.splitlines()] == ["", "a/", "", "c/"]
+    assert "<stdin>:3: its chart needs" in printed.err
+    assert cli("score", model, stdin=text).out.split()[::2] == ["nan", "nan"]
+
+
 def test_init_continues_a_model(model, cli):
     cli("train", "toy", "text", "-o", "later", "--init", model, "--iterations", 2)
     cli("train", "toy", "text", "-o", "straight", "--iterations", 5)

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import semichart as sc
-from semichart.compiler import batch, runner
+from semichart.compiler import batch
 from tests.programs import PROGRAMS, random_case
 from tests.toy import LINES, Toy
 
@@ -21,7 +21,7 @@ def assert_same_weights(ours, theirs):
 
 
 def test_results_do_not_depend_on_the_thread_count(monkeypatch):
-    monkeypatch.setattr(runner, "_WORK_PER_LANE", 1)
+    monkeypatch.setattr(batch, "_WORK_PER_LANE", 1)
     weights, examples = random_case(PROGRAMS["hmm"], 3, examples=400, longest=30, zeros=0)
     outcomes = []
     for threads in (1, 2, 5):

@@ -83,7 +83,7 @@ def test_nan_scores_are_refused():
 
 def test_a_chart_over_the_limit_is_refused_before_it_is_allocated(monkeypatch):
     monkeypatch.setenv("SEMICHART_CHART_GB", "0.0001")
-    with pytest.raises(sc.UnsupportedError, match="example 1 needs"):
+    with pytest.raises(sc.UnsupportedError, match="example 1: its chart needs"):
         sc.Engine(PROGRAMS["hmm"], WEIGHTS).log_z([{"word": [0]}, {"word": [0] * 10_000}])
 
 

@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,12 +13,23 @@ from semichart.compiler import steps as st
 from semichart.compiler.packing import Packed, Pool
 from semichart.compiler.plan import Plan
 from semichart.errors import UnsupportedError
+from semichart.execution import cut
 from semichart.rules import Corpus
 from semichart.rules.affine import Affine
 from semichart.tables import Sparse, Table
 
 SLOT_BUDGET = 2**27  # Slots kept between iterations, at four bytes each.
 _ENTRIES_PER_ROW = 4
+_WORK_PER_CALL = 2e8  # A fraction of a second, so that Ctrl-C is noticed.
+_WORK_PER_LANE = 2e6
+_MOST_LANES = 16
+
+
+class Lane(NamedTuple):
+    """A run of examples for one thread, with the sizes of its chart and marks."""
+
+    calls: list[Ints]
+    workspace: tuple[int, int]
 
 
 def chart_limit() -> int:
@@ -29,10 +41,11 @@ class ChartTooLargeError(UnsupportedError):
     """One example needs more memory than the limit allows."""
 
     def __init__(self, example: int, size: float) -> None:
-        super().__init__(
-            f"the chart of example {example} needs {size / 2**30:.3g} GB, over the limit of"
-            f" {chart_limit() / 2**30:g} GB; split the example or raise SEMICHART_CHART_GB"
+        self.cause = (
+            f"its chart needs {size / 2**30:.3g} GB, "
+            f"over the limit of {chart_limit() / 2**30:g} GB; split it, or raise SEMICHART_CHART_GB"
         )
+        super().__init__(f"example {example}: {self.cause}")
         self.example, self.size = example, size
 
     def __reduce__(self) -> tuple[type, tuple[int, float]]:
@@ -65,6 +78,7 @@ class Batch:
             self.headers[:, plan.header.index(each)] = start + self._starts[each.name][:-1]
         self.ints = ints.joined()
         self._measure(corpus)
+        self._lanes: dict[float, list[Lane]] = {}
         self._slot_counts = [
             np.diff(self._starts[slots.outer]) * np.diff(self._starts[slots.inner])
             for slots in plan.slots
@@ -104,6 +118,28 @@ class Batch:
     def _entries_visited(self, sieves: tuple[st.Sieve, ...]) -> int:
         words = (self._sieve_words[self._plan.sieves.index(sieve)] for sieve in sieves)
         return _ENTRIES_PER_ROW * max(words, default=1)
+
+    def workspace(self, ids: Ints) -> tuple[int, int]:
+        return int(self.chart_sizes[ids].max()), int(self.mark_sizes[ids].max())
+
+    def lanes(self, ids: Ints, overhead: float) -> list[Lane]:
+        """Split the examples by their work and a lane's overhead, never by the thread count."""
+        is_whole = len(ids) == len(self.headers)
+        if is_whole and overhead in self._lanes:
+            return self._lanes[overhead]
+        total = self.work[ids].sum()
+        least = 2 if total > 10 * _WORK_PER_LANE else 1
+        count = 2 ** int(
+            np.log2(np.clip(total / max(_WORK_PER_LANE, overhead), least, _MOST_LANES))
+        )
+        calls = int(total / count / _WORK_PER_CALL) + 1
+        lanes = [
+            Lane(cut(run, self.work, calls), self.workspace(run))
+            for run in cut(ids, self.work, count)
+        ]
+        if is_whole:
+            self._lanes[overhead] = lanes
+        return lanes
 
     def sections(self, ids: Ints, tables: Mapping[str, Table]) -> Iterator[tuple[Ints, Array]]:
         """Yield runs of the ascending `ids` with their slots, which `headers` then points into."""

@@ -2,25 +2,23 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from semichart.arrays import Array, Floats, Ints, offsets
 from semichart.compiler.arithmetic import Arithmetic
-from semichart.compiler.batch import batch_for
+from semichart.compiler.batch import Lane, batch_for
 from semichart.compiler.cache import load
 from semichart.compiler.packing import Packed, Pool, bits_spanned
 from semichart.compiler.source import Task
-from semichart.execution import cut, interrupted, ordered_map
+from semichart.execution import interrupted, ordered_map
 from semichart.rules import Corpus
 from semichart.rules.derivation import step_width
 
 Result = TypeVar("Result")
+Calls: TypeAlias = Iterator[Ints]
 
-_WORK_PER_CALL = 2e8  # A fraction of a second, so that Ctrl-C is noticed.
-_WORK_PER_LANE = 2e6
-_MOST_LANES = 16
 _NO_WINDOWS = np.zeros((0, 3), np.int64)
 
 
@@ -61,46 +59,42 @@ class Run:
 
     def context(self, ids: Ints, slots: Array) -> tuple[Any, ...]:
         """Return the leading arguments of a kernel, with a chart that fits any of the examples."""
+        return self._context(self.batch.workspace(ids), slots)
+
+    def _context(self, workspace: tuple[int, int], slots: Array) -> tuple[Any, ...]:
         batch, packed = self.batch, self.packed
-        chart: Array = np.empty(batch.chart_sizes[ids].max(), dtype=self.arithmetic.dtype)
-        marks = np.empty(batch.mark_sizes[ids].max(), dtype=np.int64)
+        chart: Array = np.empty(workspace[0], dtype=self.arithmetic.dtype)
+        marks = np.empty(workspace[1], dtype=np.int64)
         tables = self.meta, packed.index, packed.weights
         return *tables, batch.headers, batch.ints, self.given, slots, chart, marks
 
     def _lanes(
-        self, ids: Ints, lane: Callable[[tuple[Any, ...], Ints], Result], overhead: float = 0
+        self, ids: Ints, work: Callable[[tuple[Any, ...], Calls], Result], overhead: float = 0
     ) -> Iterator[Result]:
-        """Yield the results of runs of examples. The runs do not depend on the thread count."""
+        """Yield the result of each lane, in order."""
         if self.meta is None or not len(ids):
             return
         assert self.module
         for section, slots in self.batch.sections(ids, self.packed.tables):
-            affordable = self.batch.work[section].sum() / max(_WORK_PER_LANE, overhead)
-            count = 2 ** int(np.log2(np.clip(affordable, 1, _MOST_LANES)))
-            if count == 1 and affordable * max(_WORK_PER_LANE, overhead) > 10 * _WORK_PER_LANE:
-                count = 2
 
-            def start(run: Ints, slots: Array = slots) -> Result:
-                return lane(self.context(run, slots), run)
+            def start(lane: Lane, slots: Array = slots) -> Result:
+                calls = (call for call in lane.calls if not interrupted())
+                return work(self._context(lane.workspace, slots), calls)
 
-            yield from ordered_map(start, cut(section, self.batch.work, count), self.threads)
-
-    def _calls(self, ids: Ints) -> Iterator[Ints]:
-        count = int(self.batch.work[ids].sum() / _WORK_PER_CALL) + 1
-        return (run for run in cut(ids, self.batch.work, count) if not interrupted())
+            yield from ordered_map(start, self.batch.lanes(section, overhead), self.threads)
 
     def inside(self, ids: Ints) -> None:
-        def lane(context: tuple[Any, ...], run: Ints) -> None:
-            for call in self._calls(run):
+        def lane(context: tuple[Any, ...], calls: Calls) -> None:
+            for call in calls:
                 self.module.run(*context, call, self.totals)
 
         list(self._lanes(ids, lane))
 
     def _outside(
-        self, context: tuple[Any, ...], run: Ints, counts: Floats, *targets: Array
+        self, context: tuple[Any, ...], calls: Calls, counts: Floats, *targets: Array
     ) -> None:
         outer = np.empty_like(context[-2])
-        for call in self._calls(run):
+        for call in calls:
             self.module.run(*context, call, self.totals, counts, outer, *targets)
 
     def counts(
@@ -119,9 +113,9 @@ class Run:
             size = len(self.packed.weights)
             return np.full(size, zero) if zero else np.zeros(size)
 
-        def lane(context: tuple[Any, ...], run: Ints) -> Floats:
+        def lane(context: tuple[Any, ...], calls: Calls) -> Floats:
             gradient = blank()
-            self._outside(context, run, counts, gradient, given_gradient, windows, marginals)
+            self._outside(context, calls, counts, gradient, given_gradient, windows, marginals)
             return gradient
 
         merge = np.add if self.arithmetic.scaled else np.logaddexp
@@ -149,8 +143,8 @@ class Run:
             of_given[span] = features.get(name, 0.0)
         results, ones = np.zeros(len(self.corpus)), np.ones(len(self.corpus))
 
-        def lane(context: tuple[Any, ...], run: Ints) -> None:
-            self._outside(context, run, ones, of_weights, of_given, _NO_WINDOWS, results)
+        def lane(context: tuple[Any, ...], calls: Calls) -> None:
+            self._outside(context, calls, ones, of_weights, of_given, _NO_WINDOWS, results)
 
         list(self._lanes(ids, lane))
         return results
@@ -160,9 +154,9 @@ class Run:
         plan = self.packed.plan
         width = step_width(plan.program)
 
-        def lane(context: tuple[Any, ...], run: Ints) -> list[Array]:
+        def lane(context: tuple[Any, ...], calls: Calls) -> list[Array]:
             found, rows = [], 2**14
-            for call in self._calls(run):
+            for call in calls:
                 while len(call):
                     steps = np.zeros((rows, width), np.int32)
                     stack = np.empty(rows * plan.node_width, np.int32)

@@ -123,9 +123,9 @@ def _backward_strip(vectors: int, with_matrix: bool) -> Any:
         return builder.load(total)
 
     @intrinsic
-    def strip(
+    def strip(  # type: ignore[no-untyped-def]
         _, outer, factor, vector, d_vector, step, matrix, d_matrix, stride, rows, columns, first
-    ):  # type: ignore[no-untyped-def]
+    ):
         size, real = types.int64, types.float64
         return real(outer, real, vector, d_vector, size, matrix, d_matrix, *[size] * 4), generate
 

@@ -147,5 +147,6 @@ def _derived(engine: Engine, corpus: Corpus, rng: np.random.Generator | None) ->
 
 
 def _total(corpus: Corpus, log_weights: Floats) -> float:
-    possible = log_weights > -np.inf
-    return float(np.sum(log_weights[possible] * corpus.counts[possible]))
+    if log_weights.min(initial=0) == -np.inf:
+        log_weights = np.where(log_weights > -np.inf, log_weights, 0)
+    return float(np.sum(log_weights * corpus.counts))

@@ -66,8 +66,9 @@ class ByCompiler(ByForest):
             if len(ids):
                 run = self.run(task, arithmetic, corpus)
                 yield run, ids
-                log_z[ids] = run.totals[ids]
-                ids = ids[np.isnan(log_z[ids])]
+                done = slice(None) if arithmetic.scaled else ids
+                log_z[done] = run.totals[done]
+                ids = np.flatnonzero(np.isnan(log_z))
 
     def _inside(self, arithmetic: ar.Arithmetic, corpus: Corpus) -> list[Any]:
         run = self.run("total", arithmetic, corpus)

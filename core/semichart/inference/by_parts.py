@@ -62,7 +62,7 @@ class ByParts(ByForest):
             a is not b for a, b in zip(known, contents, strict=True)
         ):
             if isinstance(corpus, Shards):
-                fetches = [partial(corpus._store.get, n) for n in range(len(corpus._store))]
+                fetches = [partial(corpus._kept.get, n) for n in range(len(corpus._kept))]
                 bounds = corpus._bounds
             else:
                 work = sum(map(np.diff, corpus._starts.values()), np.ones(len(corpus)))

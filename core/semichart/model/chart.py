@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import re
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from operator import attrgetter
 from typing import Any, ClassVar
 
@@ -23,7 +22,7 @@ from semichart.model.listing import export_tables, show_tables
 from semichart.registry import installed
 from semichart.rules import Corpus, Derivation, Derivations, Example, Program
 from semichart.rules.shards import Shards
-from semichart.semirings import Semiring
+from semichart.semirings import Real, Semiring
 from semichart.tables import Weights
 
 
@@ -119,8 +118,11 @@ class ChartModel(Model):
         else:
             for part in ("weights", "vocabularies", "notes"):
                 setattr(self, part, dict(getattr(training.init, part)))
-        with _located(records):
+        try:
             self.weights |= training.choose("em").fit(self.problem(records, training), training)
+        except ChartTooLargeError as error:
+            where = records[error.example].where if error.example < len(records) else ""
+            raise InputError(error.cause, where) from None
 
     def validate(self) -> None:
         for domain, size in self.engine._domains.items():
@@ -141,11 +143,26 @@ class ChartModel(Model):
                     self._encoded(half, constrained=constrained)
             raise
 
-    @contextmanager
-    def _query(self, data: Data) -> Iterator[tuple[list[Record[Any]], Corpus]]:
-        records = self.records(data)
-        with _located(records):
-            yield records, self._encoded(records, constrained=self._obeys_constraints)
+    def _answer(
+        self, data: Data, query: Callable[[Sequence[Record[Any]], Corpus], list[Any]], nothing: Any
+    ) -> list[Any]:
+        """Run a query. An example whose chart is over the limit keeps its place, with `nothing`."""
+        records, skipped = self.records(data), []
+        while True:
+            try:
+                answers = query(
+                    records, self._encoded(records, constrained=self._obeys_constraints)
+                )
+                break
+            except ChartTooLargeError as error:
+                warn(error.cause, records.pop(error.example).where)
+                skipped.append(error.example)
+                if not records:
+                    answers = []
+                    break
+        for number in reversed(skipped):
+            answers.insert(number, nothing)
+        return answers
 
     @property
     def _obeys_constraints(self) -> bool:
@@ -165,25 +182,30 @@ class ChartModel(Model):
         if decode not in ("viterbi", "mbr"):
             raise InputError(f"unknown decoder {decode!r}; use viterbi or mbr")
         every = [item.name for item in self.program._scope.of_kind("item")]
-        with self._query(data) as (records, corpus):
+
+        def query(records: Sequence[Record[Any]], corpus: Corpus) -> list[Any]:
             if decode == "viterbi":
                 found = self.engine.best(corpus)
             else:
                 found = self.engine.mbr(corpus, self.risk_items or every[1:] or every)
-        self._report(records, found.log_weights == -np.inf)
-        return self.decode_all([example for example, _ in records], found)
+            self._report(records, found.log_weights == -np.inf)
+            return self.decode_all(self.examples_in(records), found)
+
+        return self._answer(data, query, None)
 
     def kbest(self, data: Data, k: int) -> list[list[tuple[Any, float]]]:
-        with self._query(data) as (records, corpus):
+        def query(records: Sequence[Record[Any]], corpus: Corpus) -> list[Any]:
             lists = self.engine.kbest(corpus, k)
-        self._report(records, [not found for found in lists])
-        return [
-            [(self.decode(example, each), each.log_weight) for each in found]
-            for (example, _), found in zip(records, lists, strict=True)
-        ]
+            self._report(records, [not found for found in lists])
+            return [
+                [(self.decode(example, each), each.log_weight) for each in found]
+                for (example, _), found in zip(records, lists, strict=True)
+            ]
+
+        return self._answer(data, query, [])
 
     def score(self, data: Data, semiring: str | Semiring = "log") -> list[Any]:
-        with self._query(data) as (records, corpus):
+        def query(records: Sequence[Record[Any]], corpus: Corpus) -> list[Any]:
             if semiring == "entropy":
                 self._report(records, self.engine.log_z(corpus) == -np.inf)
                 return list(self.engine.entropy(corpus).tolist())
@@ -191,18 +213,30 @@ class ChartModel(Model):
                 installed().get("semirings", semiring) if isinstance(semiring, str) else semiring
             )
             totals = self.engine.total(corpus, chosen)
-        self._report(records, [semiring != "real" and bool(each == chosen.zero) for each in totals])
-        return totals
+            # A real total may be zero only because it is too small for a double.
+            self._report(
+                records, [chosen is not Real and bool(each == chosen.zero) for each in totals]
+            )
+            return totals
+
+        return self._answer(data, query, math.nan)
 
     def sample(
         self, data: Data, count: int = 1, seed: int | np.random.Generator = 0
     ) -> list[list[Any]]:
-        with self._query(data) as (records, corpus):
+        def query(records: Sequence[Record[Any]], corpus: Corpus) -> list[Any]:
             drawn = self.engine.sample(corpus, count, seed)
-        failed = drawn.log_weights[::count] == -np.inf
-        self._report(records, failed)
-        analyses = self.decode_all([example for example, _ in records for _ in range(count)], drawn)
-        return [[] if none else analyses[at * count :][:count] for at, none in enumerate(failed)]
+            failed = drawn.log_weights[::count] == -np.inf
+            self._report(records, failed)
+            analyses = self.decode_all(
+                [each.value for each in records for _ in range(count)], drawn
+            )
+            return [
+                [] if none else analyses[at * count : (at + 1) * count]
+                for at, none in enumerate(failed)
+            ]
+
+        return self._answer(data, query, [])
 
     def generate(self, count: int, seed: int | np.random.Generator = 0) -> list[tuple[Any, Any]]:
         if type(self).assemble is ChartModel.assemble:
@@ -224,13 +258,3 @@ class ChartModel(Model):
         if format == "tables":
             return export_tables(self.program, self.weights, self.vocabularies)
         raise InputError(f"unknown format {format!r}; this model has tables and rules")
-
-
-@contextmanager
-def _located(records: Sequence[Record[Any]]) -> Iterator[None]:
-    """Name an example by its line, where the engine knows only its number."""
-    try:
-        yield
-    except ChartTooLargeError as error:
-        message = re.sub(r" of example \d+", "", str(error))
-        raise InputError(message, records[min(error.example, len(records) - 1)].where) from None

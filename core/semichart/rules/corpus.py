@@ -151,9 +151,9 @@ class Corpus:
                 if each.labels and np.ndim(limit):
                     limit = np.repeat(limit, np.diff(self._starts[each.name]))
                 for bad in values[(values < 0) | (values >= limit)][:1]:
-                    size = limit if not np.ndim(limit) else each.limit
+                    end = each.limit if np.ndim(limit) else limit
                     raise InputError(
-                        f"`{each.name}` holds {bad}; its ids must be from 0 to below {size}"
+                        f"`{each.name}` holds {bad}; its ids must be from 0 to below {end}"
                     )
         self._cache[key] = True
 

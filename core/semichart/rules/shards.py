@@ -15,12 +15,12 @@ class Shards(Corpus):
     """Consecutive corpora that act as one in queries and in every estimator that sums counts."""
 
     def __init__(self, parts: Iterable[Corpus]) -> None:
-        self._store: Store[Corpus] = Store()
+        self._kept: Store[Corpus] = Store()
         self._cache = {}
         counts = []
         for part in parts:
             self.program = part.program
-            self._store.append(part)
+            self._kept.append(part)
             counts.append(part.counts)
         if not counts:
             raise InputError("shards need at least one corpus")
@@ -28,11 +28,11 @@ class Shards(Corpus):
         self._bounds = offsets(np.array(list(map(len, counts))))
 
     def _parts(self) -> Iterator[Corpus]:
-        return map(self._store.get, range(len(self._store)))
+        return map(self._kept.get, range(len(self._kept)))
 
     def _batches(self, size: int, rng: np.random.Generator) -> Iterator[tuple[Ints, Corpus]]:
-        for number in rng.permutation(len(self._store)).tolist():
-            for ids, batch in self._store.get(number)._batches(size, rng):
+        for number in rng.permutation(len(self._kept)).tolist():
+            for ids, batch in self._kept.get(number)._batches(size, rng):
                 yield ids + self._bounds[number], batch
 
     def __getattr__(self, name: str) -> NoReturn:

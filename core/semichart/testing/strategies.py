@@ -76,9 +76,9 @@ def examples_for(
                 drawn[each.name] = sizes[each.name] = (
                     int(drawn[each.name]) if each.limit else sizes[each.name]
                 )
-        return drawn | {
-            each.name: _table(draw, each, sizes, zeros) for each in scope.of_kind("given")
-        }
+        for each in scope.of_kind("given"):
+            drawn[each.name] = _table(draw, each, sizes, zeros)
+        return drawn
 
     strategy: SearchStrategy[Example] = st.composite(example)()
     return strategy

@@ -71,8 +71,8 @@ def arcs(words: Sequence[str], heads: Sequence[int]) -> str:
         stacked[low:high] = [level] * (high - low)
         start, top = xs[head] + (7 if head < word else -7), foot - level * LINE
         canvas.path((start, foot), (start, top), (xs[word], top), (xs[word], foot), curved=True)
-    for word, head, x in zip(words, heads, xs, strict=True):
-        canvas.text(x, 0, word)
+    for text, head, x in zip(words, heads, xs, strict=True):
+        canvas.text(x, 0, text)
         canvas.path((x - 3, foot - 6), (x, foot), (x + 3, foot - 6), fill=INK)
         if not head:
             top = foot - (0.75 * max(stacked) + 1) * LINE
