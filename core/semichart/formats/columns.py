@@ -110,7 +110,9 @@ def _guess_layout(lines: Sequence[str], suffix: str) -> Layout:
         return "plain"
     spelt_so = sum(bool(_LABEL.fullmatch(end)) for end in ends) > 0.8 * len(ends)
     # Text over a small alphabet, such as `H T T H`, has the same symbols in every place.
-    apart = len({row[0] for row in rows} & set(filter(str.isalnum, ends))) <= len(set(ends)) / 2
+    apart = (
+        len({row[0] for row in rows} & {end for end in ends if end.isalnum()}) <= len(set(ends)) / 2
+    )
     repeated = len(ends) >= _ROWS_TO_JUDGE and len(set(ends)) < 0.7 * len(ends)
     return "columns" if apart and (spelt_so or (blocked and repeated)) else "plain"
 

@@ -115,6 +115,10 @@ class ChartModel(Model):
         records = self.without_blanks(records)
         if training.init is None:
             self.weights |= self.initialise(self.examples_in(records), training)
+        elif type(training.init) is not type(self):
+            raise InputError(
+                f"--init takes a model of the same kind, not {type(training.init).__name__}"
+            )
         else:
             for part in ("weights", "vocabularies", "notes"):
                 setattr(self, part, dict(getattr(training.init, part)))
