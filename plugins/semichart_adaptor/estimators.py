@@ -14,6 +14,7 @@ from semichart_adaptor.sampler import Moves, Sampler
 
 SWEEPS = 200
 BLOCKS = 100
+_WIDE_OPEN = 30  # a concentration of this many times the text's length all but disables a cache
 
 State = dict[str, Array]
 
@@ -27,6 +28,14 @@ class Task(NamedTuple):
     wanted: Array  # for each symbol, whether its edges are boundaries
     resample_labels: bool
     resample_hyperparameters: bool
+
+
+class Phase(NamedTuple):
+    """How far a run has come."""
+
+    power: float  # the inverse of the temperature
+    openness: float  # from 1 to 0: how firmly concentrations are held up
+    votes: bool
 
 
 class Report(NamedTuple):
@@ -57,14 +66,19 @@ def _start(job: tuple[Task, np.random.Generator, bool]) -> Report:
         return _report(task, moves, votes=True)
 
 
-def _sweep(job: tuple[Task, Snapshot, np.random.Generator, float, bool]) -> Report:
-    task, state, rng, power, votes = job
+def _sweep(job: tuple[Task, Snapshot, np.random.Generator, Phase]) -> Report:
+    task, state, rng, (power, openness, votes) = job
     with task.sampler.open(state, rng) as moves:
+        moves.burning_in = not votes
         moves.resample_lines(rng.permutation(task.lines), power)
         if task.resample_labels:
             moves.resample_labels(power)
         if task.resample_hyperparameters:
             moves.resample_hyperparameters()
+            if openness:
+                moves.raise_concentrations(
+                    (_WIDE_OPEN * len(task.sampler.text.terminals)) ** openness
+                )
         return _report(task, moves, votes)
 
 
@@ -118,13 +132,18 @@ def _heldout(task: Task, state: State) -> float | None:
 def run_chains(
     task: Task, training: Training, *, chains: int, batch: bool, temperature: float
 ) -> Outcome:
-    """Sweep independent chains. They cool during the first half of the run, and then vote."""
+    """Sweep independent chains. They cool during the first half of the run, and then vote.
+
+    A `batch` start is random, and caches that closed on it at once would keep its accidents. So its
+    concentrations are let down slowly, over that same first half.
+    """
 
     def step(state: State, turn: Turn) -> tuple[State, float]:
         burn_in = turn.total // 2
-        heat = temperature + (1 - temperature) * min(turn.number / burn_in if burn_in else 1, 1)
+        left = max(burn_in - turn.number, 0) / max(burn_in, 1)
+        phase = Phase(1 / (1 + (temperature - 1) * left), left * batch, not left)
         pairs = zip(_snapshots(task, state), turn.rng.spawn(chains), strict=True)
-        jobs = [(task, each, rng, 1 / heat, turn.number >= burn_in) for each, rng in pairs]
+        jobs = [(task, each, rng, phase) for each, rng in pairs]
         reports = training.map(_sweep, jobs)
         tally = _tally(reports)
         if turn.number > burn_in:

@@ -24,6 +24,8 @@ Records: TypeAlias = Sequence[sc.Record[Sequence[str]]]
 
 _RISK_SAMPLES = 31
 _MOST_NAMED = 5
+# With fewer terminals, the guesses made on the first lines swamp an incremental start.
+_SMALL_TEXT = 20_000
 
 
 @attrs.define(kw_only=True, eq=False, slots=False)
@@ -48,8 +50,8 @@ class AdaptorGrammar(sc.ChartModel):
     trees: bool = sc.option(False, "give trees, not segments", reusable=True)
     joiner: str = sc.option("", "written between the terminals of a segment", reusable=True)
     chains: int = sc.option(4, "independent chains, which vote on the boundaries", least=1)
-    initialisation: Literal["incremental", "batch"] = sc.option(
-        "incremental", "whether a line's first tree is drawn in the light of earlier lines"
+    initialisation: Literal["incremental", "batch"] | None = sc.option(
+        None, "whether first trees learn from earlier lines (default: batch only for a small text)"
     )
     anneal: float = sc.option(
         1.0, "start at this temperature, and reach 1 half-way", least=1, most=100
@@ -88,7 +90,8 @@ class AdaptorGrammar(sc.ChartModel):
                 task, training, particles=self.particles, rejuvenation=self.rejuvenation
             )
         else:
-            batch = self.initialisation == "batch"
+            is_small = sum(map(len, lines)) < _SMALL_TEXT
+            batch = self.initialisation == "batch" if self.initialisation else is_small
             outcome = estimators.run_chains(
                 task, training, chains=self.chains, batch=batch, temperature=self.anneal
             )

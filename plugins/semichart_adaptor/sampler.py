@@ -73,6 +73,7 @@ class Moves:
     ) -> None:
         self._sampler, self._proposals, self._rng = sampler, proposals, rng
         self.chain = chain
+        self.burning_in = False
 
     def snapshot(self) -> Snapshot:
         return snapshot(self.chain)
@@ -96,7 +97,7 @@ class Moves:
 
     def resample_lines(self, lines: Ints, power: float = 1.0) -> int:
         """Propose another tree for each line, and return how many were accepted."""
-        return int(self._visit(_LINES, lines, sweep.RESAMPLE, power).sum())
+        return int(self._visit(_LINES, lines, self._resampling, power).sum())
 
     def resample_labels(self, power: float = 1.0) -> None:
         """Propose another subtree for each table, which changes it for all who sit there."""
@@ -105,7 +106,7 @@ class Moves:
             seating = self.chain.seating
             tables = np.flatnonzero(seating.tables["customers"])
             tables = tables[seating.dishes["restaurant"][seating.tables["dish"][tables]] == symbol]
-            self._visit(symbol, lines + self._rng.permutation(tables), sweep.RESAMPLE, power)
+            self._visit(symbol, lines + self._rng.permutation(tables), self._resampling, power)
 
     def resample_hyperparameters(self) -> None:
         """A discount that starts at 0 stays there: that symbol has a Chinese restaurant process."""
@@ -117,11 +118,19 @@ class Moves:
                     self.chain.seating, self._rng, discount_prior=prior, groups=groups
                 )
 
+    def raise_concentrations(self, least: float) -> None:
+        concentration = self.chain.seating.concentration
+        np.maximum(concentration, least, out=concentration)
+
     def boundaries(self, wanted: Array) -> Array:
         """Return whether a constituent of a wanted symbol starts or ends at each position."""
         marks = np.zeros(len(self.chain.text) + 1, bool)
         _direct(sweep.mark_boundaries)(self.chain, self._proposal(_LINES), wanted, marks)
         return marks
+
+    @property
+    def _resampling(self) -> int:
+        return sweep.BURN_IN if self.burning_in else sweep.RESAMPLE
 
     def _proposal(self, root: int, *, larger: bool = False) -> Proposal:
         if larger or root not in self._proposals:

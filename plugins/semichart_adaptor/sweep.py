@@ -8,7 +8,9 @@ from semichart_adaptor.chain import Chain, entry, has_room
 from semichart_adaptor.drafts import measure, record, seat, spell, unseat, weigh, withdraw
 from semichart_adaptor.proposal import Proposal, find_matches, propose
 
-SCORE, ADD, RESAMPLE = range(3)
+SCORE, ADD, RESAMPLE, BURN_IN = range(4)
+# The approximation's error grows with a line's length, until a poor first tree is never left.
+_LONG_LINE = 64
 
 
 @entry
@@ -26,8 +28,11 @@ def visit(
 
     SCORE changes nothing, and its result is the log weight of the line. ADD seats the tree, and
     its result is the log importance weight. RESAMPLE takes a Metropolis-Hastings step aimed at the
-    posterior raised to `power`, and its result is 1 for an acceptance. Return how many owners were
-    done before room ran out, and how much the chain needs: 0 if it is the proposal that is short.
+    posterior raised to `power`, and its result is 1 for an acceptance. BURN_IN is the same, but
+    always accepts for a long line.
+
+    Return how many owners were done before room ran out, and how much room the chain needs: 0 if
+    it is the proposal that is short.
     """
     for turn, owner in enumerate(owners):
         held, is_label = chain.owners[owner], owner >= chain.used[0].lines
@@ -39,7 +44,7 @@ def visit(
         if not find_matches(source, proposal, line):
             return turn, 0
         old = proposal.old[:0]
-        if action == RESAMPLE:
+        if action >= RESAMPLE:
             withdraw(chain, owner, proposal.stack)
             old = proposal.old[: spell(chain, owner, proposal.old, proposal.stack, False)]
         results[turn], size = propose(source, proposal, power, random)
@@ -48,7 +53,7 @@ def visit(
         new = proposal.new[:size]
         measure(chain, new, held.position)
         gain = -weigh(source, new, power)
-        if action == RESAMPLE:
+        if action >= RESAMPLE:
             measure(chain, old, held.position)
             gain += weigh(chain, old, power)
             gain -= seat(chain, old, is_label, power, random)
@@ -57,7 +62,8 @@ def visit(
         if action == ADD:
             results[turn] += gain
         else:
-            results[turn] = math.log(uniform(random)) < gain
+            is_forced = action == BURN_IN and len(line) > _LONG_LINE
+            results[turn] = math.log(uniform(random)) < gain or is_forced
             if not results[turn]:
                 unseat(chain, new)
                 seat(chain, old, is_label, power, random)

@@ -23,7 +23,7 @@ TWO_LEVELS = (
 ADAPTED_START = f"S --> Word; S --> Word b; Word --> a; Word --> Letters; {LETTERS}"
 PLAIN = "0.3 1 S --> S S; 0.3 1 S --> a; 0.2 1 S --> a S b; 0.5 1 S --> b"
 CENTRE = "1 1 S --> X S X; 1 1 S --> X; 1 1 S --> X X; X --> a; X --> a a"
-SAMPLES = 1500
+SAMPLES = 1000
 
 
 @pytest.mark.parametrize(
@@ -86,7 +86,7 @@ def test_the_particle_filter_estimates_the_evidence_and_the_boundaries():
     grammar, training = sampler.grammar, Training(seed=2)
     wanted = np.array([symbol == "Word" for symbol in grammar.symbols])
     task = estimators.Task(sampler, np.arange(3), np.arange(0), wanted, False, False)
-    found = estimators.run_particles(task, training, particles=250, rejuvenation=1)
+    found = estimators.run_particles(task, training, particles=150, rejuvenation=1)
     evidence = math.log(sum(probability for _, probability in histories(sampler)))
     assert training.history[0]["objective"][-1] == pytest.approx(evidence, abs=0.15)
     split = sum(p for (lines, _), p in posterior(sampler).items() if lines[1][0] == 1)

@@ -1,0 +1,125 @@
+"""Adaptor grammars. PY_CFG is the path of py-cfg, as built from bootphon/wordseg."""
+
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+import semichart as sc
+from tests.benchmarks.harness import SEMICHART, Row, binary, data, process, speed_row
+
+PY_CFG_SETTINGS = "-E -e 1 -f 1 -g 10 -h 0.1 -a 0.0001 -b 10000 -R -1 -r 1"
+SAME_SETTINGS = {"discount": 0.0001, "concentration": 10000, "initialisation": "incremental"}
+
+
+def _lines(name):
+    return [line for _, line in sc.Source(data() / name).lines()]
+
+
+def _sweeps(name, lines, sweeps):
+    """Time a sweep as the difference between a longer and a shorter run, which start alike."""
+    peer, grammar = binary("PY_CFG"), data() / f"brent/{name}.lt"
+
+    def ours(count):
+        start = time.process_time()
+        sc.train("adaptor", lines, grammar=grammar, chains=1, iterations=count, **SAME_SETTINGS)
+        return time.process_time() - start
+
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "yields")
+        path.write_text("".join(" ".join(line.replace(" ", "")) + "\n" for line in lines))
+        command = peer, *PY_CFG_SETTINGS.split(), "-n"
+        short, long = (process(*command, n, grammar, stdin=path).cpu for n in (1, 1 + sweeps))
+    ours(1)
+    own = (ours(1 + 5 * sweeps) - ours(1)) / (5 * sweeps)
+    return speed_row(
+        f"A sweep of {name}, {len(lines)} lines", own, "py-cfg", (long - short) / sweeps
+    )
+
+
+def bench_sweep():
+    for name, sweeps in (("unigram", 6), ("colloc", 4), ("colloc3syll", 2)):
+        yield _sweeps(name, _lines("brent/br-phono.txt")[:1000], sweeps)
+
+
+def bench_long_sweep():
+    for name, sweeps in (("unigram", 30), ("colloc", 20), ("colloc3syll", 10)):
+        yield _sweeps(name, _lines("brent/br-phono.txt"), sweeps)
+
+
+def bench_scale():
+    lines = _lines("brent/br-phono.txt")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "text")
+        for count in (len(lines) // 10, len(lines)):
+            path.write_text("\n".join(lines[:count]))
+            options = "--grammar", "colloc3syll", "--chains", 1, "--iterations", 10, "--threads", 1
+            used = process(*SEMICHART, "train", "adaptor", path, "-o", Path(folder, "m"), *options)
+            job = f"10 sweeps of colloc3syll, {count} lines, whole command"
+            yield Row(job, f"{used.cpu:.3g} s, {used.megabytes:.0f} MB")
+
+
+def _token_f(gold, segments):
+    texts = map(sc.Source.of_lines, (gold, map(" ".join, segments)))
+    return sc.evaluate("segmentation", *texts)["token f1"]
+
+
+def _at_random(gold):
+    """Cut at random, as often as the gold text does."""
+    texts, rng = [line.replace(" ", "") for line in gold], np.random.default_rng(0)
+    rate = sum(line.count(" ") for line in gold) / sum(len(text) - 1 for text in texts)
+    return ["".join(x + " " * (rng.random() < rate) for x in text).split() for text in texts]
+
+
+def _scenes():
+    """Return the objects in view and the words, for each utterance."""
+    rows = (line.partition(",") for line in _lines("referents/corpus.csv"))
+    return [(sorted(set(left.split())), right.split()) for left, _, right in rows if right.split()]
+
+
+def _gold_texts():
+    czech = _lines("czech-morphs/ces.word.test.gold.tsv")
+    return {
+        "mboshi": _lines("mboshi/mboshi.txt"),
+        "czech-morphs": [line.split("\t")[1].replace("@@", "") for line in czech],
+        "referents": [" ".join(words) for _, words in _scenes()],
+    }
+
+
+def bench_long_languages():
+    for name, gold in _gold_texts().items():
+        model = sc.train("adaptor", gold)
+        found = _token_f(gold, model.training_predictions(model.records(gold)))
+        baseline = f"random cuts {_token_f(gold, _at_random(gold)):.1f}"
+        yield Row(f"Token F with the defaults, {name}", f"{found:.1f}", baseline)
+        model.category = "Colloc"
+        found = _token_f(gold, model.training_predictions(model.records(gold)))
+        yield Row("The same run cut at Colloc, from one sample", f"{found:.1f}")
+
+
+def bench_long_reference():
+    """Pair each object with the commonest word of its own lexicon, or the word most tied to it."""
+    scenes = _scenes()
+    gold = {tuple(line.split(",")) for line in _lines("referents/gold_standard.csv")}
+    lines = [f"{'|'.join(objects) or '|'} {' '.join(words)}" for objects, words in scenes]
+    model = sc.train("adaptor", lines, grammar="referents", trees=True)
+    learnt = Counter(
+        (node.label.removeprefix("Word_"), "".join(node.leaves()))
+        for tree in model.training_predictions(model.records(lines))
+        for node in tree.subtrees()
+        if node.label.startswith("Word_")
+    )
+    seen = Counter(x for objects, _ in scenes for x in objects)
+    said = Counter(word for _, words in scenes for word in set(words))
+    both = Counter(
+        (x, word) for objects, words in scenes for x in objects for word in sorted(set(words))
+    )
+    dice = Counter({(x, word): count / (seen[x] + said[word]) for (x, word), count in both.items()})
+    right = [
+        len(gold & set(dict(pair for pair, _ in scores.most_common()[::-1]).items()))
+        for scores in (learnt, dice)
+    ]
+    job = f"Objects whose first word is right, of {len(dict(gold))}"
+    yield Row(job, str(right[0]), f"Dice coefficient on gold words {right[1]}")
