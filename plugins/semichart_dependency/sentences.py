@@ -1,7 +1,6 @@
 """CoNLL-U sentences and their heads."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import attrs
 import numpy as np
@@ -21,7 +20,7 @@ class Dependencies:
     words: tuple[str, ...]
     heads: tuple[int, ...]
 
-    def _repr_svg_(self) -> Any:
+    def _repr_svg_(self) -> str:
         from semichart.pictures import arcs
 
         return arcs(self.words, self.heads)

@@ -153,12 +153,18 @@ class ArcFactored(DependencyModel):
             return super().predict(data, decode)
         # Arc posteriors are the counts of `arc`, so the kernels of the other queries serve.
         records = self.records(data)
-        super().score(records, "viterbi")  # names the sentences that have no tree
         sentences = [sentence for sentence, _ in records]
-        corpus = self.corpus(sentences, constrained=self.constrained)
+        try:
+            corpus = self.corpus(sentences, constrained=self.constrained)
+        except InputError:
+            super().predict(records)  # fails in the same way, but names the line
+            raise
         gains = self.engine.expected_counts(corpus).given["arc"]
         gains[np.concatenate([[], *corpus.unpack("arc")], axis=None) == -np.inf] = -np.inf
-        return self.decode_all(sentences, self.engine.best(corpus.with_given(arc=gains)))
+        trees = self.decode_all(sentences, self.engine.best(corpus.with_given(arc=gains)))
+        if failed := [each for each, tree in zip(records, trees, strict=True) if tree is None]:
+            super().predict(failed)  # for its warnings
+        return trees
 
     def _log_totals(self, records: Sequence[Record[Sentence]]) -> list[float]:
         """Return what turns each sentence's scores into log probabilities, when subtracted."""

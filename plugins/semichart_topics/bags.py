@@ -58,6 +58,8 @@ class Bags:
             message = f"a count must be a whole number from 0 to {_MOST_REPEATS}"
             raise InputError(f"{message}; give raw counts, not weights", records[doc].where)
         spellings = Vocabulary(itertools.chain.from_iterable(bags))
+        for word in (word for word in spellings if not isinstance(word, str)):
+            raise InputError(f"a word must be a string, not {word!r}; or give a matrix of counts")
         words = spellings.encode(itertools.chain.from_iterable(bags))
         return cls.of((len(bags), len(spellings)), docs, words, counts), spellings
 

@@ -63,7 +63,7 @@ class CollapsedGibbs:
             return problem.heldout_likelihood(means(state)) if problem.heldout else None
 
         if training.init is None:
-            first = training.rng.integers(topics, size=len(layout.words))
+            first: Array = training.rng.integers(topics, size=len(layout.words))
         else:
             first = self.bags.draw_topics(problem.engine, training.rng)
         start = sampler.assign(layout, first, topics)._asdict() | blank_sums()

@@ -48,7 +48,8 @@ class DocumentModel(Model):
     def _column_names(self, source: Source | None) -> ColumnNames:
         names: ColumnNames = self.notes.get("columns")
         if isinstance(self.vocabulary, str):
-            names = reading.read_column_names(Source(self.vocabulary, source and source.encoding))
+            encoding = source.encoding if source else None
+            names = reading.read_column_names(Source(self.vocabulary, encoding))
         elif self.vocabulary is not None:
             names = list(map(str, self.vocabulary))
         elif source and (beside := reading.vocabulary_beside(source)):

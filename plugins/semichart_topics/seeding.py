@@ -16,14 +16,14 @@ def clustered_topics(documents: Collection, count: int, rng: np.random.Generator
     chosen = rng.permutation(np.flatnonzero(documents.lengths))[:_MOST_DOCUMENTS]
     bags = documents.only(chosen)
     rarity = np.log((len(chosen) + 1) / np.bincount(bags.words)[bags.words])
-    weights = np.sqrt(bags.counts) * rarity
+    weights: Floats = np.sqrt(bags.counts) * rarity
     weights /= np.sqrt(np.bincount(bags.docs, weights**2))[bags.docs]
     vectors = csr_array((weights, (bags.docs, bags.words)), shape=bags.shape)
     centres = vectors[chosen[:count]].toarray().T
     for _ in range(_ROUNDS):
         cells = bags.words * count + (vectors @ centres).argmax(axis=1)[bags.docs]
         centres = np.bincount(cells, weights, bags.shape[1] * count).reshape(-1, count)
-        centres /= np.maximum(np.linalg.norm(centres, axis=0), 1e-9)
+        centres = centres / np.maximum(np.linalg.norm(centres, axis=0), 1e-9)
     counts = np.bincount(cells, bags.counts, bags.shape[1] * count).reshape(-1, count)
     background = documents.frequencies[:, None] / documents.lengths.sum()
     topics = counts / np.maximum(counts.sum(axis=0), 1) + background

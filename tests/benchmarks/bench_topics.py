@@ -3,6 +3,7 @@
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -55,11 +56,14 @@ def bench_plsa():
     # The same tables and corpus as in training, but without the time that it takes to make them.
     weights = start.weights | {"topic": np.asfortranarray(start.weights["topic"])}
     problem = sc.Problem(sc.Engine(start.program, weights), start._encode(records).corpus())
-    ours, theirs = alternate(
-        lambda: sc.EM().fit(problem, sc.Training(iterations=10)),
-        lambda: nmf(matrix, 10, init="random"),
+    jobs = (
+        lambda iterations: sc.EM().fit(problem, sc.Training(iterations=iterations)),
+        lambda iterations: nmf(matrix, iterations, init="random"),
     )
-    yield speed_row("plsa: an iteration", ours / 10, "scikit-learn", theirs / 10)
+    # The difference between a long run and a short one leaves out each side's fixed costs.
+    times = alternate(*(partial(job, iterations) for job in jobs for iterations in (21, 1)))
+    ours, theirs = np.subtract(times[::2], times[1::2]) / 20
+    yield speed_row("plsa: an iteration", ours, "scikit-learn", theirs)
     model, ours = timed(lambda: sc.train("plsa", records, topics=TOPICS, iterations=100))
     (left, right), theirs = timed(lambda: nmf(matrix, 100))
     yield speed_row("plsa: start and 100 iterations", ours, "scikit-learn", theirs)

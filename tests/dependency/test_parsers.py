@@ -87,10 +87,11 @@ def test_lists_samples_and_scores_are_one_distribution(parser):
 
 
 @SHOW_WARNINGS
-def test_known_heads_bind_only_when_asked(parser, cli):
+@pytest.mark.parametrize("decoder", ["viterbi", "mbr"])
+def test_known_heads_bind_only_when_asked(decoder, parser, cli):
     text = conllu("the/DET/0 ferry/NOUN/_ leaves/VERB/_", CROSSING, "waves/NOUN/_ break/VERB/_")
     assert heads_in(cli("predict", parser, stdin=text).out)[0] == ["2", "3", "0"]
-    printed = cli("predict", parser, "--constrained", stdin=text)
+    printed = cli("predict", parser, "--constrained", "--decode", decoder, stdin=text)
     first, second, third = heads_in(printed.out)
     assert (first[0], second, third) == ("0", ["_"] * 5, ["2", "0"])
     assert "<stdin>:5: its constraints leave no derivation" in printed.err
@@ -157,6 +158,8 @@ def test_bad_trees_are_refused(sentence, message, cli, tmp_path):
 
 def test_untagged_input_is_refused_by_a_model_that_needs_tags(parser, cli):
     assert "<stdin>:1: the sentence has no UPOS" in cli("predict", parser, stdin="go", status=1).err
+    with pytest.raises(sc.InputError, match="example 1: the sentence has no UPOS"):
+        sc.load(parser).predict([["go"]], "mbr")
     untagged = sc.train("dependency", source("waves/_/2 break/_/0"))
     assert untagged.predict([["waves", "break"]])[0].heads == (2, 0)
 

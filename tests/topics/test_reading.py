@@ -90,6 +90,11 @@ def test_ids_and_vocabulary_must_match(tmp_path):
         documents("1 0:1\n", vocabulary=str(tmp_path / "gappy"))
 
 
+def test_pairs_of_id_and_count_are_not_taken_for_words():
+    with pytest.raises(sc.InputError, match="a word must be a string"):
+        topics_from([[(0, 2), (1, 1)]])
+
+
 @pytest.mark.parametrize("value", [0.5, -1, np.nan, np.inf])
 def test_a_matrix_must_hold_counts(value):
     with pytest.raises(sc.InputError, match="row 1: a count"):
