@@ -74,10 +74,10 @@ class Lexicon(NamedTuple):
         rates = np.array([0.01, 1.0])
         return cls(direct, inverse, np.zeros(direct.shape[0]), shifts / shifts.sum(), rates)
 
-    def log_places(self, length: int) -> Floats:
+    def log_places(self, length: int, ratio: float) -> Floats:
         """Return [k, j]: the log probability that source word k comes from target position j."""
         positions = np.arange(length)
-        moved = _shifts(positions[:, None], positions, self.rates[1])
+        moved = _shifts(positions[:, None], positions, ratio)
         # The outermost entries are spread over the longer shifts, each half as likely as the last.
         halvings = np.maximum(np.abs(moved) - MOST_SHIFT + 1, 0)
         shares = (1 - self.rates[0]) * self.shifts[_entries(moved)]

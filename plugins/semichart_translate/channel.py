@@ -3,7 +3,7 @@
 import numpy as np
 
 from semichart.arrays import Floats, Ints, log
-from semichart_translate.bitext import Lexicon
+from semichart_translate.bitext import MOST_SHIFT, Lexicon
 from semichart_translate.ibm2 import Channel, language_ceilings
 from semichart_translate.menu import Menu, word_choices
 from semichart_translate.tables import Tables
@@ -14,7 +14,9 @@ _MOST_LOOK_UPS = 5_000_000
 def realistic_channel(tables: Tables, menu: Menu, number: int) -> Channel:
     """Guess that each word to come gets its probability with no history."""
     phrases, positions = word_choices(menu.of_sentence(number))
-    return _channel(tables.lexicon, menu, number, positions, menu.choices.estimates[phrases])
+    # A translation that falls far behind cannot catch up, but looks good for a long time.
+    worth = menu.choices.estimates[phrases]
+    return _channel(tables.lexicon, menu, number, positions, worth, MOST_SHIFT)
 
 
 def optimistic_channel(tables: Tables, menu: Menu, number: int) -> Channel:
@@ -28,14 +30,17 @@ def optimistic_channel(tables: Tables, menu: Menu, number: int) -> Channel:
     # A word that two source words can share may have been paid for by the other.
     ceilings[uses > 1] = 0.0
     worth = menu.choices.scores[phrases] + ceilings[places]
-    return _channel(tables.lexicon, menu, number, positions, worth)
+    return _channel(tables.lexicon, menu, number, positions, worth, np.inf)
 
 
-def _channel(lexicon: Lexicon, menu: Menu, number: int, owners: Ints, worth: Floats) -> Channel:
+def _channel(
+    lexicon: Lexicon, menu: Menu, number: int, owners: Ints, worth: Floats, lag: float
+) -> Channel:
     source = menu.text.select(np.array([number])).ids
-    (null_rate, ratio), size = lexicon.rates, len(source)
+    # The searches never give more target words than source words, so none are expected.
+    null_rate, ratio, size = lexicon.rates[0], max(lexicon.rates[1], 1.0), len(source)
     null = log(null_rate * np.where(source < 0, 0.0, lexicon.unlinked[source]))
-    positions, place = np.arange(size), lexicon.log_places(size)
+    positions, place = np.arange(size), lexicon.log_places(size, ratio)
     means = ratio * np.arange(size + 1)  # of a Poisson distribution
     length = size * log(means) - means - np.log(positions + 1).sum()
     best = np.full(size, -np.inf)
@@ -44,4 +49,5 @@ def _channel(lexicon: Lexicon, menu: Menu, number: int, owners: Ints, worth: Flo
     onwards = np.maximum.accumulate(place.T[::-1])[::-1][np.append(0, positions)]
     hope = np.zeros((size + 1, size + 1))
     hope[:, :-1] = np.maximum(onwards + best, null)[:, ::-1].cumsum(axis=1)[:, ::-1]
-    return Channel(menu.phrases.ids.astype(np.int64), null, place, length, hope)
+    shortest = (np.arange(size + 1) / ratio - lag).clip(min=0).astype(np.int64)
+    return Channel(menu.phrases.ids.astype(np.int64), null, place, length, shortest, hope)

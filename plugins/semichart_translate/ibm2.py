@@ -27,6 +27,7 @@ class Channel(NamedTuple):
     null: Floats  # [k]: that the null word gives source word k
     place: Floats  # [k, j]: that source word k comes from target position j
     length: Floats  # [l]: of the source's length, given l target words
+    shortest: Ints  # [n]: the fewest target words that are tried for n source words
     hope: Floats  # [l, k]: a guess at what the source words from k on add, after l target words
 
 
@@ -41,6 +42,8 @@ def _outlook(channel: Channel, gap: int, mask: int, length: int) -> float:
                 left - 1,
             )
         gap, mask = gap + 1, mask >> 1
+    if length < channel.shortest[len(channel.null) - left]:
+        return -np.inf
     # The probability of the source's length has a single peak.
     while left and channel.length[length + 1] > channel.length[length]:
         length, left = length + 1, left - 1

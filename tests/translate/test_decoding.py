@@ -57,6 +57,12 @@ def test_the_limit_on_length_shifts_no_line(model, decoder):
     assert found[1:] == [None, "a dog"]
 
 
+def test_ibm2_keeps_up_with_a_long_sentence_when_targets_are_longer():
+    lines = ["talossa ||| in the house ||| 0-2", "on koira ||| there is a dog ||| 0-1 1-3"]
+    model = trained([*lines, "no koira ||| the dog ||| 1-1"], decoder="ibm2-stack")
+    assert len(model.predict(["no koira on talossa " * 50])[0]) >= 190
+
+
 def test_a_star_gives_way_to_stacks(model, monkeypatch):
     monkeypatch.setattr(decoders, "MOST_QUEUED", 10)
     model.decoder = "ibm2-astar"
