@@ -46,6 +46,8 @@ goal += at[m; i]
 # Short jumps have a weight each. Longer ones share one, in ever wider buckets.
 _EDGES = np.array([-(2**31), -23, -11, -7, *range(-4, 7), 9, 13, 25, 2**31])
 BUCKETS = len(_EDGES) - 1
+# Pseudo-jumps in each bucket. Without them, a small corpus talks itself out of all reordering.
+_JUMP_PRIOR = 300.0
 NULL_SHARE = 0.08
 NULL_RATES = ("source null rate", "target null rate")
 
@@ -60,8 +62,7 @@ def first_jumps() -> Floats:
 def refitted_jumps(tally: Floats) -> Floats:
     """Return the buckets' weights after one step of iterative scaling on `Posteriors.jumps`."""
     taken, chances = tally
-    # One pseudo-jump a bucket keeps every jump possible, whatever lengths training saw.
-    weights: Floats = (taken + 1) / (chances + 1 / first_jumps())
+    weights: Floats = (taken + _JUMP_PRIOR) / (chances + _JUMP_PRIOR / first_jumps())
     return weights
 
 

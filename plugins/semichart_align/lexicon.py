@@ -16,7 +16,7 @@ from semichart.arrays import Array, Floats, Ints, offsets
 from semichart_align import kernels
 from semichart_align.base import Side
 
-_BACKOFF = 15.0  # counts that each row borrows from the next coarser level
+_BACKOFF = 10.0  # counts that each row borrows from the next coarser level
 _ALIKE = 1.0  # counts for a pair that is spelt the same in both languages
 
 

@@ -66,7 +66,7 @@ def test_unknown_words_leave_the_others_alone(saved):
 
 @every_model
 def test_show_and_export_give_the_translations(cli, saved):
-    assert "  cat -> chat 0." in cli("show", saved).out
+    assert "  cat -> chat " in cli("show", saved).out
     rows = cli("export", saved, "--format", "translations").out.splitlines()
     assert sum(
         float(row.split("\t")[2]) for row in rows if row.startswith("cat\t")

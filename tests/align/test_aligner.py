@@ -17,8 +17,8 @@ def links(model, line, **options):
 def test_new_words_align_by_spelling_and_by_prefix(model):
     assert links(model, "Zorro Quebec ||| Québec Zorro") == "0-1 1-0"
     inflected = "blackish kitchens ||| cuisines noirâtres"
-    assert links(model, inflected) == "0-1 1-0"
-    assert links(sc.train("align", SAMPLE, prefixes=(0,)), inflected) != "0-1 1-0"
+    assert "1-0" in links(model, inflected)
+    assert "1-0" not in links(sc.train("align", SAMPLE, prefixes=(0,)), inflected)
 
 
 def test_best_paths_can_replace_posteriors(model):

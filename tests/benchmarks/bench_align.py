@@ -68,9 +68,7 @@ def bench_fast_align():
         theirs = aer(symmetrised(path, "intersect"))
     job = "align, hansards, both directions"
     yield speed_row(f"{job}, whole process", ours.cpu, "fast_align", forward.cpu + reverse.cpu)
-    yield Row(
-        f"{job}, memory", f"{ours.megabytes:.0f} MB", f"fast_align {forward.megabytes:.0f} MB"
-    )
+    yield Row(f"{job}, memory", f"{ours.megabytes:.0f} MB")
     yield Row(f"{job}, AER", aer(ours.output), f"fast_align, intersected, {theirs}")
 
 
