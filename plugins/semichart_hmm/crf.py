@@ -14,6 +14,8 @@ from semichart_hmm.annotation import column_index, lengths_of
 from semichart_hmm.labeller import FREE, Labeller
 from semichart_hmm.templates import FeatureFunction
 
+_L2 = 0.3
+_MARGIN = 20.0
 _COMMON = 50  # A feature seen this often gets a weight for every label, seen with it or not.
 _MOST_SLIPS = 0.01  # the share of chunks that may begin with I- in data that is meant as BIO
 _BYTES_PER_WEIGHT = 200  # L-BFGS remembers many vectors
@@ -102,7 +104,10 @@ class CRF(Labeller):
             raise sc.InputError("a crf trains in memory; leave out --shard-size")
         if not isinstance(training.init, CRF | None):
             raise sc.InputError("a crf can start only from another crf; change --init")
-        estimator = training.choose("lbfgs")
+        if training.estimator == "perceptron":
+            estimator = training.choose("perceptron", margin=_MARGIN)
+        else:
+            estimator = training.choose("lbfgs", l2=_L2)
         records = self._begin(records)
         sentences = [sentence for sentence, _ in records]
         self._name_everything(records, training.init)
