@@ -68,6 +68,10 @@ class AlignmentErrorRate:
         wanted, found = _read(gold), _read(predicted)
         if not any(wanted.possible.values()):
             raise InputError("the file holds no links; give the gold file first", gold.name)
+        if found.pairs - self.skip != wanted.pairs:
+            # Blank lines at the end of the gold file then stand for no pair.
+            last = max(number for number, links in wanted.possible.items() if links)
+            wanted = wanted._replace(pairs=last + 1)
         if found.pairs - self.skip < wanted.pairs and not found.is_numbered:
             counts = f"{max(found.pairs - self.skip, 0)} pairs, but {gold.name} has {wanted.pairs}"
             raise InputError(f"it has {counts}; align every gold pair", predicted.name)

@@ -41,4 +41,5 @@ class Layout:
 
     def normalised(self, masses: Floats) -> Floats:
         """Scale each row to sum to one."""
-        return masses / np.repeat(np.add.reduceat(masses, self._rows), self._widths)
+        totals: Floats = np.add.reduceat(masses, self._rows)
+        return masses / np.repeat(totals, self._widths)

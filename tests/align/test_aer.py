@@ -25,6 +25,11 @@ def test_gold_may_cover_a_part_of_the_corpus():
     assert aer(PHARAOH, "5-5\n" + PREDICTED, skip=1)["aer"] == 37.5
 
 
+def test_stray_blank_lines_after_the_gold_links_are_not_pairs():
+    assert aer(PHARAOH + "\n", PREDICTED)["aer"] == 37.5
+    assert aer(PHARAOH + "\n", PREDICTED + "0-0\n")["links"] == 6
+
+
 def test_predictions_may_be_numbered_too():
     assert aer(PHARAOH, "1 1 1\n")["aer"] == 50
 
