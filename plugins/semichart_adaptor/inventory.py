@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import attrs
 
-from semichart import InputError, tokens, warn
+from semichart import InputError, Source, tokens, warn
 from semichart_adaptor import notation
 from semichart_adaptor.grammar import LABEL_MARK
 from semichart_adaptor.vowels import guess_vowels
@@ -72,17 +72,19 @@ def _listed(text: str, units: str) -> list[str]:
 
 
 def applied(
-    name: str,
+    source: Source,
     examples: Iterable[Sequence[str]],
     units: str | None,
     vowels: str | None,
     classes: Sequence[str],
 ) -> tuple[notation.Written, Spelling, list[str]]:
     """Return the grammar's plain rules, how lines are spelt for it, and the vowels it uses."""
-    source = notation.find(name)
     if not notation.is_template(source):
         if vowels is not None or classes:
-            warn("--vowels and --classes have no effect: this grammar lists its terminals", name)
+            warn(
+                "--vowels and --classes have no effect: this grammar lists its terminals",
+                source.name,
+            )
         return notation.read_plain(source), Spelling(units or "characters", False), []
     template = notation.Template.read(source)
     spelling = Spelling(units or template.units or "characters", template.labelled)

@@ -11,7 +11,7 @@ import numpy as np
 
 import semichart as sc
 from semichart.arrays import Array, offsets
-from semichart_adaptor import listing, trees
+from semichart_adaptor import listing, notation, trees
 from semichart_adaptor.approximation import Approximation
 from semichart_adaptor.grammar import Grammar, runs
 from semichart_adaptor.inventory import Spelling, applied
@@ -69,6 +69,11 @@ class AdaptorGrammar(sc.ChartModel):
     estimators: ClassVar[tuple[str, ...]] = ("mcmc", "particle-filter")
     examples = ("the dog", "the cat", "a dog", "see the dog", "see a cat", "cat", "dog")
     example_options: ClassVar[dict[str, Any]] = {"grammar": "colloc", "iterations": 3, "chains": 2}
+
+    def read_training(self, sources: Sequence[sc.Source]) -> Iterator[sc.Record[Any]]:
+        # `--encoding` arrives with the data, and holds for the grammar's file too.
+        vars(self)["_encoding"] = next((source.encoding for source in sources), None)
+        return self.read(sources)
 
     def fit(self, records: Records, training: sc.Training) -> None:
         """Sample, and keep the likeliest final state. The votes serve `training_predictions`."""
@@ -141,9 +146,8 @@ class AdaptorGrammar(sc.ChartModel):
 
     def _read_grammar(self, examples: Sequence[Sequence[str]]) -> tuple[Grammar, Array, Array]:
         """Return the grammar, and each symbol's first discount and concentration."""
-        written, spelling, vowels = applied(
-            self.grammar, examples, self.units, self.vowels, self.classes
-        )
+        source = notation.find(self.grammar, vars(self).get("_encoding"))
+        written, spelling, vowels = applied(source, examples, self.units, self.vowels, self.classes)
         scaled = (each._replace(prior=each.prior * self.rule_prior) for each in written.productions)
         grammar = Grammar.numbered(scaled, written.adapted)
         segments = written.segments or ["Word"] * ("Word" in grammar.symbols)

@@ -39,7 +39,7 @@ class Written(NamedTuple):
     helpers: list[str]  # symbols that the notation made up, which trees leave out
 
 
-def find(name: str) -> Source:
+def find(name: str, encoding: str | None) -> Source:
     """Return the grammar file with this path, or the bundled grammar with this name."""
     path = (
         name
@@ -49,7 +49,7 @@ def find(name: str) -> Source:
     if path is None:
         message = "there is no such file or bundled grammar; `semichart plugins` lists the latter"
         raise InputError(message, name)
-    return Source(path)
+    return Source(path, encoding if path == name else None)
 
 
 def is_template(source: Source) -> bool:
@@ -126,7 +126,8 @@ class Template:
                 if inherited or template != cls(source.name) or depth > _MOST_NESTING:
                     raise InputError("%extends must come first, once, and form no circle", where)
                 beside = (source.path or Path()).parent / words[1]
-                base = cls.read(find(str(beside) if beside.is_file() else words[1]), depth + 1)
+                name = str(beside) if beside.is_file() else words[1]
+                base = cls.read(find(name, source.encoding), depth + 1)
                 template, inherited = attrs.evolve(base, name=source.name, rules=[]), base.rules
             elif words and words[0].startswith("%"):
                 template._direct(words[0], words[1:], where)

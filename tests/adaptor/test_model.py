@@ -118,6 +118,13 @@ def test_a_sampler_can_be_sent_to_another_process():
     assert pickle.loads(pickle.dumps(sampler)).derivable().all()
 
 
+def test_the_encoding_holds_for_the_grammar_too(tmp_path):
+    (tmp_path / "g.lt").write_text("Word --> é\n", encoding="latin-1")
+    (tmp_path / "text").write_text("é\n", encoding="latin-1")
+    options = {"grammar": tmp_path / "g.lt", "encoding": "latin-1", **QUICK}
+    assert sc.train("adaptor", tmp_path / "text", **options).predict(["é"]) == [["é"]]
+
+
 def test_a_plain_pcfg_counts_types_or_tokens(tmp_path):
     grammar = tmp_path / "plain.lt"
     grammar.write_text("1 1 S --> ab c\n1 1 S --> c\n")

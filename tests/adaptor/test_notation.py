@@ -1,6 +1,6 @@
 import pytest
 
-from semichart import InputError, SemichartWarning
+from semichart import InputError, SemichartWarning, Source
 from semichart_adaptor.grammar import Grammar
 from semichart_adaptor.inventory import applied
 from semichart_adaptor.vowels import guess_vowels
@@ -10,7 +10,7 @@ from semichart_adaptor.vowels import guess_vowels
 def read(tmp_path):
     def run(text, name="g.ag", data=(["bad", "cab"],), vowels=None, classes=()):
         (tmp_path / name).write_text(text, encoding="utf-8")
-        written = applied(str(tmp_path / name), data, None, vowels, classes)[0]
+        written = applied(Source(tmp_path / name), data, None, vowels, classes)[0]
         Grammar.numbered(written.productions, written.adapted)
         return written
 
