@@ -35,7 +35,7 @@ class Candidates:
         held = [[columns.setdefault(p, len(columns)) for p in each] for each in self._phrases]
         uses = np.array([np.bincount(each, minlength=len(columns)) for each in held], np.float64)
         uses -= uses[0]
-        varies = uses.any(axis=0)
+        varies = np.count_nonzero(uses, axis=0) > 0
         described = [
             list(self._describer.features(phrase))
             for phrase, differs in zip(columns, varies, strict=True)

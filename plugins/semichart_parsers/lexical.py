@@ -20,7 +20,7 @@ from semichart_parsers.parser import PrunedParser, spelt
 from semichart_parsers.skeleton import NOTHING, START
 from semichart_pcfg import HeadRules, TreeTransform, original_label
 
-# One use of a rule. A missing head or modifier has the tag NOTHING; it and unknown ones, word 0.
+# One use of a rule. A missing head or modifier has the tag NOTHING; an unknown one, the word 0.
 _COLUMNS = ("rule", "tag", "word", "mod_tag", "mod_word")
 # What each outcome is conditioned on, from the least specific context to the most. A `relation`
 # is a rule in the treebank's own labels, with the side of its head.
@@ -133,13 +133,14 @@ class LexicalPCFG(PrunedParser):
         """
         from semichart_parsers.listing import list_headed_edges
 
+        kept = EMPTY
+
         def fill(rows: Ints, least: float) -> int:
             nonlocal kept
             kept = forest.keep(np.exp(posteriors) > least)
             sides = self._sides[kept.rule] & (kept.rule != COPY)
             return list_headed_edges(np.column_stack(kept), sides, rows)
 
-        kept = EMPTY
         headed = listed(fill, threshold)
         order = np.argsort(headed.parent, kind="stable")
         return EMPTY if headed is EMPTY else kept, Forest(*(each[order] for each in headed))

@@ -53,16 +53,18 @@ class Lists:
                 self.brackets["base"] += scorer.compare(gold, first)
                 self.brackets["oracle"] += scorer.compare(gold, closest)
 
-    def f1(self) -> dict[str, float]:
-        return {
-            name: 200 * each["matched"] / max(each["gold"] + each["predicted"], 1)
+    def figures(self) -> dict[str, float]:
+        return {"trees with no parse": self.brackets["base"]["failed"]} | {
+            f"{name} F1": 200 * each["matched"] / max(each["gold"] + each["predicted"], 1)
             for name, each in self.brackets.items()
         }
 
     def matrix(self, width: int) -> sparse.csr_array:
-        for each in self.matrices:
-            each.resize((each.shape[0], width))
-        return sparse.csr_array(sparse.vstack(self.matrices, format="csr"))
+        widened = [
+            sparse.csr_array((each.data, each.indices, each.indptr), (each.shape[0], width))
+            for each in self.matrices
+        ]
+        return sparse.csr_array(sparse.vstack(widened, format="csr"))
 
     def contest(self, matrix: sparse.csr_array) -> tuple[sc.Corpus, sc.Rivals]:
         """Return the candidates that are closest to the gold tree, and all of them.
@@ -102,7 +104,7 @@ class Reranker(LatentPCFG):
         lists = Lists(heads, names.add)
         with overridden(training, estimator=None, estimator_options={}, iterations=None):
             self._cross_validate(trees, lists, training)
-        self.notes |= {"heads": heads.lines, "cross-validation": lists.f1()}
+        self.notes |= {"heads": heads.lines, "cross-validation": lists.figures()}
         self.rank(lists, names, cleaned(training.heldout), estimator, training)
 
     def _cross_validate(self, trees: list[Tree], lists: Lists, training: sc.Training) -> None:
@@ -187,8 +189,8 @@ class Reranker(LatentPCFG):
 
     def show(self, top: int = 10) -> Iterator[str]:
         """Yield the scores of the training lists, and the heaviest features of each class."""
-        for name, f1 in self.notes["cross-validation"].items():
-            yield f"{name} F1 in cross-validation: {f1:.2f}"
+        for name, figure in self.notes["cross-validation"].items():
+            yield f"{name} in cross-validation: {round(figure, 2)}"
         weights, names = sc.values_of(self.weights["features"]), self.vocabularies["Feature"]
         by_class: dict[str, list[int]] = {}
         for at in np.argsort(-np.abs(weights), kind="stable").tolist():

@@ -64,15 +64,17 @@ class Inventory:
         self.left = np.concatenate([skeleton.left, none])
         self.right = np.concatenate([skeleton.right, none])
         self.entry_counts = lexicon.counts.values * np.where(lexicon.is_class, _CLASS_SHARE, 1)
-        self.counts = np.concatenate(
-            [skeleton.counts.values * ~skeleton.is_leaf, self.entry_counts]
-        )
+        self.counts = np.append(skeleton.counts.values * ~skeleton.is_leaf, self.entry_counts)
         self.totals = np.bincount(self.parent, self.counts, len(skeleton.symbols))
         tags = np.bincount(lexicon.tag, self.entry_counts)
         self._entry_shares = self.entry_counts / tags[lexicon.tag]
 
     def example(self, forest: Forest, reading: Reading) -> dict[str, Array]:
-        """Return an example of `LATENT`. The entry of a word's class is scaled to fit the word."""
+        """Return an example of `LATENT`.
+
+        A leaf's entry, which may be its word's class, decides only how the tag's states compare.
+        The edge's weight scales it to the lexicon's P(word | tag).
+        """
         kind, weight = forest.rule.copy(), np.ones(len(forest.rule))
         leaves = np.flatnonzero(forest.left == UNIT)
         place = forest.start[leaves], self.skeleton.parent[kind[leaves]]
@@ -91,9 +93,8 @@ class Inventory:
         width = int(a.max()) + 1
         shape = len(self.parent), width, width, width
         # This is the order in which the engine reads the table, so it never has to sort it.
-        codes, places = np.unique(
-            np.ravel_multi_index((rules, c, b, a), shape), return_inverse=True
-        )
+        codes = np.ravel_multi_index((rules, c, b, a), shape)
+        codes, places = np.unique(codes, return_inverse=True)
         rules, c, b, a = np.unravel_index(codes, shape)
         table = sc.Sparse(
             (len(self.totals), width, *shape[:3]),
@@ -118,7 +119,8 @@ class Grammar:
         return np.asarray(totals, dtype=np.float64).reshape(self._shape)
 
     def normalised(self, masses: Floats) -> Floats:
-        return masses / self._by_state(masses).ravel()[self.state]
+        probabilities: Floats = masses / self._by_state(masses).ravel()[self.state]
+        return probabilities
 
     def weights(self) -> sc.Weights:
         return {"rule": self.counts.with_values(self.normalised(self.counts.values))}

@@ -69,7 +69,7 @@ def test_the_reranker_corrects_its_base_parser(estimator):
     options = {"cycles": 1, "merge": 1.0, "grammars": 1, "folds": 2, "estimator": estimator}
     model = sc.train("reranker", trees * 20, heldout=trees, **options)
     scores = model.notes["cross-validation"]
-    assert scores["base"] < scores["oracle"] == 100
+    assert scores["base F1"] < scores["oracle F1"] == 100
     assert model.predict(trees) == trees
     assert model.history[-1]["heldout"]
     model.candidates = 1
