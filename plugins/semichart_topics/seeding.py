@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from semichart.arrays import Floats
+from semichart.arrays import Array, Floats
 from semichart_topics.collection import Collection
 
 _ROUNDS = 10
@@ -19,9 +19,9 @@ def clustered_topics(documents: Collection, count: int, rng: np.random.Generator
     weights: Floats = np.sqrt(bags.counts) * rarity
     weights /= np.sqrt(np.bincount(bags.docs, weights**2))[bags.docs]
     vectors = csr_array((weights, (bags.docs, bags.words)), shape=bags.shape)
-    centres = vectors[chosen[:count]].toarray().T
+    centres: Array = vectors[chosen[:count]].toarray().T
     for _ in range(_ROUNDS):
-        cells = bags.words * count + (vectors @ centres).argmax(axis=1)[bags.docs]
+        cells = bags.words * count + np.argmax(vectors @ centres, axis=1)[bags.docs]
         centres = np.bincount(cells, weights, bags.shape[1] * count).reshape(-1, count)
         centres = centres / np.maximum(np.linalg.norm(centres, axis=0), 1e-9)
     counts = np.bincount(cells, bags.counts, bags.shape[1] * count).reshape(-1, count)
