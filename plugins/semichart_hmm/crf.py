@@ -15,9 +15,11 @@ from semichart_hmm.labeller import FREE, Labeller
 from semichart_hmm.templates import FeatureFunction
 
 _L2 = 0.3
+_MIN_GAIN = 1e-4
 _MARGIN = 20.0
 _COMMON = 50  # A feature seen this often gets a weight for every label, seen with it or not.
 _MOST_SLIPS = 0.01  # the share of chunks that may begin with I- in data that is meant as BIO
+_TOKENS_AT_ONCE = 2**15
 _BYTES_PER_WEIGHT = 200  # L-BFGS remembers many vectors
 _BYTES_PER_SCORE = 32
 
@@ -107,7 +109,7 @@ class CRF(Labeller):
         if training.estimator == "perceptron":
             estimator = training.choose("perceptron", margin=_MARGIN)
         else:
-            estimator = training.choose("lbfgs", l2=_L2)
+            estimator = training.choose("lbfgs", l2=_L2, min_gain=_MIN_GAIN)
         records = self._begin(records)
         sentences = [sentence for sentence, _ in records]
         self._name_everything(records, training.init)
@@ -203,9 +205,14 @@ class CRF(Labeller):
         what = f"training a crf of {shape[0]:,} features and {shape[1]:,} labels"
         sc.require_memory(shape[0] * shape[1], what, "use fewer columns or labels")
         present = np.zeros((shape[0], shape[1] + 1), dtype=bool)
-        present[matrix.ids, np.repeat(labels, np.diff(matrix.starts))] = True
-        present = present[:, :FREE]
-        present[np.bincount(matrix.ids, minlength=shape[0]) >= max(_COMMON, shape[1])] = True
+        counts, sizes = np.zeros(shape[0], np.int64), np.diff(matrix.starts)
+        for first in range(0, len(labels), _TOKENS_AT_ONCE):
+            part = slice(first, first + _TOKENS_AT_ONCE)
+            ids = matrix.ids[matrix.starts[first] :][: sizes[part].sum()]
+            present[ids, np.repeat(labels[part], sizes[part])] = True
+            counts += np.bincount(ids, minlength=shape[0])
+        present = present[:, :FREE]  # Unlabelled tokens marked the spare column.
+        present[counts >= max(_COMMON, shape[1])] = True
         if init:
             present[tuple(init._weight.keys.T)] = True
         size = int(np.count_nonzero(present))

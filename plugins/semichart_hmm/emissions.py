@@ -80,7 +80,9 @@ def _class_tree(
     classes, owners = np.array(members, dtype=np.int64).reshape(-1, 2).T
     sizes = np.bincount(classes, minlength=len(names))
     shares = counts / totals[:, None]
-    states = np.stack([np.bincount(classes, each[owners], len(names)) for each in shares.T], axis=1)
+    states = np.zeros((len(names), counts.shape[1]))
+    for state, share in enumerate(shares.T):
+        states[:, state] = np.bincount(classes, share[owners], len(names))
 
     # A class of one word says nothing that the word does not.
     kept = np.flatnonzero((sizes > 1) | (np.arange(len(names)) == 0))

@@ -27,8 +27,8 @@ _SPELLINGS: dict[str, Callable[[str], str]] = {
     "word": str,
     "lower": str.lower,
     "shape": shape,
-    **{f"prefix{n}": lambda word, n=n: word.lower()[:n] for n in range(1, 5)},  # type: ignore[misc]
-    **{f"suffix{n}": lambda word, n=n: word.lower()[-n:] for n in range(1, 6)},  # type: ignore[misc]
+    **{f"prefix{n}": lambda word, n=n: word.lower()[:n] for n in range(1, 5)},
+    **{f"suffix{n}": lambda word, n=n: word.lower()[-n:] for n in range(1, 6)},
 }
 
 
@@ -78,14 +78,15 @@ def _instances(
     least: int,
 ) -> Iterator[tuple[list[str], Ints]]:
     """Yield each template's distinct features, and which of them each token has, or -1."""
-    lengths, views, places = lengths_of(sentences), {}, np.zeros(0, np.int64)
+    lengths, views = lengths_of(sentences), {}
+    places: Ints = np.zeros(0, np.int64)
     wanted = {"word", *(view for template in templates for view, _ in template)}
     for name, (values, ids) in _views(sentences, columns, wanted).items():
         chain, places = padded(ids, lengths, len(values), _REACH)
         # The edge of a sentence is the empty string, which no token is.
         views[name] = np.array([*values, ""], dtype=object), chain
     for template in templates:
-        which = np.zeros(len(places), np.int64)
+        which: Ints = np.zeros(len(places), np.int64)
         for view, offset in template:
             symbols, chain = views[view]
             which = _compact(which * len(symbols) + chain[places + offset])

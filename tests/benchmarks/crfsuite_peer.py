@@ -1,4 +1,4 @@
-"""Train CRFsuite and tag with it: `python -m tests.benchmarks.crfsuite_peer JOB DATA MODEL [tag]`."""
+"""CRFsuite as a process: `python -m tests.benchmarks.crfsuite_peer JOB DATA MODEL [tag]`."""
 
 import sys
 

@@ -174,6 +174,13 @@ def test_held_out_data_is_measured(estimator):
     assert max(curve["heldout"]) < 0
 
 
+def test_a_least_gain_ends_the_run_sooner():
+    runs = sc.Training(), sc.Training()
+    for min_gain, training in zip((0.05, 0.0), runs, strict=True):
+        sc.LBFGS(min_gain=min_gain).fit(choices()[0], training)
+    assert len(runs[0].history[0]["objective"]) < len(runs[1].history[0]["objective"])
+
+
 def test_data_without_annotation_is_refused():
     problem, _ = choices()
     problem.corpus = problem.rivals.corpus

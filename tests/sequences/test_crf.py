@@ -31,7 +31,7 @@ def test_further_columns_decide_the_chunks_of_unseen_words(estimator):
 
 
 def test_input_without_the_columns_is_refused_with_its_line(chunker):
-    with pytest.raises(sc.InputError, match=":1.*reads column 2"):
+    with pytest.raises(sc.InputError, match=r":1.*reads column 2"):
         chunker.predict(["The dog barks"])
     assert sc.train("crf", CHUNKED, columns=["none"]).predict(["The dog barks"])[0][0] == "B-NP"
 

@@ -100,6 +100,10 @@ def test_unseen_words_are_tagged_by_their_spelling(tagger):
     assert np.isfinite(tagger.score(["<unk> f(x) 1/2 ||| <s> 猫 <unknown:>"])).all()
 
 
+def test_unseen_words_are_possible_though_no_training_word_was_rare():
+    assert np.isfinite(sc.train("hmm", ["a/X b/Y"] * 50).score(["a c"])).all()
+
+
 def test_endings_are_learnt_in_any_script():
     stems = ["пут", "гул", "чит", "дел", "кид", "мот"]
     model = sc.train("hmm", [f"{s}{end}" for s in stems for end in ("ать/V", "ость/N")])
@@ -168,6 +172,13 @@ def test_a_dictionary_limits_each_word_to_its_tags(content, tmp_path):
     model = sc.train("hmm", TEXT, dictionary=tmp_path / "tags")
     assert model.predict(TEXT[:2]) == [["D", "N", "V"]] * 2
     assert model.weights["emit"][0, model.vocabularies["Word"].get("dog")] == 0
+
+
+def test_a_dictionary_is_in_the_encoding_of_the_data(tmp_path):
+    for name, text in (("tags", "café N\n"), ("text", "un café\n")):
+        (tmp_path / name).write_text(text, encoding="latin-1")
+    model = sc.train("hmm", tmp_path / "text", dictionary=tmp_path / "tags", encoding="latin-1")
+    assert list(model.labels) == ["N"]
 
 
 def test_conditional_training_raises_the_share_of_the_gold_tags():

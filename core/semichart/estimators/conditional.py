@@ -53,6 +53,8 @@ class Likelihood:
             self._side(nearby, gold=True)[1], counts, rtol=1e-11, atol=1e-11
         ):
             self._linear = total - float(counts @ start), counts
+            # The gold corpora are needed no more, and are as large as the rivals.
+            self._blocks = [attrs.evolve(block, gold=block.rivals) for block in self._blocks]
         return log_weights, counts
 
     def _side(self, point: Floats, *, gold: bool) -> tuple[float, Floats, Floats]:
@@ -93,6 +95,9 @@ class LBFGS:
     """Conditional likelihood of the annotation, whole or partial, with an L2 penalty."""
 
     l2: float = option(0.1, "the penalty is this times the sum of squared weights", least=0)
+    min_gain: float = option(
+        0.0, "also converged when steps gain less than this share of the first objective", least=0
+    )
 
     def fit(self, problem: Problem, training: Training) -> Weights:
         space = Space(problem)
@@ -120,7 +125,7 @@ class LBFGS:
             {"point": point, "value": np.array(value), "slope": slope},
             step,
             early_stopping=False,
-            scale=abs(value),
+            scale=abs(value) * max(1.0, self.min_gain / (training.tolerance or math.inf)),
             heldout=lambda state: measure(state["point"])[0] if measure else None,
         )
         return space.weights(final["point"])

@@ -56,6 +56,17 @@ def _entry(places: Array, values: Floats, entry: Any, stride: Any) -> tuple[Any,
     return places[entry] * stride, values[entry] if len(values) else 1.0
 
 
+@jit(inline="always")
+def _four(places: Array, values: Floats, entry: Any, stride: Any) -> tuple[tuple[Any, float], ...]:
+    """Entries go four at a time, since a loop over a few labels costs most in setting up."""
+    return (
+        _entry(places, values, entry, stride),
+        _entry(places, values, entry + _ONE, stride),
+        _entry(places, values, entry + _TWO, stride),
+        _entry(places, values, entry + _THREE, stride),
+    )
+
+
 @jit(_nrt=False)
 def _is_zero(amounts: Floats, at: int) -> bool:
     label = 0
@@ -70,10 +81,7 @@ def gather_whole(matrix: Matrix, stride: Any, rows: Array, weights: Floats, scor
     for at in range(len(rows)):
         entry, end = starts[rows[at]], starts[rows[at] + 1]
         while entry + _FOUR <= end:
-            a, by_a = _entry(places, values, entry, stride)
-            b, by_b = _entry(places, values, entry + _ONE, stride)
-            c, by_c = _entry(places, values, entry + _TWO, stride)
-            d, by_d = _entry(places, values, entry + _THREE, stride)
+            (a, by_a), (b, by_b), (c, by_c), (d, by_d) = _four(places, values, entry, stride)
             for label in range(width):
                 pair = by_a * weights[a + label] + by_b * weights[b + label]
                 scores[at, label] += pair + by_c * weights[c + label] + by_d * weights[d + label]
@@ -94,10 +102,7 @@ def scatter_whole(
             continue
         entry, end = starts[rows[at]], starts[rows[at] + 1]
         while entry + _FOUR <= end:
-            a, by_a = _entry(places, values, entry, stride)
-            b, by_b = _entry(places, values, entry + _ONE, stride)
-            c, by_c = _entry(places, values, entry + _TWO, stride)
-            d, by_d = _entry(places, values, entry + _THREE, stride)
+            (a, by_a), (b, by_b), (c, by_c), (d, by_d) = _four(places, values, entry, stride)
             for label in range(width):
                 amount = amounts[at, label]
                 totals[a + label] += by_a * amount
