@@ -4,7 +4,6 @@ import os
 import statistics
 import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 from typing import NamedTuple
@@ -44,20 +43,27 @@ def binary(variable):
     return os.environ[variable]
 
 
+# A child's peak memory starts at its parent's, so a small process starts and measures the job.
+_LAUNCHER = """
+import os, sys, time
+start = time.perf_counter()
+quiet = [(os.POSIX_SPAWN_OPEN, 2, os.devnull, os.O_WRONLY, 0)]
+child = os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ, file_actions=quiet)
+_, status, used = os.wait4(child, 0)
+cpu, wall = used.ru_utime + used.ru_stime, time.perf_counter() - start
+print(cpu, wall, used.ru_maxrss / 1024, file=sys.stderr)
+sys.exit(os.waitstatus_to_exitcode(status))
+"""
+
+
 def process(*command, stdin=None):
     """Run a whole process, and return its cost and standard output."""
-    with tempfile.TemporaryFile() as out, open(stdin or os.devnull, "rb") as feed:
-        start = time.perf_counter()
-        child = subprocess.Popen(
-            map(str, command), stdin=feed, stdout=out, stderr=subprocess.DEVNULL
-        )
-        _, status, usage = os.wait4(child.pid, 0)
-        child.returncode, wall = os.waitstatus_to_exitcode(status), time.perf_counter() - start
-        if child.returncode:
-            raise subprocess.CalledProcessError(child.returncode, command)
-        out.seek(0)
-        text = out.read().decode(errors="replace")
-    return Usage(usage.ru_utime + usage.ru_stime, wall, usage.ru_maxrss / 1024, text)
+    launched = [sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)]
+    with open(stdin or os.devnull, "rb") as feed:
+        done = subprocess.run(launched, stdin=feed, capture_output=True)
+    if done.returncode:
+        raise subprocess.CalledProcessError(done.returncode, command)
+    return Usage(*map(float, done.stderr.split()), done.stdout.decode(errors="replace"))
 
 
 def alternate(*jobs, rounds=3, warm=True, clock=time.process_time):

@@ -25,7 +25,8 @@ class Tally:
     """Counts under construction."""
 
     def __init__(self, corpus: Corpus, weights: Mapping[str, Table]) -> None:
-        self._corpus, self._weights = corpus, weights
+        self._corpus = corpus
+        self._weights = {name: weights[name] for name in corpus.program.parameters}
         self._values: dict[str, Array] = {}
 
     def _blank(self, name: str) -> Array:
