@@ -42,10 +42,9 @@ def f1(counts):
     return 200 * totals[..., 0] / totals[..., 1]
 
 
-def train_and_parse(name, train, test, folder, *options):
+def train_and_parse(name, train, test, folder, *options, parsing=()):
     training = process(*SEMICHART, "train", name, train, "-o", folder / name, *options)
-    parsing = process(*SEMICHART, "predict", folder / name, test)
-    return training, parsing
+    return training, process(*SEMICHART, "predict", folder / name, test, *parsing)
 
 
 def cost(usage):
@@ -118,7 +117,14 @@ def bench_long_reranker():
     corpus = data() / "ptb-sample"
     with workspace() as folder:
         training = process(
-            *SEMICHART, "train", "reranker", corpus / "train.mrg", "-o", folder / "m"
+            *SEMICHART,
+            "train",
+            "reranker",
+            corpus / "train.mrg",
+            "-o",
+            folder / "m",
+            "--iterations",
+            40,
         )
         yield Row("reranker, training", cost(training))
         yield from reranking_rows(folder / "m", corpus)
@@ -127,7 +133,8 @@ def bench_long_reranker():
 def bench_long_craft():
     files = data() / "craft" / "train.mrg", data() / "craft" / "test.mrg"
     with workspace() as folder:
-        runs = train_and_parse("latent-pcfg", *files, folder, "--grammars", 1)
+        pruning = "--pruning", 1e-3
+        runs = train_and_parse("latent-pcfg", *files, folder, "--grammars", 1, parsing=pruning)
     lines = runs[1].output.splitlines()
     found = f1(brackets(trees_of(files[1]), lines))
     yield Row("latent-pcfg, craft F1", f"{found:.2f}, {lines.count('')} sentences unparsed")
