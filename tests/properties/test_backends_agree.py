@@ -199,3 +199,11 @@ def test_drawn_programs(program, seed):
     assert_generated_equals_forest(program, weights, examples)
     if not program._order.cycles and not program._order.obstacle:
         assert_forest_equals_enumeration(program, weights, examples[:1])
+
+
+@pytest.mark.parametrize("backend", ["python", "compiled"])
+def test_a_matrix_whose_rows_run_backwards(backend):
+    weights, _ = random_case(PROGRAMS["hmm alignment"], 0, zeros=0)
+    examples = [{"e": [0] * 11, "f": [0] * 3, "jump": np.random.default_rng(0).random(22)}]
+    engines = (Engine(PROGRAMS["hmm alignment"], weights, backend=b) for b in (backend, "forest"))
+    close(*(engine.expected_counts(examples).given["jump"] for engine in engines))

@@ -132,8 +132,9 @@ def support():
     )
 
 
-def _uncompiled(*arguments, compiled):
-    return cache.load(*arguments, compiled=False)
+def _uncompiled(plan, arithmetic, task, compiled):
+    # Plugins' compiled sweeps call the sampler, so that one must be machine code.
+    return cache.load(plan, arithmetic, task, compiled=compiled and task == "sample")
 
 
 if __name__ == "__main__":

@@ -54,57 +54,42 @@ def new_queue() -> Array:
     return np.zeros(QUEUE)
 
 
-def real_product(
-    out: Array,
-    factor: float,
-    vector: Array,
-    step: int,
-    matrix: Array,
-    stride: int,
-    rows: int,
-    columns: int,
-) -> None:
-    for row in range(rows):
-        out[:columns] += factor * vector[row * step] * matrix[row * stride :][:columns]
+def _strided(start: Array, count: int, step: int, columns: int = 1) -> Array:
+    """Return rows that begin `step` apart, which may be before `start`."""
+    size = start.itemsize
+    return np.lib.stride_tricks.as_strided(start, (max(count, 0), columns), (step * size, size))
 
 
-def max_product(
-    out: Array,
-    factor: float,
-    vector: Array,
-    step: int,
-    matrix: Array,
-    stride: int,
-    rows: int,
-    columns: int,
-) -> None:
-    for row in range(rows):
-        scores = factor + vector[row * step] + matrix[row * stride :][:columns]
-        out[:columns] = np.maximum(out[:columns], scores)
+def _operands(
+    vector: Array, step: int, matrix: Array, stride: int, rows: int, columns: int
+) -> tuple[Array, Array]:
+    return _strided(vector, rows, step), _strided(matrix, rows, stride, columns)
 
 
-def vector_adjoint(
-    outer: Array,
-    factor: float,
-    vector: Array,
-    d_vector: Array,
-    step: int,
-    matrix: Array,
-    d_matrix: Array,
-    stride: int,
-    rows: int,
-    columns: int,
-) -> float:
-    total = 0.0
-    for row in range(rows):
-        dot = matrix[row * stride :][:columns] @ outer[:columns]
-        d_vector[row * step] += factor * dot
-        total += vector[row * step] * dot
-    return total
+def real_product(out: Array, factor: float, *operands: Any) -> None:
+    vector, matrix = _operands(*operands)
+    out[: operands[-1]] += factor * (vector * matrix).sum(axis=0)
+
+
+def max_product(out: Array, factor: float, *operands: Any) -> None:
+    vector, matrix = _operands(*operands)
+    best = (factor + vector + matrix).max(axis=0, initial=-np.inf)
+    out[: len(best)] = np.maximum(out[: len(best)], best)
+
+
+def vector_adjoint(*arguments: Any) -> float:
+    outer, factor, vector, d_vector, step, matrix, _, stride, rows, columns = arguments
+    dots = _strided(matrix, rows, stride, columns) @ outer[:columns]
+    for target, dot in zip(_strided(d_vector, rows, step), dots, strict=True):
+        target += factor * dot
+    return float(_strided(vector, rows, step)[:, 0] @ dots)
 
 
 def real_adjoint(*arguments: Any) -> float:
     outer, factor, vector, _, step, _, d_matrix, stride, rows, columns = arguments
-    for row in range(rows):
-        d_matrix[row * stride :][:columns] += factor * vector[row * step] * outer[:columns]
+    # Rows may overlap, so they are added one at a time.
+    for value, target in zip(
+        *_operands(vector, step, d_matrix, stride, rows, columns), strict=True
+    ):
+        target += factor * value * outer[:columns]
     return vector_adjoint(*arguments)
