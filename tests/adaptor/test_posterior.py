@@ -35,7 +35,7 @@ SAMPLES = 1000
         (TWO_LEVELS, ["aa", "aa", "a"], True, 1.0),
         (TWO_LEVELS, ["aaa", "a"], True, 0.5),
         (ADAPTED_START, ["ab", "ab", "a"], True, 1.0),
-        (PLAIN, ["aabb", "aab"], False, 1.0),
+        (PLAIN, ["abab", "aaab"], False, 1.0),
         (CENTRE, ["aaaa", "a"], True, 1.0),
     ],
     ids=["one", "repeats", "two", "two with labels", "annealed", "start", "plain", "centre"],
