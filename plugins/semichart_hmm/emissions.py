@@ -6,7 +6,7 @@ word, so the model stays a distribution. A class's states come from the rare wor
 with those of the wider class, much as in Brants's TnT (2000).
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -29,21 +29,19 @@ def is_class(word: str) -> bool:
     return word.startswith(_PREFIX) and word.endswith(">")
 
 
-def classes_of(word: str, usual_state: Callable[[str], int | None]) -> Iterator[str]:
-    """Yield the names of ever narrower classes."""
-    yield ANY_WORD
+def classes_of(word: str, usual_state: Callable[[str], int | None]) -> list[str]:
+    """Return the names of ever narrower classes."""
     form, lower = shape(word), word.lower()
-    stem = f"{_PREFIX}{form[0:1]}"
-    yield f"{stem}>"
-    stem += f":{form[1:_LONGEST_SHAPE]}"
-    yield f"{stem}>"
-    twins = (usual_state(each) for each in (lower, word.capitalize()) if each != word)
-    stem += f":{next((state for state in twins if state is not None), '')}"
-    yield f"{stem}>"
-    for length in range(1, min(len(word), _LONGEST_ENDING + 1)):
-        if lower[-length].isspace():
-            return
-        yield f"{stem}:-{lower[-length:]}>"
+    twin = usual_state(lower) if lower != word else None
+    if twin is None and (capitalised := word.capitalize()) != word:
+        twin = usual_state(capitalised)
+    initial = _PREFIX + form[:1]
+    shaped = f"{initial}:{form[1:_LONGEST_SHAPE]}"
+    stem = f"{shaped}:{'' if twin is None else twin}"
+    # A name holds no space, so that it is one token when it is generated.
+    tail = lower[1:].rpartition(" ")[2][-_LONGEST_ENDING:]
+    endings = [f"{stem}:-{tail[start:]}>" for start in range(len(tail) - 1, -1, -1)]
+    return [ANY_WORD, f"{initial}>", f"{shaped}>", f"{stem}>", *endings]
 
 
 def class_ids(
@@ -52,15 +50,13 @@ def class_ids(
     """Return the column of each word's narrowest class."""
 
     def usual_state(word: str) -> int | None:
-        return int((emit[:, words.get(word)] * occupancy).argmax()) if word in words else None
+        return None if (at := words.get(word)) < 0 else int((emit[:, at] * occupancy).argmax())
 
     found = []
     for word in unseen:
-        column = -1
-        for name in classes_of(word, usual_state):
-            if name not in words:
-                break
-            column = words.get(name)
+        names, column = classes_of(word, usual_state), -1
+        while names and column < 0:
+            column = words.get(names.pop())
         found.append(column)
     return found
 
@@ -72,7 +68,7 @@ def _class_tree(
     usual = dict(zip(words, counts.argmax(axis=1).tolist(), strict=True))
     totals = counts.sum(axis=1)
     chains = {
-        number: list(classes_of(words[number], usual.get))
+        number: classes_of(words[number], usual.get)
         for number in np.flatnonzero(totals <= _SMOOTHED).tolist()
     }
     names = sc.Vocabulary([ANY_WORD])

@@ -2,7 +2,7 @@
 
 import itertools
 import unicodedata
-from functools import cache
+from functools import cache, lru_cache
 
 _KINDS = {"Lu": "X", "Lt": "X", "Ll": "x", "Nd": "9"}
 
@@ -20,4 +20,9 @@ def _kind(character: str) -> str:
 
 def shape(word: str) -> str:
     """Return the kinds of character in a word, each run once: Xx-9 for Apollo-11."""
-    return "".join(kind for kind, _ in itertools.groupby("".join(map(_kind, word))))
+    return _squeezed("".join(map(_kind, word)))
+
+
+@lru_cache(maxsize=4096)
+def _squeezed(kinds: str) -> str:
+    return "".join(kind for kind, _ in itertools.groupby(kinds))

@@ -26,8 +26,8 @@ def test_conformance(check):
 @pytest.mark.parametrize("estimator", ["lbfgs", "perceptron"])
 def test_further_columns_decide_the_chunks_of_unseen_words(estimator):
     model = sc.train("crf", CHUNKED, estimator=estimator)
-    rows = list(zip("qqq", ["DET", "NOUN", "VERB"], strict=True))
-    assert model.predict([rows]) == [["B-NP", "I-NP", "B-VP"]]
+    rows = list(zip("qqqq", ["DET", "NOUN", "VERB", "PUNCT"], strict=True))
+    assert model.predict([rows]) == [["B-NP", "I-NP", "B-VP", "O"]]
 
 
 def test_input_without_the_columns_is_refused_with_its_line(chunker):
