@@ -205,7 +205,7 @@ def child_of(chain: Chain, node: int, terminal: int) -> int:
         if found.parent == node and found.terminal == terminal:
             break
         child = found.next
-    return child
+    return int(child)
 
 
 @internal
