@@ -5,7 +5,7 @@ item, and one that multiplies by `emit` once per `y`. Helpers live in the chart 
 the outside pass finds them there.
 """
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import attrs
 
@@ -69,17 +69,25 @@ def _split(rule: Rule, variable: str, cell: set[str], helper: str) -> tuple[Rule
     )
     partial = Reference(helper, rule.head.positions, tuple(map(Affine.of, kept)))
 
-    def part(head: Reference, body: Iterable[Reference], variables: set[str]) -> Rule:
+    def part(head: Reference, body: Sequence[Reference], variables: set[str]) -> Rule:
+        # A look-up that only the other part reads would still dictate the order of the loops.
+        read = set(
+            atoms_of([*rule.conditions, *rule.exclusions]).union(*(f.atoms for f in (head, *body)))
+        )
+        for atom, lookup in reversed(list(rule.lookups.items())):
+            read |= lookup.atoms if atom in read else set()
+        lookups = {
+            a: each for a, each in rule.lookups.items() if a in read and needs([a]) <= variables
+        }
+        known = {*variables, *lookups, *rule.scope.sizes}
         return attrs.evolve(
             rule,
             scope=scope,
             head=head,
             body=tuple(body),
-            conditions=tuple(t for t in rule.constraints if needs(t.atoms) <= variables),
-            exclusions=tuple(t for t in rule.exclusions if needs(t.atoms) <= variables),
-            lookups={
-                atom: each for atom, each in rule.lookups.items() if needs([atom]) <= variables
-            },
+            conditions=tuple(test for test in rule.constraints if test.atoms <= known),
+            exclusions=tuple(test for test in rule.exclusions if test.atoms <= known),
+            lookups=lookups,
         )
 
     return part(partial, inner, reach), part(rule.head, [partial, *outer], wanted | cell)
