@@ -22,7 +22,10 @@ def entry(signature: str, cache: bool) -> Any:
 
 
 def pointer(base: Array, offset: int) -> Array:
-    return base.reshape(-1)[offset:]
+    if offset >= 0:
+        return base.reshape(-1)[offset:]
+    # A matrix whose rows run backwards steps from a pointer to before it.
+    return _strided(base, 2, offset, len(base) - offset)[1]
 
 
 def bits(value: float) -> int:
