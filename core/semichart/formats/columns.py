@@ -6,7 +6,7 @@ import itertools
 import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import attrs
 
@@ -24,6 +24,22 @@ _LABEL = re.compile(r"[A-Z][A-Z0-9$+|:_-]*|[BIESLU]-\S+|[\W_]+|-[A-Z]+-")
 _ROWS_TO_JUDGE = 20  # by how often the last column repeats itself
 
 
+@attrs.frozen(eq=False)
+class _BareWords(Sequence[Any]):
+    """Rows of one field, made on demand: a tuple for each word can cost more than tagging it."""
+
+    words: list[str]
+
+    def __getitem__(self, index: Any) -> Any:
+        return list(zip(self.words[index])) if isinstance(index, slice) else (self.words[index],)
+
+    def __len__(self) -> int:
+        return len(self.words)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and self[:] == list(other)
+
+
 @attrs.frozen
 class Sentence:
     """One row of fields for each word, with all that is needed to write the sentence back."""
@@ -37,7 +53,7 @@ class Sentence:
     @classmethod
     def of(cls, words: Iterable[str], labels: Iterable[str] | None = None) -> Sentence:
         if labels is None:
-            return cls(list(zip(words)))
+            return cls(_BareWords(list(words)))
         return cls(list(zip(words, labels, strict=True)), "tagged")
 
     @property
@@ -46,6 +62,8 @@ class Sentence:
 
     def column(self, number: int) -> list[str]:
         """Return one field of each word, counting from 0, or from the end if negative."""
+        if isinstance(self.rows, _BareWords) and number in (0, -1):
+            return list(self.rows.words)
         return [row[number] for row in self.rows]
 
     def labelled(self, labels: Sequence[str], column: int = 3) -> str:
