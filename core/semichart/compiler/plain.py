@@ -25,7 +25,7 @@ def pointer(base: Array, offset: int) -> Array:
     if offset >= 0:
         return base.reshape(-1)[offset:]
     # A matrix whose rows run backwards steps from a pointer to before it.
-    return _strided(base, 2, offset, len(base) - offset)[1]
+    return np.asarray(_strided(base, 2, offset, len(base) - offset)[1])
 
 
 def bits(value: float) -> int:
