@@ -95,7 +95,7 @@ def test_the_rule_count_is_limited(text, monkeypatch):
     [
         "S -> 'é'\r\n".encode("utf-16"),
         b"# Ljungl\xf6f\n\tS\t->\t'e\xcc\x81'  ",
-        gzip.compress("\ufeffS -> 'é'".encode()),
+        gzip.compress("\ufeffS -> 'é'".encode(), mtime=0),
     ],
 )
 def test_files_as_people_save_them(content, write):
