@@ -1,8 +1,15 @@
 """Projective dependency parsing: Eisner's algorithm, with and without supervision."""
 
-from semichart_dependency.eisner import EISNER
-from semichart_dependency.sentences import Dependencies
-from semichart_dependency.supervised import ArcFactored
-from semichart_dependency.valence import Valence
+from typing import TYPE_CHECKING
+
+from semichart import on_first_use
+
+if TYPE_CHECKING:
+    from semichart_dependency.eisner import EISNER
+    from semichart_dependency.sentences import Dependencies
+    from semichart_dependency.supervised import ArcFactored
+    from semichart_dependency.valence import Valence
 
 __all__ = ["EISNER", "ArcFactored", "Dependencies", "Valence"]
+
+__getattr__ = on_first_use(__name__, "sentences", "eisner", "supervised", "valence")

@@ -1,7 +1,8 @@
 """n-gram language models: smoothers, ARPA files, and a scorer for other plugins' compiled code."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from semichart import on_first_use
 
 if TYPE_CHECKING:
     from semichart_ngram.counts import Level, NgramCounts
@@ -23,12 +24,4 @@ __all__ = [
     "advance",
 ]
 
-
-def __getattr__(name: str) -> Any:
-    """Import on first use: every command loads this package, and the scorer needs Numba."""
-    if name in __all__:
-        for module in ("trie", "counts", "estimation", "model", "scorer"):
-            found = vars(importlib.import_module(f"{__name__}.{module}"))
-            if name in found:
-                return found[name]
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = on_first_use(__name__, "trie", "counts", "estimation", "model", "scorer")

@@ -1,7 +1,8 @@
 """Probabilistic context-free grammars, treebanks, and tools for grammar writers."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from semichart import on_first_use
 
 if TYPE_CHECKING:
     from semichart_pcfg.conversions import from_nltk, hmm_grammar, to_nltk
@@ -39,8 +40,8 @@ __all__ = [
     "write_grammar",
 ]
 
-# Every command imports this package, so each module waits until one of its names is wanted.
-_MODULES = (
+__getattr__ = on_first_use(
+    __name__,
     "grammar",
     "notations",
     "treebank",
@@ -52,12 +53,3 @@ _MODULES = (
     "conversions",
     "model",
 )
-
-
-def __getattr__(name: str) -> Any:
-    if name in __all__:
-        for module in (import_module(f"{__name__}.{each}") for each in _MODULES):
-            if hasattr(module, name):
-                globals()[name] = getattr(module, name)
-                return globals()[name]
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

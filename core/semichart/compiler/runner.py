@@ -22,6 +22,21 @@ Calls: TypeAlias = Iterator[Ints]
 _NO_WINDOWS = np.zeros((0, 3), np.int64)
 
 
+def _run_lane(
+    work: Callable[[tuple[Any, ...], Calls], Result],
+    fresh: Callable[[], tuple[Any, ...]],
+    spare: list[tuple[Any, ...]],
+    lane: Lane,
+) -> Result:
+    try:
+        context = spare.pop()
+    except IndexError:
+        context = fresh()
+    result = work(context, (call for call in lane.calls if not interrupted()))
+    spare.append(context)
+    return result
+
+
 class Run:
     """One kernel, bound to one set of weights and one corpus.
 
@@ -76,12 +91,11 @@ class Run:
             return
         assert self.module
         for section, slots in self.batch.sections(ids, self.packed.tables):
-
-            def start(lane: Lane, slots: Array = slots) -> Result:
-                calls = (call for call in lane.calls if not interrupted())
-                return work(self._context(lane.workspace, slots), calls)
-
-            yield from ordered_map(start, self.batch.lanes(section, overhead), self.threads)
+            lanes = self.batch.lanes(section, overhead)
+            charts, marks = zip(*(lane.workspace for lane in lanes), strict=True)
+            fresh = partial(self._context, (max(charts), max(marks)), slots)
+            # Lanes hand their charts on, since the first touch of new memory is slow.
+            yield from ordered_map(partial(_run_lane, work, fresh, []), lanes, self.threads)
 
     def inside(self, ids: Ints) -> None:
         def lane(context: tuple[Any, ...], calls: Calls) -> None:

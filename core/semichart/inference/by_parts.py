@@ -65,7 +65,11 @@ class ByParts(ByForest):
                 fetches = [partial(corpus._kept.get, n) for n in range(len(corpus._kept))]
                 bounds = corpus._bounds
             else:
-                work = sum(map(np.diff, corpus._starts.values()), np.ones(len(corpus)))
+                # A guess: linear for a chain, cubic for spans, or as large as the given tables.
+                items = corpus.program._scope.of_kind("item")
+                degree = 2 * max(len(item.positions) for item in items) - 1
+                sizes = sum(map(np.diff, corpus._starts.values()), np.ones(len(corpus)))
+                work = sizes ** (1 if corpus.program._scope.of_kind("given") else max(degree, 1))
                 runs = cut(
                     np.arange(len(corpus)), work, self._cluster.slots if self._cluster else 1
                 )

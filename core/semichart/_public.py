@@ -1,0 +1,126 @@
+"""The names of the top-level package."""
+
+from semichart.errors import (
+    DivergenceError,
+    InputError,
+    RuleError,
+    SemichartError,
+    SemichartWarning,
+    UnsupportedError,
+    warn,
+)
+from semichart.estimators import (
+    EM,
+    LBFGS,
+    Estimator,
+    Features,
+    Gibbs,
+    MapEM,
+    Perceptron,
+    Problem,
+    Restarts,
+    Rivals,
+    StepwiseEM,
+    Training,
+    Turn,
+    VariationalBayes,
+    ViterbiEM,
+    perturb,
+    relative_frequency,
+)
+from semichart.execution import jit, ordered_map
+from semichart.execution.cluster import cluster
+from semichart.execution.memory import require_memory
+from semichart.forest import Edge, Forest
+from semichart.formats import (
+    Record,
+    Sentence,
+    Source,
+    Tree,
+    bundled,
+    read_sentences,
+    read_trees,
+    tokens,
+)
+from semichart.inference import Counts, Engine, count_derivations, observed_pairs
+from semichart.model import ChartModel, Data, Model, evaluate, load, train
+from semichart.options import option
+from semichart.registry import hookimpl, installed
+from semichart.registry.lazy import on_first_use
+from semichart.rules import Corpus, Derivation, Derivations, Example, Program
+from semichart.rules.shards import Shards
+from semichart.semirings import Boolean, Counting, Log, Real, Semiring, Viterbi
+from semichart.tables import Sparse, Table, Vocabulary, Weights, values_of, with_values
+
+__all__ = [
+    "EM",
+    "LBFGS",
+    "Boolean",
+    "ChartModel",
+    "Corpus",
+    "Counting",
+    "Counts",
+    "Data",
+    "Derivation",
+    "Derivations",
+    "DivergenceError",
+    "Edge",
+    "Engine",
+    "Estimator",
+    "Example",
+    "Features",
+    "Forest",
+    "Gibbs",
+    "InputError",
+    "Log",
+    "MapEM",
+    "Model",
+    "Perceptron",
+    "Problem",
+    "Program",
+    "Real",
+    "Record",
+    "Restarts",
+    "Rivals",
+    "RuleError",
+    "SemichartError",
+    "SemichartWarning",
+    "Semiring",
+    "Sentence",
+    "Shards",
+    "Source",
+    "Sparse",
+    "StepwiseEM",
+    "Table",
+    "Training",
+    "Tree",
+    "Turn",
+    "UnsupportedError",
+    "VariationalBayes",
+    "Viterbi",
+    "ViterbiEM",
+    "Vocabulary",
+    "Weights",
+    "bundled",
+    "cluster",
+    "count_derivations",
+    "evaluate",
+    "hookimpl",
+    "installed",
+    "jit",
+    "load",
+    "observed_pairs",
+    "on_first_use",
+    "option",
+    "ordered_map",
+    "perturb",
+    "read_sentences",
+    "read_trees",
+    "relative_frequency",
+    "require_memory",
+    "tokens",
+    "train",
+    "values_of",
+    "warn",
+    "with_values",
+]
