@@ -31,3 +31,13 @@ def test_processes_share_a_cache_and_damage_is_repaired(tmp_path):
 def test_an_unusable_cache_folder(tmp_path):
     (tmp_path / "file").touch()
     assert compiled(start(tmp_path / "file" / "cache"))
+
+
+def test_a_damaged_cache_of_hand_written_code_is_rebuilt(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text("import semichart\n@semichart.jit\ndef f(x): return x + 1\nprint(f(1))")
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    for damaged in ("*.nbi", "*.nbc", "*.nbi"):
+        assert subprocess.check_output([sys.executable, script], env=environment) == b"2\n"
+        (cached,) = tmp_path.rglob(damaged)
+        cached.write_bytes(cached.read_bytes()[:40])

@@ -21,10 +21,30 @@ def jit(first: Any = None, /, **options: Any) -> Any:
 
     def decorate(function: Function, signature: Any = first) -> Function:
         settings = {"nogil": True, "error_model": "numpy", **options}
-        signatures = () if signature is None else (signature,)
         try:
-            return cast(Function, numba.njit(*signatures, cache=True, **settings)(function))
+            compiled = numba.njit(cache=True, **settings)(function)
         except RuntimeError:  # Numba found no directory to cache in.
-            return cast(Function, numba.njit(*signatures, **settings)(function))
+            compiled = numba.njit(**settings)(function)
+        if hasattr(compiled, "_cache"):
+            _forgive_damage(compiled._cache)
+            if signature is not None:
+                for each in signature if isinstance(signature, list) else [signature]:
+                    compiled.compile(each)
+                compiled.disable_compile()
+        return cast(Function, compiled)
 
     return decorate(first, None) if hasattr(first, "__code__") else decorate
+
+
+def _forgive_damage(cache: Any) -> None:
+    """Compile again when a cached file cannot be read, where Numba would raise."""
+    load = cache.load_overload
+
+    def load_or_forget(*arguments: Any) -> Any:
+        try:
+            return load(*arguments)
+        except Exception:  # Unpickling damaged bytes can raise anything.
+            cache.flush()
+            return None
+
+    cache.load_overload = load_or_forget
