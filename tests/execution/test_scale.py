@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import semichart as sc
 from semichart.compiler import batch
+from semichart.testing.trial import Trial
 from tests.programs import PROGRAMS, random_case
 from tests.toy import LINES, Toy
 
@@ -135,3 +136,16 @@ def test_a_worker_may_end_in_the_middle_of_an_iteration(workers, monkeypatch):
         assert_same_weights(sc.train(Toy, LINES * 4, iterations=4, shard_size=3), local)
     assert len(steps) == 4
     assert victims[1] not in [worker.pid for worker in workers.workers.values()]
+
+
+@pytest.mark.filterwarnings("ignore::semichart.SemichartWarning")
+@pytest.mark.parametrize("name", ["adaptor", "align", "crf", "dmv", "ibm2", "plsa"])
+def test_plugins_need_no_code_for_a_cluster(workers, name):
+    trial = Trial(sc.installed().get("models", name), None, {"iterations": 2})
+    local = trial.train()
+    with sc.cluster(workers.scheduler_address):
+        remote = trial.train()
+    for key, table in local.weights.items():
+        assert_allclose(
+            sc.values_of(remote.weights[key]), sc.values_of(table), rtol=1e-6, atol=1e-9
+        )
