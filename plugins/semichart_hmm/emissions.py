@@ -6,7 +6,7 @@ word, so the model stays a distribution. A class's states come from the rare wor
 with those of the wider class, much as in Brants's TnT (2000).
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -29,8 +29,8 @@ def is_class(word: str) -> bool:
     return word.startswith(_PREFIX) and word.endswith(">")
 
 
-def classes_of(word: str, usual_state: Callable[[str], int | None]) -> list[str]:
-    """Return the names of ever narrower classes."""
+def classes_of(word: str, usual_state: Callable[[str], int | None]) -> Iterator[str]:
+    """Yield the names of ever narrower classes."""
     form, lower = shape(word), word.lower()
     twin = usual_state(lower) if lower != word else None
     if twin is None and (capitalised := word.capitalize()) != word:
@@ -40,8 +40,9 @@ def classes_of(word: str, usual_state: Callable[[str], int | None]) -> list[str]
     stem = f"{shaped}:{'' if twin is None else twin}"
     # A name holds no space, so that it is one token when it is generated.
     tail = lower[1:].rpartition(" ")[2][-_LONGEST_ENDING:]
-    endings = [f"{stem}:-{tail[start:]}>" for start in range(len(tail) - 1, -1, -1)]
-    return [ANY_WORD, f"{initial}>", f"{shaped}>", f"{stem}>", *endings]
+    yield from (ANY_WORD, f"{initial}>", f"{shaped}>", f"{stem}>")
+    for start in range(len(tail) - 1, -1, -1):
+        yield f"{stem}:-{tail[start:]}>"
 
 
 def class_ids(
@@ -54,9 +55,11 @@ def class_ids(
 
     found = []
     for word in unseen:
-        names, column = classes_of(word, usual_state), -1
-        while names and column < 0:
-            column = words.get(names.pop())
+        column = -1
+        for name in classes_of(word, usual_state):
+            if (narrower := words.get(name)) < 0:
+                break  # Classes nest, so the model has no narrower one either.
+            column = narrower
         found.append(column)
     return found
 
@@ -68,7 +71,7 @@ def _class_tree(
     usual = dict(zip(words, counts.argmax(axis=1).tolist(), strict=True))
     totals = counts.sum(axis=1)
     chains = {
-        number: classes_of(words[number], usual.get)
+        number: list(classes_of(words[number], usual.get))
         for number in np.flatnonzero(totals <= _SMOOTHED).tolist()
     }
     names = sc.Vocabulary([ANY_WORD])
