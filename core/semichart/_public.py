@@ -18,7 +18,6 @@ from semichart.estimators import (
     MapEM,
     Perceptron,
     Problem,
-    Restarts,
     Rivals,
     StepwiseEM,
     Training,
@@ -28,9 +27,9 @@ from semichart.estimators import (
     perturb,
     relative_frequency,
 )
-from semichart.execution import jit, ordered_map
+from semichart.execution import batched, jit, ordered_map
 from semichart.execution.cluster import cluster
-from semichart.execution.memory import require_memory
+from semichart.execution.memory import chart_limit, require_memory
 from semichart.forest import Edge, Forest
 from semichart.formats import (
     Record,
@@ -43,7 +42,7 @@ from semichart.formats import (
     tokens,
 )
 from semichart.inference import Counts, Engine, count_derivations, observed_pairs
-from semichart.model import ChartModel, Data, Model, evaluate, load, train
+from semichart.model import ChartModel, Data, Model, as_semiring, evaluate, load, train
 from semichart.options import option
 from semichart.registry import hookimpl, installed
 from semichart.registry.lazy import on_first_use
@@ -80,7 +79,6 @@ __all__ = [
     "Program",
     "Real",
     "Record",
-    "Restarts",
     "Rivals",
     "RuleError",
     "SemichartError",
@@ -101,7 +99,10 @@ __all__ = [
     "ViterbiEM",
     "Vocabulary",
     "Weights",
+    "as_semiring",
+    "batched",
     "bundled",
+    "chart_limit",
     "cluster",
     "count_derivations",
     "evaluate",

@@ -130,18 +130,18 @@ def _heldout(task: Task, state: State) -> float | None:
 
 
 def run_chains(
-    task: Task, training: Training, *, chains: int, batch: bool, temperature: float
+    task: Task, training: Training, *, chains: int, start: str, temperature: float
 ) -> Outcome:
     """Sweep independent chains. They cool during the first half of the run, and then vote.
 
-    A `batch` start is random, and caches that closed on it at once would keep its accidents. So its
-    concentrations are let down slowly, over that same first half.
+    A "batch" start is random, and caches that close on it at once keep some of its accidents. A
+    "gradual" one is the same, but lets the concentrations down slowly, over that first half.
     """
 
     def step(state: State, turn: Turn) -> tuple[State, float]:
         burn_in = turn.total // 2
         left = max(burn_in - turn.number, 0) / max(burn_in, 1)
-        phase = Phase(1 / (1 + (temperature - 1) * left), left * batch, not left)
+        phase = Phase(1 / (1 + (temperature - 1) * left), left * (start == "gradual"), not left)
         pairs = zip(_snapshots(task, state), turn.rng.spawn(chains), strict=True)
         jobs = [(task, each, rng, phase) for each, rng in pairs]
         reports = training.map(_sweep, jobs)
@@ -151,6 +151,7 @@ def run_chains(
         state = _packed(task, reports, **tally)
         return state, float(state["log_joint"].mean())
 
+    batch = start != "incremental"
     first = training.map(_start, [(task, rng, batch) for rng in training.rng.spawn(chains)])
     state = training.iterate(
         "log posterior",

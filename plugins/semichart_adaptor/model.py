@@ -50,8 +50,8 @@ class AdaptorGrammar(sc.ChartModel):
     trees: bool = sc.option(False, "give trees, not segments", reusable=True)
     joiner: str = sc.option("", "written between the terminals of a segment", reusable=True)
     chains: int = sc.option(4, "independent chains, which vote on the boundaries", least=1)
-    initialisation: Literal["incremental", "batch"] | None = sc.option(
-        None, "whether first trees learn from earlier lines (default: batch only for a small text)"
+    initialisation: Literal["incremental", "batch", "gradual"] | None = sc.option(
+        None, "of the first trees (default: gradual for a small text, else incremental)"
     )
     anneal: float = sc.option(
         1.0, "start at this temperature, and reach 1 half-way", least=1, most=100
@@ -67,13 +67,9 @@ class AdaptorGrammar(sc.ChartModel):
     rejuvenation: int = sc.option(4, "old lines that a particle revisits for each new one", least=0)
 
     estimators: ClassVar[tuple[str, ...]] = ("mcmc", "particle-filter")
+    streams: ClassVar[bool] = False
     examples = ("the dog", "the cat", "a dog", "see the dog", "see a cat", "cat", "dog")
     example_options: ClassVar[dict[str, Any]] = {"grammar": "colloc", "iterations": 3, "chains": 2}
-
-    def read_training(self, sources: Sequence[sc.Source]) -> Iterator[sc.Record[Any]]:
-        # `--encoding` arrives with the data, and holds for the grammar's file too.
-        vars(self)["_encoding"] = next((source.encoding for source in sources), None)
-        return self.read(sources)
 
     def fit(self, records: Records, training: sc.Training) -> None:
         """Sample, and keep the likeliest final state. The votes serve `training_predictions`."""
@@ -96,9 +92,9 @@ class AdaptorGrammar(sc.ChartModel):
             )
         else:
             is_small = sum(map(len, lines)) < _SMALL_TEXT
-            batch = self.initialisation == "batch" if self.initialisation else is_small
+            start = self.initialisation or ("gradual" if is_small else "incremental")
             outcome = estimators.run_chains(
-                task, training, chains=self.chains, batch=batch, temperature=self.anneal
+                task, training, chains=self.chains, start=start, temperature=self.anneal
             )
         self._keep(task.sampler.grammar, outcome)
         vars(self)["_sampled"] = lines, outcome, self._wanted(task.sampler.grammar)
@@ -146,7 +142,7 @@ class AdaptorGrammar(sc.ChartModel):
 
     def _read_grammar(self, examples: Sequence[Sequence[str]]) -> tuple[Grammar, Array, Array]:
         """Return the grammar, and each symbol's first discount and concentration."""
-        source = notation.find(self.grammar, vars(self).get("_encoding"))
+        source = notation.find(self.grammar, self.encoding)
         written, spelling, vowels = applied(source, examples, self.units, self.vowels, self.classes)
         scaled = (each._replace(prior=each.prior * self.rule_prior) for each in written.productions)
         grammar = Grammar.numbered(scaled, written.adapted)

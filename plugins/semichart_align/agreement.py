@@ -1,14 +1,15 @@
 """Both directions over one corpus, trained by agreement (Liang, Taskar and Klein 2006)."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 import semichart as sc
-from semichart.arrays import Array, Floats, Ints, offsets, ranges
+from semichart.arrays import Array, Floats, Ints, offsets, ranges, runs_within
 from semichart_align import kernels
-from semichart_align.base import runs_of
+from semichart_align.base import Side
 from semichart_align.hmm import (
     BUCKETS,
     NULL_RATES,
@@ -28,10 +29,21 @@ _TENSION = 1.5  # A weak pull: it only has to get the HMM started.
 _NULL_PRIOR = 10.0  # occurrences with the average rate of null links, added to each word's
 
 
+class Shard(NamedTuple):
+    """Encoded pairs, none with an empty side."""
+
+    source: Side
+    target: Side
+    known: Sequence[Sequence[Link]]
+    slots: Ints  # the lexicon's number for each cell of each pair's grid
+
+
 class Part(NamedTuple):
     """A run of pairs, in both directions. Cells are numbered as in the forward one's grids."""
 
-    pairs: slice
+    pairs: slice  # of its shard
+    words: tuple[Ints, Ints]
+    slots: Ints
     sources: Ints  # the lengths
     targets: Ints
     forward: Direction
@@ -57,7 +69,7 @@ class Part(NamedTuple):
 
 
 class Bitext:
-    """Encoded pairs, none with an empty side, and their known links.
+    """A corpus, in shards that may be on disk.
 
     A state holds the `counts` of the lexicon's pairs, the `jumps` of both directions, and for each
     word how much likelier than the average it is to have a null link.
@@ -65,17 +77,14 @@ class Bitext:
 
     def __init__(
         self,
-        languages: tuple[Language, Language],
+        languages: Sequence[Language],
         lexicon: Lexicon,
-        known: Sequence[Sequence[Link]],
+        shards: Sequence[Shard],
         sparsity: float,
         threads: int,
     ) -> None:
         self.languages, self.lexicon = languages, lexicon
-        self._known, self._sparsity, self._threads = known, sparsity, threads
-        self._starts = [each.text.starts for each in languages]
-        sizes = languages[0].text.lengths * languages[1].text.lengths
-        self._cells, self._runs = offsets(sizes), runs_of(sizes, _CELLS_AT_ONCE)
+        self._shards, self._sparsity, self._threads = shards, sparsity, threads
 
     def first_state(self) -> dict[str, Array]:
         """Return the state that knows only the lexicon's saved counts."""
@@ -84,14 +93,6 @@ class Bitext:
             state[name] = np.ones(len(language.words))
         return state
 
-    def _tokens(self, side: int, pairs: slice) -> Ints:
-        """Return the ids of the source (0) or target (1) words of a run of pairs."""
-        starts = self._starts[side]
-        return self.languages[side].text.ids[starts[pairs.start] : starts[pairs.stop]]
-
-    def _slots(self, pairs: slice) -> Ints:
-        return self.lexicon.slots[self._cells[pairs.start] : self._cells[pairs.stop]]
-
     def map(
         self, state: dict[str, Array], query: Callable[[Part], Result], tension: float = 0.0
     ) -> Iterator[Result]:
@@ -99,15 +100,21 @@ class Bitext:
         affinities = self.lexicon.affinities(state["counts"], self._sparsity)
         unigrams = [1 / rarities(each.frequencies) for each in self.languages]
 
-        def answer(pairs: slice) -> Result:
-            sources, targets = (each.text.lengths[pairs] for each in self.languages)
-            forward, reverse = kernels.gather(affinities, self._slots(pairs), targets, sources)
+        def answer(shard: Shard, starts: Sequence[Ints], pairs: slice) -> Result:
+            sources, targets = shard.source.lengths[pairs], shard.target.lengths[pairs]
+            source, target, slots = (
+                values[ends[pairs.start] : ends[pairs.stop]]
+                for values, ends in zip(
+                    (shard.source.ids, shard.target.ids, shard.slots), starts, strict=True
+                )
+            )
+            forward, reverse = kernels.gather(affinities, slots, targets, sources)
             if tension:
                 kernels.favour_diagonal(forward, targets, sources, tension)
                 kernels.favour_diagonal(reverse, sources, targets, tension)
-            words = self._tokens(0, pairs), self._tokens(1, pairs)
+            words = source, target
             idle = [state[name][ids] for name, ids in zip(NULL_RATES, words, strict=True)]
-            rows = [(n, i, j) for n, links in enumerate(self._known[pairs]) for i, j in links]
+            rows = [(n, i, j) for n, links in enumerate(shard.known[pairs]) for i, j in links]
             owners, i, j = np.array(rows, dtype=np.int64).reshape(-1, 3).T
             known = (
                 _pin(forward, idle[1], sources, targets, (owners, j, i)),
@@ -117,9 +124,13 @@ class Bitext:
                 Direction(sources, targets, forward, idle[1], unigrams[1][words[1]]),
                 Direction(targets, sources, reverse, idle[0], unigrams[0][words[0]]),
             )
-            return query(Part(pairs, sources, targets, *directions, known))
+            return query(Part(pairs, words, slots, sources, targets, *directions, known))
 
-        return sc.ordered_map(answer, self._runs, self._threads)
+        for shard in self._shards:
+            sizes = shard.source.lengths * shard.target.lengths
+            starts = shard.source.starts, shard.target.starts, offsets(sizes)
+            runs = runs_within(sizes, _CELLS_AT_ONCE)
+            yield from sc.ordered_map(partial(answer, shard, starts), runs, self._threads)
 
     def step(self, state: dict[str, Array], *, hmm: bool) -> tuple[dict[str, Array], float]:
         """Re-estimate the state, counting each link by the product of its two posteriors.
@@ -128,28 +139,26 @@ class Bitext:
         corpus under the old state, summed over the two directions.
         """
 
-        def expect(part: Part) -> tuple[slice, Ints, Floats, list[Posteriors]]:
+        def expect(part: Part) -> tuple[Sequence[Ints], Ints, Floats, list[Posteriors]]:
             both = zip((part.forward, part.reverse), state["jumps"], strict=True)
             found = [each.posteriors(jumps) if hmm else each.model_1() for each, jumps in both]
             cells, forward, reverse = part.notable(found[0].links, found[1].links, _LEAST_POSTERIOR)
-            return part.pairs, self._slots(part.pairs)[cells], forward * reverse, found
+            return part.words, part.slots[cells], forward * reverse, found
 
         counts, tallies = np.zeros(len(state["counts"])), np.zeros((2, 2, BUCKETS))
         nulls, log_weight = [np.zeros(len(each.words)) for each in self.languages], 0.0
-        for pairs, slots, agreed, found in self.map(state, expect, 0.0 if hmm else _TENSION):
+        for words, slots, agreed, found in self.map(state, expect, 0.0 if hmm else _TENSION):
             kernels.add_up(counts, slots, agreed)
             for direction, posteriors in enumerate(found):
                 generated = 1 - direction
-                tokens = self._tokens(generated, pairs)
-                kernels.add_up(nulls[generated], tokens, posteriors.nulls)
+                kernels.add_up(nulls[generated], words[generated], posteriors.nulls)
                 tallies[direction] += posteriors.jumps
                 log_weight += posteriors.log_weight
         jumps = np.stack([refitted_jumps(each) for each in tallies]) if hmm else state["jumps"]
         following = {"counts": counts, "jumps": jumps}
         for name, language, found_nulls in zip(NULL_RATES, self.languages, nulls, strict=True):
-            ids = language.text.ids
-            mean = (found_nulls.sum() + 1) / (len(ids) + 1)
-            occurrences = np.bincount(ids, minlength=len(found_nulls))
+            occurrences = language.occurrences
+            mean = (found_nulls.sum() + 1) / (occurrences.sum() + 1)
             following[name] = (found_nulls / mean + _NULL_PRIOR) / (occurrences + _NULL_PRIOR)
         return following, log_weight
 

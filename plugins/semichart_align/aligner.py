@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar
@@ -64,10 +64,9 @@ class Aligner(ParallelModel):
         start = self._start_from(training)
         if start is not None and not isinstance(start, Aligner):
             raise sc.InputError("--init of align must be an align model; leave it out")
-        if training.shard_size:
-            raise sc.UnsupportedError("align keeps its corpus in memory; drop --shard-size")
-        pairs = [pair for _, pair in self._usable(records)]
-        bitext, state = self._bitext(pairs, start, training=True)
+        words = self._ranked_words(pair for _, pair in self._usable(records))
+        pairs = (pair for pair, _ in records if self._is_usable(pair))
+        bitext, state = self._bitext(pairs, words, start, training)
         heldout = [pair for _, pair in self._usable(training.heldout)]
 
         def keep(state: dict[str, Array]) -> None:
@@ -97,33 +96,55 @@ class Aligner(ParallelModel):
             heldout=heldout_likelihood if heldout else None,
         )
         keep(state)
-        # Encoding the corpus a second time would be a large share of a run with --predictions.
-        saved = np.where(state["counts"] > _LEAST_COUNT, state["counts"], 0.0)
-        vars(self)["_trained"] = _Trained(pairs, bitext, state | {"counts": saved})
+        if not training.shard_size:
+            # Encoding the corpus a second time would be a large share of a run with --predictions.
+            saved = np.where(state["counts"] > _LEAST_COUNT, state["counts"], 0.0)
+            kept = [pair for pair, _ in records if self._is_usable(pair)]
+            vars(self)["_trained"] = _Trained(kept, bitext, state | {"counts": saved})
 
     def _bitext(
-        self, pairs: Sequence[Pair], model: Aligner | None, *, training: bool
+        self,
+        pairs: Iterable[Pair],
+        words: Sequence[list[str]],
+        model: Aligner | None,
+        training: sc.Training | None = None,
     ) -> tuple[Bitext, dict[str, Array]]:
-        """Encode usable pairs, with new words after a model's own. Return them and its state."""
-        from semichart_align.agreement import Bitext
+        """Encode usable pairs, with their words after a model's own. Return them and its state."""
+        from semichart_align.agreement import Bitext, Shard
         from semichart_align.lexicon import Language, Lexicon
 
-        languages = []
-        for side, (name, seen) in enumerate(zip(SIDES, self._ranked_words(pairs), strict=True)):
-            words = sc.Vocabulary([*(model.vocabularies[name] if model else [UNKNOWN]), *seen])
-            text = self._side([pair[side] for pair in pairs], words)
-            frequencies = np.zeros(len(words))
-            if training:
-                frequencies += np.bincount(text.ids, minlength=len(words))
+        run, obeys_links = training or sc.Training(), training or self.constrained
+        source, target = (
+            sc.Vocabulary([*(model.vocabularies[name] if model else [UNKNOWN]), *seen])
+            for name, seen in zip(SIDES, words, strict=True)
+        )
+        texts = run.keep(
+            (
+                self._side([pair.source for pair in batch], source),
+                self._side([pair.target for pair in batch], target),
+                [pair.links if obeys_links else () for pair in batch],
+            )
+            for batch in sc.batched(pairs, run.shard_size)
+        )
+
+        def language(vocabulary: sc.Vocabulary, ids: Iterable[Array], learnt: str) -> Language:
+            occurrences = np.zeros(len(vocabulary))
+            for each in ids:
+                occurrences += np.bincount(each, minlength=len(vocabulary))
+            frequencies = occurrences * bool(training)
             if model:
-                learnt = sc.values_of(model.weights[_FREQUENCIES[side]])
-                frequencies[: len(learnt)] += learnt
-            languages.append(Language(text, words, frequencies))
-        source, target = languages
+                earlier = sc.values_of(model.weights[learnt])
+                frequencies[: len(earlier)] += earlier
+            return Language(vocabulary, frequencies, occurrences)
+
+        languages = (
+            language(source, (each[0].ids for each in texts), _FREQUENCIES[0]),
+            language(target, (each[1].ids for each in texts), _FREQUENCIES[1]),
+        )
         saved = model._counts if model else sc.Sparse((1, 1), [], [])
-        lexicon = Lexicon(source, target, saved, self.prefixes)
-        known = [pair.links if training or self.constrained else () for pair in pairs]
-        bitext = Bitext((source, target), lexicon, known, self.sparsity, self.threads)
+        lexicon = Lexicon(languages, (each[:2] for each in texts), saved, self.prefixes)
+        shards = run.keep(Shard(*each, lexicon.slots(*each[:2])) for each in texts)
+        bitext = Bitext(languages, lexicon, shards, self.sparsity, self.threads)
         state = bitext.first_state()
         if model:
             for name in ("jumps", *NULL_RATES):
@@ -157,7 +178,7 @@ class Aligner(ParallelModel):
             if trained and trained.pairs == pairs:
                 bitext, state = trained.bitext, trained.state
             else:
-                bitext, state = self._bitext(pairs, self, training=False)
+                bitext, state = self._bitext(pairs, self._ranked_words(pairs), self)
             parts = bitext.map(state, lambda part: query(part, pairs[part.pairs]))
             for number, answer in zip(usable, chain.from_iterable(parts), strict=True):
                 answers[number] = answer
@@ -197,8 +218,7 @@ class Aligner(ParallelModel):
 
     def score(self, data: sc.Data, semiring: str | sc.Semiring = "log") -> list[Any]:
         """Return log P(target | source) under the forward HMM, or its total in a semiring."""
-        name = "log" if semiring == "entropy" else semiring
-        chosen = sc.installed().get("semirings", name) if isinstance(name, str) else name
+        chosen = sc.as_semiring("log" if semiring == "entropy" else semiring)
 
         def total(part: Part, _: list[Pair]) -> list[Any]:
             engine, corpus = sc.Engine(HMM), part.forward.generating(self._jumps[0])

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice, pairwise
+from itertools import chain
 from typing import Any, ClassVar, NamedTuple
 
 import attrs
@@ -45,6 +45,7 @@ class ParallelModel(sc.Model):
         True, "keep the known links of the input; training always does", reusable=True
     )
 
+    streams: ClassVar[bool] = True
     examples: ClassVar[Sequence[str]] = (
         "the cat sleeps ||| le chat dort",
         "the black cat eats ||| le chat noir mange",
@@ -128,7 +129,7 @@ class ParallelModel(sc.Model):
     def _ranked_words(self, pairs: Iterable[Pair]) -> tuple[list[str], list[str]]:
         """Return the words of each side by falling frequency, in one pass over the pairs."""
         counters: tuple[Counter[str], Counter[str]] = Counter(), Counter()
-        for batch in batched(pairs, 4096):
+        for batch in sc.batched(pairs, 4096):
             for side, counter in enumerate(counters):
                 counter.update(self._words(pair[side] for pair in batch))
         if not counters[0]:
@@ -148,16 +149,3 @@ class ParallelModel(sc.Model):
         if start is not None and start.lowercase != self.lowercase:
             raise sc.InputError("--init was trained with another --lowercase; use the same")
         return start
-
-
-def batched(pairs: Iterable[Pair], size: int | None) -> Iterator[list[Pair]]:
-    """Yield runs of `size` pairs, or without a size, all of them as one."""
-    rest = iter(pairs)
-    while batch := list(islice(rest, size)):
-        yield batch
-
-
-def runs_of(sizes: Ints, room: int) -> list[slice]:
-    """Cut a list of items into runs whose sizes add up to about `room`."""
-    firsts = np.flatnonzero(np.diff(offsets(sizes)[:-1] // room, prepend=-1)).tolist()
-    return [slice(*ends) for ends in pairwise([*firsts, len(sizes)])]

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 import semichart as sc
-from semichart.arrays import Array, Floats, Ints, ranges
+from semichart.arrays import Array, Floats, Ints, ranges, runs_within
 from semichart_align.base import (
     NOTHING,
     NULL,
@@ -17,8 +17,6 @@ from semichart_align.base import (
     UNKNOWN,
     ParallelModel,
     Side,
-    batched,
-    runs_of,
 )
 from semichart_align.links import Alignment, grouped_links
 from semichart_align.parallel import Pair
@@ -83,7 +81,7 @@ class _IBM(ParallelModel, sc.ChartModel):
         """Answer a few pairs at a time, since each brings a table of positions with it."""
         records = self.records(data)
         cells = [len(p.source) * len(p.target) * self._is_usable(p) for p, _ in records]
-        runs = runs_of(np.array(cells, dtype=np.int64), _CELLS_AT_ONCE)
+        runs = runs_within(np.array(cells, dtype=np.int64), _CELLS_AT_ONCE)
         return [answer for run in runs for answer in query(records[run], *settings)]
 
     def predict(self, data: sc.Data, decode: str = "viterbi") -> list[Any]:
@@ -164,11 +162,8 @@ class _IBM(ParallelModel, sc.ChartModel):
     ) -> sc.Corpus:
         """Encode the usable pairs with their known links, on disk if there is a shard size."""
         pairs = (pair for pair, _ in records if self._is_usable(pair))
-        parts = (
-            self._pinned(encode(*self._sides(batch)), batch)
-            for batch in batched(pairs, training.shard_size)
-        )
-        return sc.Shards(parts) if training.shard_size else next(parts)
+        shards = sc.batched(pairs, training.shard_size)
+        return training.join(self._pinned(encode(*self._sides(each)), each) for each in shards)
 
     def _heldout(
         self, training: sc.Training, encode: Callable[[Side, Side], sc.Corpus]

@@ -4,8 +4,10 @@ A weight is kept as an *affinity*: P(word | other word) / P(word). Every path ge
 once, so the division changes no posterior, and it gives a new word the neutral weight of one.
 """
 
+from __future__ import annotations
+
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -21,11 +23,34 @@ _ALIKE = 1.0  # counts for a pair that is spelt the same in both languages
 
 
 class Language(NamedTuple):
-    """One side of a corpus, its words, and how often training saw each."""
+    """The words of one side, how often training saw each, and how often this corpus has it."""
 
-    text: Side
     words: sc.Vocabulary
     frequencies: Floats
+    occurrences: Floats
+
+
+class _Rows(NamedTuple):
+    """Pairs of words: each target in `heads`, with a run of the sources in `partners`."""
+
+    heads: Ints
+    begins: Ints
+    lengths: Ints
+    partners: Ints
+
+    @classmethod
+    def of_grids(cls, source: Side, target: Side) -> _Rows:
+        spread = (np.repeat(each, target.lengths) for each in (source.starts[:-1], source.lengths))
+        return cls(target.ids, next(spread), next(spread), source.ids)
+
+    @classmethod
+    def of_sorted(cls, sources: Ints, targets: Ints, size: int) -> _Rows:
+        lengths = np.bincount(targets, minlength=size)
+        return cls(np.arange(size, dtype=np.int32), offsets(lengths)[:-1], lengths, sources)
+
+    def followed_by(self, later: _Rows) -> _Rows:
+        later = later._replace(begins=later.begins + len(self.partners))
+        return _Rows(*map(np.concatenate, zip(self, later, strict=True)))
 
 
 class _Level(NamedTuple):
@@ -53,47 +78,55 @@ def _plain(word: str) -> str:
 
 
 class Lexicon:
-    """Numbers the pairs of words that share a sentence pair, after those of a saved table.
+    """Numbers the pairs of words that a saved table has, or that share a sentence pair.
 
-    `slots` has the number of each cell of each pair's grid, and `start` the saved counts.
+    `start` has the saved count of each.
     """
 
     def __init__(
-        self, source: Language, target: Language, saved: sc.Sparse, prefixes: Sequence[int]
+        self,
+        languages: Sequence[Language],
+        texts: Iterable[tuple[Side, Side]],
+        saved: sc.Sparse,
+        prefixes: Sequence[int],
     ) -> None:
+        source, target = languages
         self._shape = len(source.words), len(target.words)
-        # Each saved entry, and then each target token, is a row of pairs.
-        known, repeats = len(saved.values), target.text.lengths
-        starts = np.repeat(known + source.text.starts[:-1], repeats)
-        numbers, sources, targets = _numbered(
-            np.concatenate([saved.keys[:, 1], target.text.ids]),
-            np.concatenate([np.arange(known), starts]),
-            np.concatenate([np.ones(known, np.int64), np.repeat(source.text.lengths, repeats)]),
-            np.concatenate([saved.keys[:, 0], source.text.ids]),
-        )
-        self.slots = numbers[known:]
+        count = len(saved.values)
+        entries = _Rows(saved.keys[:, 1], np.arange(count), np.ones(count, int), saved.keys[:, 0])
+        _, sources, targets = _numbered(entries)
+        for text in texts:
+            known = _Rows.of_sorted(sources, targets, self._shape[1])
+            sources, targets = _numbered(known.followed_by(_Rows.of_grids(*text)))[1:]
+        self._known = _Rows.of_sorted(sources, targets, self._shape[1])
         self.start = np.zeros(len(sources))
-        self.start[numbers[:known]] = saved.values
+        if count:
+            self.start[self._numbers(entries)] = saved.values
         frequencies: list[Array] = [source.frequencies, target.frequencies]
         names = [source.words, target.words]
-        self._levels = [_level(sources, targets, names, frequencies, numbers[:0])]
+        self._levels = [_level(sources, targets, names, frequencies, sources[:0])]
         for length in sorted(set(prefixes) - {0}, reverse=True):
             stems = [[_plain(word)[:length] for word in side] for side in names]
             names = [sc.Vocabulary(side) for side in stems]
             classes = [side.encode(each) for side, each in zip(names, stems, strict=True)]
             frequencies = [np.bincount(*each) for each in zip(classes, frequencies, strict=True)]
-            lengths = np.bincount(targets, minlength=len(classes[1]))
-            finer, sources, targets = _numbered(
-                classes[1], offsets(lengths)[:-1], lengths, classes[0][sources]
-            )
+            rows = _Rows.of_sorted(classes[0][sources], targets, len(classes[1]))
+            finer, sources, targets = _numbered(rows._replace(heads=classes[1]))
             self._levels.append(_level(sources, targets, names, frequencies, finer))
+
+    def _numbers(self, rows: _Rows) -> Ints:
+        # The known pairs come first and in order, so they keep their numbers.
+        return _numbered(self._known.followed_by(rows))[0][len(self._known.partners) :]
+
+    def slots(self, source: Side, target: Side) -> Ints:
+        """Return the number of each cell of the grids of some of the texts' sentence pairs."""
+        return self._numbers(_Rows.of_grids(source, target))
 
     def affinities(self, counts: Floats, sparsity: float) -> Array:
         """Return each pair's affinity, source to target and the reverse, as two columns.
 
-        At each level, P(f | e) = (kept + b * the coarser P(f | e)) / (links of e + b), for b =
-        `_BACKOFF`,
-        where a count c keeps c * c / (c + sparsity). Like variational Bayes under a sparse
+        At each level, P(f | e) = (kept + b * the coarser P(f | e)) / (links of e + b), where b is
+        `_BACKOFF` and a count c keeps c * c / (c + sparsity). Like variational Bayes under a sparse
         Dirichlet prior, that takes a constant from large counts and nearly all from small ones,
         which stops a rare word from collecting the words around it.
         """
@@ -102,7 +135,7 @@ class Lexicon:
             pooled.append(np.zeros(len(level.sources)))
             kernels.add_up(pooled[-1], level.finer, pooled[-2])
         affinities: Array = np.ones((1, 2), np.float32)
-        parents = self.slots[:0]
+        parents = self._levels[0].finer
         settings = float(sparsity), _BACKOFF, _ALIKE
         for sources, targets, alike, rarity, finer in reversed(self._levels):
             affinities = kernels.smooth(
@@ -119,11 +152,12 @@ class Lexicon:
         return sc.Sparse(self._shape, keys, counts[kept])
 
 
-def _numbered(heads: Ints, begins: Ints, lengths: Ints, partners: Ints) -> tuple[Ints, Ints, Ints]:
+def _numbered(rows: _Rows) -> tuple[Ints, Ints, Ints]:
     """Return the number of each pair of a row's head and a partner, then the distinct pairs."""
-    order, size = np.argsort(heads, kind="stable"), int(partners.max()) + 1
+    heads, begins, lengths, partners = (np.ascontiguousarray(each) for each in rows)
+    order, size = np.argsort(heads, kind="stable"), int(partners.max(initial=0)) + 1
     if lengths.sum() >= 2**31:
-        raise sc.InputError("the corpus has over 2**31 pairs of words; align it in parts")
+        raise sc.InputError("there are over 2**31 pairs of words; lower --shard-size")
     numbers, found, fresh = kernels.number_pairs(order, heads, begins, lengths, partners, size)
     return numbers, found, np.repeat(heads[order], fresh[order])
 

@@ -21,6 +21,7 @@ from semichart import (
     Sentence,
     Training,
     Vocabulary,
+    batched,
     option,
     values_of,
 )
@@ -82,14 +83,11 @@ class ArcFactored(DependencyModel):
     def encode(self, example: Sentence) -> Example:
         return {"arc": self.corpus([example]).unpack("arc")[0]}
 
-    def _contest(self, records: Sequence[Record[Sentence]]) -> tuple[Corpus, Rivals]:
-        sentences = [sentence for sentence, _ in self._projective(records)]
-        gold, free = (self._unscored(sentences, constrained=each) for each in (True, False))
-        return gold, Rivals(free, [self._features(sentences)])
+    def _rivals(self, sentences: Sequence[Sentence]) -> Rivals:
+        return Rivals(self._unscored(sentences, constrained=False), [self._features(sentences)])
 
-    def _start(self, records: Sequence[Record[Sentence]], training: Training) -> Floats:
+    def _start(self, words: int, training: Training) -> Floats:
         if training.init is None:
-            words = sum(len(sentence) for sentence, _ in records)
             bits = (words * _WEIGHTS_PER_WORD).bit_length()
             return np.zeros(2 ** min(max(bits, _FEWEST_BITS), _MOST_BITS))
         if not isinstance(training.init, ArcFactored):
@@ -97,27 +95,36 @@ class ArcFactored(DependencyModel):
         return values_of(training.init.weights["features"]).astype(np.float64)
 
     def fit(self, records: Sequence[Record[Any]], training: Training) -> None:
-        if training.shard_size:
-            raise InputError("the supervised parser trains in memory; drop --shard-size")
-        records, heldout = self._trainable(records), self._trainable(training.heldout)
-        if all(set(sentence.column(HEAD)) == {MISSING} for sentence, _ in records):
+        parts = map(self._trainable, batched(records, training.shard_size))
+        shards = training.keep(self._projective(each) for each in parts if each)
+        tags: set[str] = set()
+        places, words, has_heads = [], 0, False
+        for sentence, where in itertools.chain.from_iterable(shards):
+            tags.update(self._tags_of(sentence))
+            places.append(where)
+            words += len(sentence)
+            has_heads = has_heads or set(sentence.column(HEAD)) != {MISSING}
+        if not has_heads:
             raise InputError("the data has no heads; give CoNLL-U with heads, or train dmv instead")
-        tags = {tag for sentence, _ in records for tag in self._tags_of(sentence)}
         self.vocabularies["Tag"] = Vocabulary(sorted(tags))
         scale = 1.0
         if training.estimator in (None, "perceptron"):
             scale = _usual_scale(training.estimator_options.get("margin", _MARGIN))
-            training.iterations = _PASSES if training.iterations is None else training.iterations
-        gold, rivals = self._contest(records)
+            if training.iterations is None:
+                training = training.stage(iterations=_PASSES)
         problem = Problem(
             self.engine,
-            gold,
-            rivals=rivals,
-            feature_weights={"features": self._start(records, training) / scale},
-            places=[where for _, where in records],
+            training.join(
+                self._unscored(self.examples_in(each), constrained=True) for each in shards
+            ),
+            rivals=training.keep(self._rivals(self.examples_in(each)) for each in shards),
+            feature_weights={"features": self._start(words, training) / scale},
+            places=places,
         )
-        if heldout:
-            problem.heldout, problem.heldout_rivals = measure = self._contest(heldout)
+        if heldout := self._trainable(training.heldout):
+            sentences = self.examples_in(self._projective(heldout))
+            measure = self._unscored(sentences, constrained=True), self._rivals(sentences)
+            problem.heldout, problem.heldout_rivals = measure
         fitted = training.choose("perceptron", margin=_MARGIN).fit(problem, training)
         weights = scale * values_of(fitted["features"])
         if heldout:

@@ -15,10 +15,10 @@ from semichart import (
     Program,
     Record,
     Sentence,
-    Shards,
     Training,
     Vocabulary,
     Weights,
+    batched,
     option,
     relative_frequency,
     values_of,
@@ -131,11 +131,8 @@ class Valence(DependencyModel):
         return self.train_length is None or len(sentence) <= self.train_length
 
     def problem(self, records: Sequence[Record[Any]], training: Training) -> Problem:
-        if size := training.shard_size:
-            shards = (records[first : first + size] for first in range(0, len(records), size))
-            corpus: Corpus = Shards(filter(len, map(self._training_corpus, shards)))
-        else:
-            corpus = self._training_corpus(records)
+        shards = map(self._training_corpus, batched(records, training.shard_size))
+        corpus = training.join(filter(len, shards))
         heldout = self._training_corpus(training.heldout) or None
         return Problem(self.engine, corpus, heldout=heldout, refine=self._with_leaves)
 
@@ -149,7 +146,7 @@ class Valence(DependencyModel):
         if training.estimator in (None, "em", "viterbi-em", "stepwise-em"):
             # Without it, a new sentence with a new pair of tags might have no tree.
             smoothing = {"pseudo_count": _PSEUDO_COUNT}
-            training.estimator_options = {**smoothing, **training.estimator_options}
+            training = training.stage(estimator_options={**smoothing, **training.estimator_options})
         super().fit(records, training)
 
     def validate(self) -> None:

@@ -17,9 +17,7 @@ _BATCH = 16384
 
 
 def batches(sentences: Iterable[sc.Sentence]) -> Iterator[list[sc.Sentence]]:
-    remaining = iter(sentences)
-    while batch := list(itertools.islice(remaining, _BATCH)):
-        yield batch
+    return sc.batched(sentences, _BATCH)
 
 
 def vocabulary_of(sentences: Iterable[sc.Sentence]) -> sc.Vocabulary:

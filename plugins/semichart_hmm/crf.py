@@ -1,24 +1,27 @@
 """The linear-chain conditional random field (Lafferty, McCallum and Pereira 2001)."""
 
 import os
-from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any, ClassVar, Literal, TypeAlias
 
 import attrs
 import numpy as np
 
 import semichart as sc
-from semichart.arrays import Floats, Ints, offsets
+from semichart.arrays import Floats, Ints
 from semichart_hmm import chunks, rules, templates, transitions
 from semichart_hmm.annotation import column_index, lengths_of
 from semichart_hmm.labeller import FREE, Labeller
+from semichart_hmm.mending import mend
 from semichart_hmm.templates import FeatureFunction
+
+Learning: TypeAlias = Literal["nothing", "all", "all but joins"]
 
 _L2 = 0.3
 _MIN_GAIN = 1e-4
 _MARGIN = 20.0
 _COMMON = 50  # A feature seen this often gets a weight for every label, seen with it or not.
-_MOST_SLIPS = 0.01  # the share of chunks that may begin with I- in data that is meant as BIO
 _TOKENS_AT_ONCE = 2**15
 _BYTES_PER_WEIGHT = 200  # L-BFGS remembers many vectors
 _BYTES_PER_SCORE = 32
@@ -65,13 +68,29 @@ class CRF(Labeller):
         index = super()._label_index(sentence)
         return None if index in self.notes.get("columns", ()) else index
 
-    def _matrix(self, sentences: Sequence[sc.Sentence], *, grow: bool = False) -> templates.Matrix:
-        """Return the sentences' features: the known ones, unless the vocabulary may `grow`."""
-        columns, known = self.notes["columns"], self.vocabularies["Feature"]
+    @property
+    def _templates(self) -> list[templates.Template]:
+        columns = len(self.notes["columns"])
+        return templates.default_templates(columns) if self.default_features else [()]
 
-        def identify(names: list[str]) -> Ints:
-            return np.fromiter(map(known.add, names), np.int32) if grow else known.encode(names, -1)
+    def _matrix(
+        self, sentences: Sequence[sc.Sentence], learning: Learning = "nothing"
+    ) -> templates.Matrix:
+        """Return the sentences' features: the known ones, and those that it is `learning`."""
+        known = self.vocabularies["Feature"]
 
+        def identify(names: list[str], are_joins: bool) -> Ints:
+            if learning == "nothing" or (are_joins and learning == "all but joins"):
+                return known.encode(names, -1)
+            return np.fromiter(map(known.add, names), np.int32)
+
+        least = self.min_count if learning == "all" else 1
+        sources = self.notes["columns"], self._templates, self._functions()
+        return templates.extract(self._with_columns(sentences), *sources, identify, least)
+
+    def _with_columns(self, sentences: Sequence[sc.Sentence]) -> Sequence[sc.Sentence]:
+        """Return the sentences, if they have the further columns that features read."""
+        columns = self.notes["columns"]
         for sentence in filter(None, sentences if columns else ()):
             same_kind = (sentence.layout == "conllu") == (self.notes["layout"] == "conllu")
             if not same_kind or len(sentence.rows[0]) <= max(columns):
@@ -80,9 +99,7 @@ class CRF(Labeller):
                     f"the model reads column {numbers} of the layout that it was trained on;"
                     " supply that, or train with --columns none"
                 )
-        chosen = templates.default_templates(len(columns)) if self.default_features else [()]
-        least = self.min_count if grow else 1
-        return templates.extract(sentences, columns, chosen, self._functions(), identify, least)
+        return sentences
 
     def _scored(self, sentences: Sequence[sc.Sentence], labels: Ints | None = None) -> sc.Corpus:
         """Return a corpus with no features yet, in which labels rule the other states out."""
@@ -102,8 +119,6 @@ class CRF(Labeller):
     def fit(self, records: Sequence[sc.Record[Any]], training: sc.Training) -> None:
         if training.restarts > 1:
             raise sc.InputError("a crf has no random start; leave out --restarts")
-        if training.shard_size:
-            raise sc.InputError("a crf trains in memory; leave out --shard-size")
         if not isinstance(training.init, CRF | None):
             raise sc.InputError("a crf can start only from another crf; change --init")
         if training.estimator == "perceptron":
@@ -111,16 +126,15 @@ class CRF(Labeller):
         else:
             estimator = training.choose("lbfgs", l2=_L2, min_gain=_MIN_GAIN)
         records = self._begin(records)
-        sentences = [sentence for sentence, _ in records]
-        self._name_everything(records, training.init)
-        labels = self._label_ids(sentences)
+        self._name_everything(records, training)
+        shards = partial(sc.batched, self.examples_in(records), training.shard_size)
+        labels = list(map(self._label_ids, shards()))
         self._start_transitions(records, labels, training.init)
-        matrix = self._matrix(sentences, grow=True)
-        self._start_weights(matrix, labels, training.init)
         problem = sc.Problem(
             self.engine,
-            self._scored(sentences, labels),
-            rivals=sc.Rivals(self._scored(sentences), [sc.Features("score", "weight", *matrix)]),
+            # The gold scores are large and seldom read, so they always wait on disk.
+            sc.Shards(map(self._scored, shards(), labels)),
+            rivals=self._learn_features(shards, labels, training),
             feature_weights={"weight": self._weight},
             places=[where for _, where in records],
         )
@@ -130,9 +144,29 @@ class CRF(Labeller):
             problem.heldout_rivals = sc.Rivals(self._scored(heldout), [features])
         self.weights |= estimator.fit(problem, training)
 
-    def _name_everything(self, records: Sequence[sc.Record[Any]], init: "CRF | None") -> None:
-        """Settle the columns and the labels, which come after any that `init` has."""
-        first, where = records[0]
+    def _learn_features(
+        self,
+        shards: Callable[[], Iterable[Sequence[sc.Sentence]]],
+        labels: Sequence[Ints],
+        training: sc.Training,
+    ) -> Sequence[sc.Rivals]:
+        """Fill in the features and their first weights, and return each shard's rivals."""
+        if training.shard_size:
+            # A join that is rare in each shard may be common in all, so they are counted first.
+            checked, columns = map(self._with_columns, shards()), self.notes["columns"]
+            for name in templates.common_joins(checked, columns, self._templates, self.min_count):
+                self.vocabularies["Feature"].add(name)
+        learning: Learning = "all but joins" if training.shard_size else "all"
+        matrices = training.keep(self._matrix(each, learning) for each in shards())
+        self._start_weights(zip(matrices, labels, strict=True), training.init)
+        return training.keep(
+            sc.Rivals(self._scored(sentences), [sc.Features("score", "weight", *matrix)])
+            for sentences, matrix in zip(shards(), matrices, strict=True)
+        )
+
+    def _name_everything(self, records: Sequence[sc.Record[Any]], training: sc.Training) -> None:
+        """Settle the columns and the labels, which come after any that --init has."""
+        (first, where), init = records[0], training.init
         if self.columns is None:
             label = self._label_index(first) if first.layout == "columns" else None
             columns = list(range(1, label or 1))
@@ -154,63 +188,42 @@ class CRF(Labeller):
         for domain, new in (("State", names), ("Feature", [])):
             old = init.vocabularies[domain] if init else ()
             self.vocabularies[domain] = sc.Vocabulary([*old, *new])
-        size, tokens = len(self.labels), sum(len(sentence) for sentence, _ in records)
+        shards = sc.batched(self.examples_in(records), training.shard_size)
+        size, tokens = len(self.labels), max(sum(map(len, each)) for each in shards)
         sc.require_memory(
             _BYTES_PER_WEIGHT * size**2 + _BYTES_PER_SCORE * size * tokens,
             f"training a crf of {size:,} labels on {tokens:,} tokens",
-            "check --label-column, or use fewer labels",
+            "check --label-column, or use fewer labels or a lower --shard-size",
         )
 
     def _start_transitions(
-        self, records: Sequence[sc.Record[Any]], labels: Ints, init: "CRF | None"
+        self, records: Sequence[sc.Record[Any]], labels: Sequence[Ints], init: "CRF | None"
     ) -> None:
         scores = np.zeros((len(self.labels) + 1,) * 2)
         if init:
             old = np.r_[: len(init.labels), -1]
             scores[np.ix_(old, old)] = np.nan_to_num(transitions.as_runs(init.weights, 1), neginf=0)
         legal = chunks.legal_pairs(list(self.labels)) if self.bio else None
-        if legal is not None and self._mend(records, labels, legal):
+        if legal is not None and mend(records, labels, self.labels, legal):
             scores[~legal] = -np.inf
         self.weights = transitions.split(scores, self.program)
 
-    def _mend(self, records: Sequence[sc.Record[Any]], labels: Ints, legal: Any) -> bool:
-        """Read the odd chunk that begins with I- as conlleval does. Say whether all are legal."""
-        lengths = lengths_of([sentence for sentence, _ in records])
-        chain, places = transitions.padded(labels, lengths, len(self.labels))
-        known = (chain[:-1] != FREE) & (chain[1:] != FREE)
-        slips = 1 + np.flatnonzero(known & ~legal[chain[:-1], chain[1:]])
-        if not len(slips):
-            return True
-        names = [*self.labels, chunks.OUTSIDE]
-        begins = np.array([self.labels.get(f"B{n[1:]}") if n[0] == "I" else -1 for n in names])
-        mended = chain.copy()
-        mended[slips] = begins[chain[slips]]
-        token = np.searchsorted(places, slips[0], side="right") - 1
-        where = records[np.searchsorted(offsets(lengths), token, side="right") - 1].where
-        if (
-            len(slips) > _MOST_SLIPS * np.isin(labels, begins[begins >= 0]).sum()
-            or np.any(mended[slips] < 0)
-            or not legal[mended[:-1], mended[1:]][known].all()
-        ):
-            message = f"{len(slips)} labels break the BIO rules, so the model will not enforce them"
-            sc.warn(f"{message}; mend them, or pass --no-bio", where)
-            return False
-        sc.warn(f"{len(slips)} chunks begin with I-, which training reads as B-", where)
-        labels[:] = mended[places]
-        return True
-
-    def _start_weights(self, matrix: templates.Matrix, labels: Ints, init: "CRF | None") -> None:
+    def _start_weights(
+        self, shards: Iterable[tuple[templates.Matrix, Ints]], init: "CRF | None"
+    ) -> None:
         """Give a weight to each feature with each label that it was seen with."""
         shape = len(self.vocabularies["Feature"]), len(self.labels)
         what = f"training a crf of {shape[0]:,} features and {shape[1]:,} labels"
         sc.require_memory(shape[0] * shape[1], what, "use fewer columns or labels")
         present = np.zeros((shape[0], shape[1] + 1), dtype=bool)
-        counts, sizes = np.zeros(shape[0], np.int64), np.diff(matrix.starts)
-        for first in range(0, len(labels), _TOKENS_AT_ONCE):
-            part = slice(first, first + _TOKENS_AT_ONCE)
-            ids = matrix.ids[matrix.starts[first] :][: sizes[part].sum()]
-            present[ids, np.repeat(labels[part], sizes[part])] = True
-            counts += np.bincount(ids, minlength=shape[0])
+        counts = np.zeros(shape[0], np.int64)
+        for matrix, labels in shards:
+            sizes = np.diff(matrix.starts)
+            for first in range(0, len(labels), _TOKENS_AT_ONCE):
+                part = slice(first, first + _TOKENS_AT_ONCE)
+                ids = matrix.ids[matrix.starts[first] :][: sizes[part].sum()]
+                present[ids, np.repeat(labels[part], sizes[part])] = True
+                counts += np.bincount(ids, minlength=shape[0])
         present = present[:, :FREE]  # Unlabelled tokens marked the spare column.
         present[counts >= max(_COMMON, shape[1])] = True
         if init:

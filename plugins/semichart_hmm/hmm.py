@@ -44,7 +44,6 @@ class HMM(Labeller):
     smoothing: float = sc.option(1.0, "of counts from labels; 0 is relative frequency", least=0)
     unknown: bool = sc.option(True, "keep some probability for unseen words")
     stops: bool = sc.option(True, "model where a sequence ends")
-    _encoding: str | None = attrs.field(default=None, init=False, repr=False)
     _inducing: bool = attrs.field(default=False, init=False, repr=False)
 
     @classmethod
@@ -74,10 +73,6 @@ class HMM(Labeller):
     @property
     def _emit(self) -> Floats:
         return sc.values_of(self.weights["emit"])
-
-    def read_training(self, sources: Sequence[sc.Source]) -> Iterator[sc.Record[Any]]:
-        self._encoding = sources[0].encoding if sources else None  # The dictionary shares it.
-        return self.read(sources)
 
     def _label_index(self, sentence: sc.Sentence) -> int | None:
         return None if self._inducing else super()._label_index(sentence)
@@ -196,7 +191,7 @@ class HMM(Labeller):
         self.order, tags = self.order or 1, {}
         if self.dictionary:
             tags = induction.read_dictionary(
-                sc.Source(self.dictionary, self._encoding), self.label_column
+                sc.Source(self.dictionary, self.encoding), self.label_column
             )
         names = sorted({tag for each in tags.values() for tag in each})
         self._require_room(self.states or len(names), words)

@@ -7,6 +7,7 @@ value, never for each token.
 import importlib
 import math
 import runpy
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -110,28 +111,42 @@ def _compact(codes: Ints) -> Ints:
     return numbers
 
 
+def common_joins(
+    shards: Iterable[Sequence[sc.Sentence]],
+    columns: Sequence[int],
+    templates: Sequence[Template],
+    least: int,
+) -> list[str]:
+    """Return the features that join several views and occur `least` times over all the shards."""
+    joining, seen = [each for each in templates if len(each) > 1], Counter[str]()
+    for sentences in shards:
+        for names, which in _instances(sentences, columns, joining, 1):
+            seen.update(dict(zip(names, np.bincount(which).tolist(), strict=True)))
+    return [name for name, count in seen.most_common() if count >= least]
+
+
 def extract(
     sentences: Sequence[sc.Sentence],
     columns: Sequence[int],
     templates: Sequence[Template],
     functions: Sequence[FeatureFunction],
-    identify: Callable[[list[str]], Ints],
+    identify: Callable[[list[str], bool], Ints],
     least: int = 1,
 ) -> Matrix:
     """Return the tokens' features. `identify` gives the ids of names, and -1 to leave one out.
 
-    A feature that joins several views is left out unless it occurs `least` times.
+    It is also told whether they join several views. Those that do must occur `least` times.
     """
     table = np.empty((len(templates), int(lengths_of(sentences).sum())), np.int32)
     instances = _instances(sentences, columns, templates, least)
-    for row, (names, which) in zip(table, instances, strict=True):
-        row[:] = np.append(identify(names), -1)[which]
+    for row, template, (names, which) in zip(table, templates, instances, strict=True):
+        row[:] = np.append(identify(names, len(template) > 1), -1)[which]
     known = table.T >= 0
     sizes, ids = known.sum(axis=1), table.T[known]
     if not functions:
         return Matrix(offsets(sizes), ids, None)
     owners, names, values = _custom(sentences, columns, functions)
-    found = identify(names)
+    found = identify(names, False)
     owners = np.concatenate([np.repeat(np.arange(len(sizes)), sizes), owners[found >= 0]])
     order = np.argsort(owners, kind="stable")
     return Matrix(

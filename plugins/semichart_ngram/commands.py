@@ -1,7 +1,6 @@
 """The `surprisal` verb."""
 
 from collections.abc import Iterator
-from itertools import islice
 from typing import Any
 
 import attrs
@@ -32,7 +31,7 @@ class Surprisal:
             message = "this model does not predict word by word; give an n-gram model or a grammar"
             raise sc.InputError(message, self.file)
         records = model.read([sc.Source(path, self.encoding) for path in self.inputs or ["-"]])
-        while batch := list(islice(records, _BATCH)):
+        for batch in sc.batched(records, _BATCH):
             for (example, _), bits in zip(batch, model.surprisals(batch), strict=True):
                 if model.is_blank(example):
                     yield ""

@@ -93,7 +93,7 @@ class NgramModel(sc.Model):
     def _listed_words(self) -> list[str] | None:
         if self.vocabulary is None:
             return None
-        lines = sc.Source(self.vocabulary).lines()
+        lines = sc.Source(self.vocabulary, self.encoding).lines()
         words = [word for _, line in lines for word in sc.tokens(line)]
         if not words:
             raise sc.InputError("the vocabulary is empty; list its words", self.vocabulary)
@@ -169,9 +169,7 @@ class NgramModel(sc.Model):
 
     def score(self, data: sc.Data, semiring: str | sc.Semiring = "log") -> list[Any]:
         """Return each sentence's natural-log probability, its end included."""
-        chosen = semiring
-        if isinstance(semiring, str) and semiring != "entropy":
-            chosen = sc.installed().get("semirings", semiring)
+        chosen = semiring if semiring == "entropy" else sc.as_semiring(semiring)
         totals: list[float] = []
         for scored in self._scored(data):
             self._report(scored)

@@ -5,13 +5,12 @@ from __future__ import annotations
 import os
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple, SupportsIndex
 from unicodedata import normalize
 
 import numpy as np
 
-from semichart import Data, InputError, Record, Source, Vocabulary, tokens, warn
+from semichart import Data, InputError, Record, Source, Vocabulary, batched, tokens, warn
 from semichart.arrays import Array, offsets
 from semichart_ngram.trie import END, MARKERS, START, UNKNOWN
 
@@ -47,8 +46,8 @@ def blocks(data: Data, *, characters: bool) -> Iterator[Block]:
     """Yield any form of data in blocks. An example is a line or a list of tokens."""
     if isinstance(data, str | os.PathLike):
         data = Source(data)
-    items, start = iter([data] if isinstance(data, Source) else data), 0
-    while batch := list(islice(items, _BATCH)):
+    items, start = [data] if isinstance(data, Source) else data, 0
+    for batch in batched(items, _BATCH):
         if isinstance(batch[0], os.PathLike | Source):
             for file in batch:
                 yield from _file_blocks(file if isinstance(file, Source) else Source(file))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, ClassVar, Literal
 
@@ -24,17 +23,6 @@ from semichart_pcfg import TreeTransform
 
 _AFTER_SPLIT, _AFTER_MERGE = 12, 4  # EM iterations; running to convergence only overfits
 _PILOT_CYCLES = 2  # The first grammar, as it was after this many cycles, prunes for the rest.
-
-
-@contextmanager
-def overridden(training: sc.Training, **settings: Any) -> Iterator[None]:
-    """Change settings for one stage. A copy of `training` would lose its curves and checkpoints."""
-    before = {name: getattr(training, name) for name in settings}
-    vars(training).update(settings)
-    try:
-        yield
-    finally:
-        vars(training).update(before)
 
 
 @attrs.define(kw_only=True, eq=False, slots=False)
@@ -68,8 +56,8 @@ class LatentPCFG(PrunedParser):
             engine = sc.Engine(LATENT, grammar.weights(), threads=training.threads)
             problem = sc.Problem(engine, corpus, heldout=heldout, refine=smoother.refine)
             asked = training.iterations
-            with overridden(training, iterations=iterations if asked is None else asked):
-                weights = training.choose("em").fit(problem, training)
+            stage = training.stage(iterations=iterations if asked is None else asked)
+            weights = stage.choose("em").fit(problem, stage)
             return grammar.updated(weights, problem.expected_counts(weights))
 
         for number in range(self.grammars):

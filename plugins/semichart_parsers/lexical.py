@@ -39,7 +39,7 @@ _CONTEXTS = {
 class LexicalPCFG(PrunedParser):
     """A treebank grammar in which each phrase carries its head word and tag (after Collins)."""
 
-    head_rules: str | None = option(None, "a file of head rules (default: bundled:penn.heads)")
+    head_rules: str = option("bundled:penn.heads", "a file of head rules")
     horizontal: int = option(1, "siblings that a binarised symbol remembers", least=0)
     vertical: int = option(2, "labels on a phrase: 2 adds its parent's", least=1, most=8)
     smoothing: float = option(4.0, "how far estimates lean to poorer contexts", above=0)
@@ -48,7 +48,7 @@ class LexicalPCFG(PrunedParser):
         idle = {"--iterations": training.iterations is not None, "--heldout": training.heldout}
         if given := [name for name, on in idle.items() if on]:
             sc.warn(f"a treebank is counted in one pass, so {' and '.join(given)} had no effect")
-        heads = HeadRules(self.head_rules) if self.head_rules else HeadRules()
+        heads = HeadRules(sc.Source(self.head_rules, self.encoding))
         transform = TreeTransform(
             binarise="head",
             horizontal=self.horizontal,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, TypeVar
@@ -11,6 +12,7 @@ import numpy as np
 
 import semichart as sc
 from semichart import Data, Record, Tree, option
+from semichart.arrays import runs_within
 from semichart_parsers.charts import Charts
 from semichart_parsers.forests import Forest
 from semichart_parsers.lexicon import Lexicon, Reading
@@ -31,7 +33,7 @@ Query = Callable[[Charts], Sequence[Answer | None]]
 
 _RETRIES = (1.0, 1e-3, 1e-10, 0.0)  # the pruning threshold of each attempt, relative to the first
 _CELLS_AT_ONCE = 2**22  # spans times symbols
-_MOST_CELLS = 2**26
+_BYTES_A_CELL = 128  # with its posterior, and its share of the edges
 
 
 @attrs.define(kw_only=True, eq=False, slots=False)
@@ -116,7 +118,8 @@ class PrunedParser(sc.Model):
     @property
     def longest(self) -> int:
         """The most words in a sentence that is parsed."""
-        return min(self.max_length, int((_MOST_CELLS / len(self.skeleton.symbols)) ** 0.5))
+        spans = sc.chart_limit() // (_BYTES_A_CELL * len(self.skeleton.symbols))
+        return min(self.max_length, math.isqrt(spans))
 
     def search(self, sentences: Sequence[Sequence[str]], query: Query[Answer]) -> list[Any]:
         """Answer a query about each sentence. Where it gives None, prune less and ask again."""
@@ -131,10 +134,10 @@ class PrunedParser(sc.Model):
 
         lengths = np.array([len(words) for words in sentences], dtype=np.int64)
         numbers = np.flatnonzero((lengths > 0) & (lengths <= self.longest))
-        cells = np.cumsum(lengths[numbers] ** 2) * len(self.skeleton.symbols)
-        runs = np.split(numbers, np.flatnonzero(np.diff(cells // _CELLS_AT_ONCE)) + 1)
+        cells = lengths[numbers] ** 2 * len(self.skeleton.symbols)
+        runs = [numbers[run].tolist() for run in runs_within(cells, _CELLS_AT_ONCE)]
         answers: dict[int, Answer] = {}
-        for found in sc.ordered_map(answer, [run.tolist() for run in runs], self.threads):
+        for found in sc.ordered_map(answer, runs, self.threads):
             answers |= found
         return [answers.get(number) for number in range(len(sentences))]
 
@@ -152,9 +155,11 @@ class PrunedParser(sc.Model):
         answers = self.search(sentences, query)
         for (example, where), answer in zip(records, answers, strict=True):
             if len(example) > self.longest:
-                remedy = ", or raise --max-length" if self.longest == self.max_length else ""
+                setting = (
+                    "--max-length" if self.longest == self.max_length else "SEMICHART_CHART_GB"
+                )
                 limit = f"the sentence has {len(example)} words, over the limit of {self.longest}"
-                sc.warn(f"{limit}; split it{remedy}", where)
+                sc.warn(f"{limit}; split it, or raise {setting}", where)
             elif answer is None and len(example):
                 sc.warn("the treebank's rules give this sentence no parse", where)
         return list(zip(sentences, answers, strict=True))

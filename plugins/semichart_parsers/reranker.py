@@ -15,7 +15,7 @@ import semichart as sc
 from semichart import Data, Record, Tree, option
 from semichart.arrays import Floats, log
 from semichart_parsers.candidates import BASE_SCORE, Candidates
-from semichart_parsers.latent import LatentPCFG, overridden
+from semichart_parsers.latent import LatentPCFG
 from semichart_parsers.parser import cleaned
 from semichart_pcfg import BracketScorer, HeadRules
 
@@ -38,8 +38,7 @@ class Lists:
     def extend(self, parser: LatentPCFG, trees: Sequence[Tree], k: int) -> None:
         """Add the lists that a parser makes for these gold trees."""
         scorer = BracketScorer()
-        for at in range(0, len(trees), _SENTENCES_AT_ONCE):
-            some = trees[at : at + _SENTENCES_AT_ONCE]
+        for some in sc.batched(trees, _SENTENCES_AT_ONCE):
             lists = parser.search([tree.leaves() for tree in some], lambda each: each.kbest(k))
             for gold, found in zip(some, lists, strict=True):
                 first = closest = None
@@ -87,23 +86,22 @@ class Reranker(LatentPCFG):
     )
     folds: int = option(5, "parts of the treebank, each parsed by the rest's grammar", least=2)
     min_sentences: int = option(3, "keep a feature that varies in this many lists", least=1)
-    head_rules: str | None = option(None, "a file of head rules (default: bundled:penn.heads)")
+    head_rules: str = option("bundled:penn.heads", "a file of head rules")
 
     estimators: ClassVar[tuple[str, ...] | None] = ("lbfgs", "perceptron")
     example_options: ClassVar[dict[str, Any]] = {"cycles": 1, "grammars": 1, "folds": 2}
 
     def fit(self, records: Sequence[Record[Any]], training: sc.Training) -> None:
-        heads = HeadRules(self.head_rules) if self.head_rules else HeadRules()
+        heads = HeadRules(sc.Source(self.head_rules, self.encoding))
         trees = self.treebank(records, training)
         if len(trees) < self.folds:
             message = f"{len(trees)} trees are too few for {self.folds} folds; add trees"
             raise sc.InputError(f"{message}, or lower --folds")
-        with overridden(training, restarts=1):
-            estimator = training.choose("lbfgs", l2=_L2)
+        estimator = training.stage(restarts=1).choose("lbfgs", l2=_L2)
         names = sc.Vocabulary([BASE_SCORE])
         lists = Lists(heads, names.add)
-        with overridden(training, estimator=None, estimator_options={}, iterations=None):
-            self._cross_validate(trees, lists, training)
+        plain = training.stage(estimator=None, estimator_options={}, iterations=None)
+        self._cross_validate(trees, lists, plain)
         self.notes |= {"heads": heads.lines, "cross-validation": lists.figures()}
         self.rank(lists, names, cleaned(training.heldout), estimator, training)
 
@@ -166,9 +164,9 @@ class Reranker(LatentPCFG):
 
     def kbest(self, data: Data, k: int) -> list[list[tuple[Tree, float]]]:
         """Return the best of each sentence's candidates, with their log probabilities."""
-        records, lists = self.records(data), []
-        for at in range(0, len(records), _SENTENCES_AT_ONCE):
-            some = super().kbest(records[at : at + _SENTENCES_AT_ONCE], self.candidates)
+        lists = []
+        for records in sc.batched(self.records(data), _SENTENCES_AT_ONCE):
+            some = super().kbest(records, self.candidates)
             lists += [self._reranked(found)[:k] if found else [] for found in some]
         return lists
 

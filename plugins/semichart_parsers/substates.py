@@ -175,8 +175,7 @@ class Grammar:
         pairs = self._by_state(self.counts.values).reshape(self._shape[0], -1, 2)
         shares = pairs / np.maximum(pairs.sum(axis=2, keepdims=True), _FAINT)
         mix, losses = np.eye(2) + _FAINT, np.zeros(pairs.shape[:2])
-        for at in range(0, len(trees), _TREES_AT_ONCE):
-            some = trees[at : at + _TREES_AT_ONCE]
+        for some in sc.batched(trees, _TREES_AT_ONCE):
             # A given tree has one edge to each node, after the unit.
             nodes = [np.append(NOTHING, self.inventory.parent[tree["kind"]]) for tree in some]
             examples = [

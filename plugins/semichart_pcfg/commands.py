@@ -68,7 +68,7 @@ class Prefix(_Command):
         model = self._grammar(self.file)
         model.max_length = self.max_length or model.max_length
         records = model.read(self._sources(self.inputs))
-        while batch := list(islice(records, _BATCH)):
+        for batch in sc.batched(records, _BATCH):
             if self.next:
                 answers = list(map(self._likeliest, model.next_words(batch)))
             else:

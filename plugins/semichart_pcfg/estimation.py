@@ -9,7 +9,7 @@ from semichart import Sparse, Tree
 from semichart_pcfg.binarisation import Tables, binarise
 from semichart_pcfg.grammar import Grammar, Rule
 from semichart_pcfg.lexicon import Lexicon
-from semichart_pcfg.transforms import TreeTransform, original_label, without_siblings
+from semichart_pcfg.transforms import TreeTransform, in_context, original_label, without_siblings
 from semichart_pcfg.treebank import ROOT
 from semichart_pcfg.word_classes import WordClasses
 
@@ -105,7 +105,7 @@ def _reachable_rules(
         kept = {each: share for each, share in shares.items() if share >= floor or each in own}
         total = sum(kept.values())
         for expansion, share in kept.items():
-            children = tuple(transform.in_context(each, symbol, tag) for each, tag in expansion)
+            children = tuple(in_context(transform, each, symbol, tag) for each, tag in expansion)
             agenda += [each for each in dict.fromkeys(children) if each not in seen]
             seen.update(children)
             yield Rule(symbol, children, share / total)

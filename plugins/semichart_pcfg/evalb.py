@@ -163,7 +163,7 @@ class Brackets:
     )
 
     def __call__(self, gold: Source, predicted: Source) -> dict[str, float]:
-        scorer = BracketScorer(Source(self.parameters) if self.parameters else None)
+        scorer = BracketScorer(Source(self.parameters, gold.encoding) if self.parameters else None)
         every, short = Counter[str](), Counter[str]()
         for wanted, found, where in _pairs(gold, predicted):
             try:

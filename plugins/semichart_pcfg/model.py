@@ -34,7 +34,7 @@ class PCFG(Parser):
     function_words: int = option(120, "give this many of them a tag of their own", least=0)
     smoothing: float = option(1.0, "how far split rules lean toward unsplit ones", least=0)
     unknown_words: bool = option(True, "learn classes for words that the treebank lacks")
-    head_rules: str | None = option(None, "a file of head rules (default: bundled:penn.heads)")
+    head_rules: str = option("bundled:penn.heads", "a file of head rules")
     noise: float = option(0.0, "with --init, shake the weights first to break symmetry", least=0)
 
     examples: ClassVar[Sequence[str]] = (
@@ -90,7 +90,7 @@ class PCFG(Parser):
             tag_parents=self.tag_parents,
             marks=self.marks,
             function_words=estimation.function_words(trees, self.function_words),
-            heads=HeadRules(self.head_rules) if self.head_rules else HeadRules(),
+            heads=HeadRules(sc.Source(self.head_rules, self.encoding)),
         )
         classes = WordClasses.learn(map(Tree.leaves, trees)) if self.unknown_words else None
         tables = estimation.estimate(trees, transform, classes, self.smoothing)

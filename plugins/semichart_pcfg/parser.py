@@ -12,7 +12,7 @@ import numpy as np
 
 import semichart as sc
 from semichart import Data, Record, Tree, option
-from semichart.arrays import Floats, Ints
+from semichart.arrays import Floats, Ints, runs_within
 from semichart_pcfg.binarisation import NO_WORD, Tables, check_helpers, unbinarise
 from semichart_pcfg.derivations import steps_of
 from semichart_pcfg.grammar import Grammar
@@ -26,8 +26,8 @@ if TYPE_CHECKING:
     from semichart_pcfg.analysis import Diagnosis
     from semichart_pcfg.prefixes import Prefixes
 
-_CHART_ENTRIES = 300_000_000  # positions squared, times symbols; within the engine's usual limit
-_BATCH_ENTRIES = 2**24  # the same, over sentences whose posteriors are held at once
+_BYTES_AN_ENTRY = 28  # of a chart, which has positions squared times symbols
+_BATCH_ENTRIES = 2**24  # over the sentences whose posteriors are held at once
 _MOST_REPEATS = 64  # derivations looked at for each distinct tree
 _FORMATS = {"grammar": "nltk", "nltk": "nltk", "johnson": "johnson"}
 
@@ -76,16 +76,15 @@ class Parser(sc.ChartModel):
 
     @property
     def _longest(self) -> int:
-        charts = 3 if self.constrained else 1
-        fitting = math.isqrt(_CHART_ENTRIES // (charts * len(self.vocabularies["Symbol"])))
-        return min(self.max_length, fitting)
+        cell = _BYTES_AN_ENTRY * len(self.vocabularies["Symbol"]) * (3 if self.constrained else 1)
+        return min(self.max_length, math.isqrt(sc.chart_limit() // cell))
 
     def _obstacle(self, example: Utterance) -> str:
         """Return what rules out a parse before any chart is filled."""
         if len(example) > self._longest:
             limit = f"the sentence has {len(example)} words, over the limit of {self._longest}"
             if self._longest < self.max_length:
-                return f"{limit} that fits in memory with this grammar; split it"
+                return f"{limit} for this grammar; split it, or raise SEMICHART_CHART_GB"
             return f"{limit}; split it, or raise --max-length"
         if not (unknown := self._symbols.unknown(example.words)):
             return ""
@@ -124,15 +123,10 @@ class Parser(sc.ChartModel):
         return str(analysis) if len(example) else ""
 
     def _batches(self, data: Data) -> Iterator[list[Record[Utterance]]]:
-        batch, entries = list[Record[Utterance]](), 0
-        for record in self.records(data):
-            size = (min(len(record.value), self._longest) + 1) ** 2 * len(self._symbols.labels)
-            if batch and entries + size > _BATCH_ENTRIES:
-                yield batch
-                batch, entries = [], 0
-            batch.append(record)
-            entries += size
-        yield from [batch] if batch else []
+        records = self.records(data)
+        lengths = np.array([len(example) for example, _ in records], np.int64)
+        sizes = (np.minimum(lengths, self.max_length) + 1) ** 2 * len(self._symbols.labels)
+        return (records[run] for run in runs_within(sizes, _BATCH_ENTRIES))
 
     def predict(self, data: Data, decode: str = "viterbi") -> list[Any]:
         if decode != "mbr":

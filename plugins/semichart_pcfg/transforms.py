@@ -79,7 +79,9 @@ class TreeTransform:
             for node in result.subtrees():
                 for child in node.children:
                     if isinstance(child, Tree):
-                        child.label = self.in_context(child.label, node.label, child.is_preterminal)
+                        child.label = in_context(
+                            self, child.label, node.label, child.is_preterminal
+                        )
         return result
 
     @staticmethod
@@ -93,14 +95,6 @@ class TreeTransform:
 
         restored: Tree = tree.fold(restore)[0]
         return restored
-
-    def in_context(self, label: str, parent: str, is_tag: bool) -> str:
-        """Return a label with the ancestors that it has below a transformed parent."""
-        own, *ancestors = parent.split("^")
-        if not label.startswith("@"):
-            kept = int(self.tag_parents) if is_tag else self.vertical - 1
-            ancestors = [_bare(own), *ancestors][:kept]
-        return "^".join([label, *ancestors])
 
     def _phrase(self, node: Tree, parts: list[Any], is_root: bool) -> _Phrase:
         label = _quoted(node.label)
@@ -149,3 +143,12 @@ class TreeTransform:
             name = stem + ("".join(steps[first:done]) or steps[done - 1][0]) if done else label
             below = Tree(name, [children[at], below] if at < core else [below, children[at]])
         return below
+
+
+def in_context(transform: TreeTransform, label: str, parent: str, is_tag: bool) -> str:
+    """Return a label with the ancestors that it has below a transformed parent."""
+    own, *ancestors = parent.split("^")
+    if not label.startswith("@"):
+        kept = int(transform.tag_parents) if is_tag else transform.vertical - 1
+        ancestors = [_bare(own), *ancestors][:kept]
+    return "^".join([label, *ancestors])

@@ -15,7 +15,7 @@ from semichart import (
     Semiring,
     Training,
     Weights,
-    installed,
+    as_semiring,
     option,
     relative_frequency,
     require_memory,
@@ -46,7 +46,7 @@ class TopicModel(DocumentModel):
         "probability", "list words by p(word | topic), or smoothed p(topic | word)", reusable=True
     )
 
-    program: ClassVar = PROGRAM
+    streams: ClassVar = True
     examples: ClassVar = (
         "rain wind cloud rain storm",
         "flour butter oven flour bread",
@@ -88,7 +88,7 @@ class TopicModel(DocumentModel):
         )
         problem = TopicProblem(
             Engine(PROGRAM, self._start(documents, training), threads=self.threads),
-            documents.corpus(),
+            training.join(part.corpus() for part in documents.parts() if len(part.words)),
             folding=self._folding(completing=True),
         )
         if training.heldout:
@@ -164,7 +164,7 @@ class TopicModel(DocumentModel):
         if semiring in ("log", "entropy"):
             values = engine.log_z(corpus) if semiring == "log" else engine.entropy(corpus)
             return list(bags.by_document(values).tolist())
-        chosen = installed().get("semirings", semiring) if isinstance(semiring, str) else semiring
+        chosen = as_semiring(semiring)
         factors: list[list[Any]] = [[] for _ in mix]
         totals = engine.total(corpus, chosen)
         for doc, count, total in zip(bags.docs, bags.counts, totals, strict=True):

@@ -5,18 +5,12 @@ from collections.abc import Callable, Iterator, Sequence
 import attrs
 import numpy as np
 
-from semichart import Corpus, Record, Shards
+from semichart import Record, batched
 from semichart.arrays import Array, Floats
 from semichart_topics.bags import Bags
 from semichart_topics.reading import Document
 
 Records = Sequence[Record[Document]]
-
-
-def in_shards(records: Records, size: int | None) -> Iterator[tuple[int, Records]]:
-    """Yield runs of records, each after the number of its first one."""
-    size = size or len(records)
-    return ((first, records[first : first + size]) for first in range(0, len(records), size))
 
 
 class Collection:
@@ -39,7 +33,8 @@ class Collection:
         if self._whole is not None:
             yield self._whole
             return
-        for first, shard in in_shards(self._records, self._shard_size):
+        for number, shard in enumerate(batched(self._records, self._shard_size)):
+            first = number * (self._shard_size or 0)
             bags = self._encode(shard)
             shape = len(self._records), bags.shape[1]
             yield attrs.evolve(bags, shape=shape, docs=bags.docs + first)
@@ -51,7 +46,3 @@ class Collection:
             for part in self.parts()
         ]
         return Bags.of(self.shape, *np.concatenate(cells, axis=1))
-
-    def corpus(self) -> Corpus:
-        corpora = (part.corpus() for part in self.parts() if len(part.words))
-        return Shards(corpora) if self._shard_size else next(corpora)

@@ -10,11 +10,22 @@ from typing import Any
 import attrs
 import numpy as np
 
-from semichart import Data, InputError, Model, Record, Source, Vocabulary, option, tokens, warn
+from semichart import (
+    Data,
+    InputError,
+    Model,
+    Record,
+    Source,
+    Vocabulary,
+    batched,
+    option,
+    tokens,
+    warn,
+)
 from semichart.arrays import Floats
 from semichart_topics import reading
 from semichart_topics.bags import Bags
-from semichart_topics.collection import Collection, Records, in_shards
+from semichart_topics.collection import Collection, Records
 from semichart_topics.reading import ColumnNames, Document, Layout
 
 _NAMED_EMPTY = 10
@@ -59,7 +70,9 @@ class DocumentModel(Model):
         return names
 
     def size(self, example: Document) -> int:
-        return int(sum(example.values())) if isinstance(example, Mapping) else len(example)
+        if not isinstance(example, Mapping):
+            return len(example)
+        return int(np.nan_to_num(sum(example.values())))  # Bad counts are named when encoded.
 
     def _normalised(self, word: str) -> str:
         word = word.lower() if self.lowercase else word
@@ -71,8 +84,10 @@ class DocumentModel(Model):
     def _ignored_words(self) -> set[str]:
         if self.stop_words is None:
             return {""}
-        english = Path(__file__).with_name("english.txt")
-        lines = Source(english if self.stop_words == "english" else self.stop_words).lines()
+        if self.stop_words == "english":
+            lines = Source(Path(__file__).with_name("english.txt")).lines()
+        else:
+            lines = Source(self.stop_words, self.encoding).lines()
         return {"", *(self._normalised(word) for _, text in lines for word in tokens(text))}
 
     def _learn_words(self, records: Records, shard_size: int | None) -> Collection:
@@ -83,7 +98,7 @@ class DocumentModel(Model):
         ignored = self._ignored_words()
         uses: Counter[str] = Counter()
         users: Counter[str] = Counter()
-        for _, shard in in_shards(records, shard_size):
+        for shard in batched(records, shard_size):
             bags, spellings = Bags.count(shard)
             words = Vocabulary(forms := list(map(self._normalised, spellings)))
             bags = bags.renamed(words.encode(forms), len(words))

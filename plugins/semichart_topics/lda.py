@@ -5,7 +5,7 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from semichart import EM, Gibbs, InputError, Restarts, Training, Weights, option, values_of
+from semichart import EM, Gibbs, InputError, Training, Weights, option, values_of
 from semichart.arrays import Floats
 from semichart_topics.base import TopicModel
 from semichart_topics.collection import Collection
@@ -48,15 +48,12 @@ class LDA(TopicModel):
         from semichart_topics.collapsed import CollapsedGibbs
 
         # The shared sampler draws the tables too and mixes slowly, so only its options are used.
-        shared = training.choose("gibbs")
-        settings = shared.estimator if isinstance(shared, Restarts) else shared
+        settings = training.stage(restarts=1).choose("gibbs")
         if not isinstance(settings, Gibbs):
             raise InputError("lda has the estimators gibbs and vb; name one of them")
         bags = documents.only(np.arange(documents.shape[0]))
         sampler = CollapsedGibbs(bags, self.alpha, self.eta, settings.burn_in)
-        if training.restarts > 1:
-            return Restarts(sampler, training.restarts).fit(problem, training)
-        return sampler.fit(problem, training)
+        return training.stage(estimator=sampler).choose("gibbs").fit(problem, training)
 
     def _word_counts(self) -> Floats:
         totals = self._table("size") + self.eta * len(self.vocabularies["Word"])

@@ -61,16 +61,15 @@ class PLSA(TopicModel):
 def _tune_temper(problem: TopicProblem, training: Training) -> tuple[Weights, float]:
     """Go on from each fit with a lower exponent, for as long as held-out documents gain."""
     estimator, best, highest = training.choose("em"), (problem.start, 1.0), -math.inf
-    training.iterations = _STEPS_PER_TEMPER
+    stage = training.stage(iterations=_STEPS_PER_TEMPER)
     for temper in _TEMPERS:
         folding = attrs.evolve(problem.folding, temper=temper)
         problem = attrs.evolve(
             problem, engine=problem.engine.with_weights(best[0]), folding=folding
         )
-        weights = estimator.fit(problem, training)
+        weights = estimator.fit(problem, stage)
         score = problem.heldout_likelihood(weights)
         if score is None or score <= highest:
             break
         best, highest = (weights, temper), score
-    training.iterations = None
     return best

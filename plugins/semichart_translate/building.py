@@ -1,6 +1,5 @@
 """From parallel text, or from tables in text files, to the tables of a model."""
 
-import copy
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -25,12 +24,10 @@ def word_links(
             )
             sc.warn(f"{cause}; give links for all of them, or for none", unlinked[0])
         return [pair.links for pair, _ in records]
-    # The copy shares the curves and checkpoints, but not the settings that are meant for tuning.
-    run = copy.copy(training)
-    run.iterations, run.init, run.heldout = None, None, ()
     aligner = Aligner(symmetrise="grow-diag-final-and")
     aligner.threads = training.threads
-    aligner.fit(records, run)
+    # The run's own settings are meant for tuning.
+    aligner.fit(records, training.stage(iterations=None, init=None, heldout=(), shard_size=0))
     return [found.links if found else () for found in aligner.training_predictions(records)]
 
 

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 import semichart as sc
-from semichart.arrays import Floats, Ints, offsets
+from semichart.arrays import Floats, Ints, offsets, runs_within
 from semichart_translate import beam, features, ibm2, monotone
 from semichart_translate.channel import optimistic_channel, realistic_channel
 from semichart_translate.graphs import Choices, Graph
@@ -75,8 +75,8 @@ class Decoder:
                 graphs.append(graph)
             return query(Lattices(menu, first + numbers, graphs)), abandoned
 
-        cuts = np.flatnonzero(np.diff(menu.text.starts[:-1] // _WORDS_AT_ONCE)) + 1
-        chunks = np.split(np.arange(len(records)), cuts)
+        runs = runs_within(menu.text.lengths, _WORDS_AT_ONCE)
+        chunks = [np.arange(run.start, run.stop) for run in runs]
         for found, abandoned in sc.ordered_map(answer, chunks, self.threads):
             for number in abandoned:
                 cause = f"A* gave up after {MOST_QUEUED:,} hypotheses, so stacks were used"

@@ -53,8 +53,6 @@ class Translator(sc.Model):
     reordering_table: str | None = sc.option(None, "and their orientations from this one")
     lowercase: bool = sc.option(False, "ignore case, and translate into lower case")
 
-    # The files that options name are taken to be encoded as the data is.
-    _encoding: str | None = attrs.field(default=None, init=False, repr=False)
     _opened: dict[str | None, Tables] = attrs.field(factory=dict, init=False, repr=False)
 
     examples: ClassVar[Sequence[str]] = (
@@ -65,12 +63,7 @@ class Translator(sc.Model):
         "un chat mange ||| a cat eats",
     )
 
-    def read(self, sources: Sequence[sc.Source]) -> Iterator[sc.Record[Any]]:
-        self._encoding = sources[0].encoding if sources else None
-        return super().read(sources)
-
     def read_training(self, sources: Sequence[sc.Source]) -> Iterator[sc.Record[Any]]:
-        self._encoding = sources[0].encoding if sources else None
         return read_parallel(sources)
 
     def is_blank(self, example: Pair | Sequence[str]) -> bool:
@@ -127,7 +120,7 @@ class Translator(sc.Model):
         source, source_text = Runs.of([pair.source for pair, _ in records])
         target, target_text = Runs.of([pair.target for pair, _ in records])
         if self.lm:
-            language = building.open_language_model(self.lm, self._encoding)
+            language = building.open_language_model(self.lm, self.encoding)
         elif training.init and training.init.notes["lm file"]:
             language = training.init._tables().language
         else:
@@ -136,7 +129,7 @@ class Translator(sc.Model):
         phrases = None
         if self.phrase_table:
             paths = filter(None, (self.phrase_table, self.reordering_table))
-            files = (sc.Source(path, self._encoding) for path in paths)
+            files = (sc.Source(path, self.encoding) for path in paths)
             phrases = moses.read_table({"Source": source, "Target": target}, *files)
         bitext = Bitext.of(source_text, target_text, building.word_links(records, training))
         lexicon = Lexicon.of_links(bitext, (len(source), len(target)))
@@ -164,7 +157,7 @@ class Translator(sc.Model):
             tables = Tables.embedded(self, self.lowercase)
             if self.lm:
                 tables = attrs.evolve(
-                    tables, language=building.open_language_model(self.lm, self._encoding)
+                    tables, language=building.open_language_model(self.lm, self.encoding)
                 )
             self._opened[self.lm] = tables
         return self._opened[self.lm]
@@ -229,7 +222,7 @@ class Translator(sc.Model):
             self._needs_alternatives()
         if semiring == "entropy":
             return self._answers(data, lambda at: at.engine.entropy(at.corpus).tolist(), float)
-        ring = sc.installed().get("semirings", semiring) if isinstance(semiring, str) else semiring
+        ring = sc.as_semiring(semiring)
         return self._answers(data, lambda at: at.engine.total(at.corpus, ring), lambda: ring.zero)
 
     def summarise(self, examples: Sequence[Any], scores: Sequence[float]) -> dict[str, float]:

@@ -69,7 +69,6 @@ def test_a_thousand_words_a_side_are_aligned_by_default(model):
     ("options", "message"),
     [
         ({"estimator": "vb"}, "no estimator"),
-        ({"shard_size": 10}, "in memory"),
         ({"prefixes": (-1,)}, "--prefixes"),
         ({"max_length": 0}, "--max-length"),
     ],

@@ -8,7 +8,8 @@ from scipy import optimize, sparse, special
 import semichart as sc
 from semichart.estimators import conditional
 from semichart.estimators.checkpoints import Checkpoints
-from semichart.estimators.conditional_space import Space, training_contrast
+from semichart.estimators.conditional_contrast import Contrasts
+from semichart.estimators.conditional_space import Space
 from tests.programs import PROGRAMS, random_case
 
 CHOICE = sc.Program("given log score[n]\ngoal += score[c]")
@@ -79,7 +80,7 @@ def test_the_gradient_is_the_numerical_one(name, monkeypatch):
     monkeypatch.setattr(conditional, "_BLOCK", 12)
     problem = PROBLEMS[name]()
     space = Space(problem)
-    likelihood = conditional.Likelihood(problem, space, training_contrast(problem), 1)
+    likelihood = conditional.Likelihood(problem, space, Contrasts.for_training(problem), 1)
     likelihood.prepare()
     point, direction = np.random.default_rng(1).normal(size=(2, space.size))
     value, slope = likelihood(point)
@@ -203,3 +204,19 @@ def test_features_that_compiled_code_could_not_trust_are_refused(starts, ids, we
     corpus = sc.Corpus(CHOICE, [{"score": np.zeros(2)}])
     with pytest.raises(sc.InputError, match=message):
         sc.Features("score", "w", starts, ids).apply(corpus, {"w": weights})
+
+
+def test_restarts_are_judged_by_the_conditional_objective():
+    problem = masked("hmm", "alpha")
+    training = sc.Training(iterations=1, restarts=6, estimator=sc.LBFGS(l2=0))
+    weights = training.choose("em").fit(problem, training)
+    likelihood = conditional.Likelihood(
+        fitted := attrs.evolve(problem, engine=problem.engine.with_weights(weights)),
+        space := Space(fitted),
+        Contrasts.for_training(fitted),
+        1,
+    )
+    likelihood.prepare()
+    reached = [curve["objective"][-1] for curve in training.history]
+    assert len(set(reached)) == 6
+    assert likelihood(space.start())[0] == pytest.approx(max(reached))

@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import semichart as sc
 from semichart.compiler import batch
+from semichart.execution.spool import Spool
+from semichart.model import holding
 from semichart.testing.trial import Trial
 from tests.programs import PROGRAMS, random_case
 from tests.toy import LINES, Toy
@@ -16,9 +18,9 @@ from tests.toy import LINES, Toy
 MARKED = [*LINES, "", "a=1 b c=0", *LINES]
 
 
-def assert_same_weights(ours, theirs):
+def assert_same_weights(ours, theirs, tolerance=1e-9):
     for name, table in theirs.weights.items():
-        assert_allclose(ours.weights[name], table, rtol=1e-9)
+        assert_allclose(ours.weights[name], table, rtol=tolerance)
 
 
 def test_results_do_not_depend_on_the_thread_count(monkeypatch):
@@ -65,27 +67,43 @@ def test_random_estimators_run_on_shards(estimator):
 
 def test_shards_keep_blank_lines_and_constraints(toy, cli):
     Path("text").write_text("\n".join(MARKED) + "\n")
-    cli("train", "toy", "text", "-o", "a", "--iterations", 2, "--predictions", "plain")
-    cli(
-        "train",
-        "toy",
-        "text",
-        "-o",
-        "b",
-        "--iterations",
-        2,
-        "--predictions",
-        "sharded",
-        "--shard-size",
-        4,
-    )
+    command = "train", "toy", "text", "--iterations", 2, "--predictions"
+    cli(*command, "plain", "-o", "a")
+    cli(*command, "sharded", "-o", "b", "--shard-size", 4)
     assert_same_weights(sc.load("b"), sc.load("a"))
     assert Path("sharded").read_text() == Path("plain").read_text()
 
 
+def test_conditional_likelihood_on_shards_that_differ_in_their_masks():
+    plain, sharded = (
+        sc.train(Toy, MARKED, estimator="lbfgs", iterations=4, shard_size=size) for size in (0, 4)
+    )
+    assert_same_weights(sharded, plain, 1e-5)
+
+
+def test_a_large_corpus_is_sharded_unasked(monkeypatch):
+    monkeypatch.setattr(holding, "MOST_TOKENS_IN_MEMORY", 40)
+    records = Toy().records(LINES * 5)
+    for asked, on_disk in ((None, True), (0, False)):
+        training = sc.Training(shard_size=asked)
+        kept = holding.held(iter(records), Toy(), training)
+        assert list(kept) == records
+        assert isinstance(kept, Spool) == bool(training.shard_size) == on_disk
+    assert isinstance(holding.held(records[:3], Toy(), sc.Training()), list)
+    unpicklable = [sc.Record([lambda: None] * 30, "somewhere")] * 3
+    assert holding.held(unpicklable, Toy(), sc.Training()) == unpicklable
+
+
+def test_a_deep_tree_can_wait_on_disk():
+    tree = sc.Tree.parse("(A x " * 2000 + ")" * 2000)
+    assert list(sc.Training(shard_size=1).keep([tree])) == [tree]
+
+
 def test_what_needs_the_whole_corpus_says_so():
+    model = sc.train(Toy, LINES, iterations=0)
+    shards = sc.Shards(model.corpus([line.split()]) for line in LINES)
     with pytest.raises(sc.UnsupportedError, match="--shard-size"):
-        sc.train(Toy, MARKED, estimator="lbfgs", shard_size=4)
+        model.engine.entropy(shards)
 
 
 @pytest.fixture(scope="module")

@@ -1,7 +1,6 @@
 """The verbs that answer each example of a stream: `predict`, `score` and `sample`."""
 
 import argparse
-import itertools
 import json
 import math
 import sys
@@ -13,6 +12,7 @@ import numpy as np
 
 from semichart.cli import flags
 from semichart.errors import InputError
+from semichart.execution import batched
 from semichart.execution.cluster import cluster
 from semichart.formats import Record, Source
 from semichart.model import Model, load
@@ -70,8 +70,7 @@ def _batches(model: Model, parsed: argparse.Namespace) -> Iterator[list[Record[A
     sources = [Source(path, parsed.encoding) for path in parsed.inputs or ["-"]]
     records = read_input(model.read, sources, parsed.reader)
     with cluster(parsed.scheduler):
-        while batch := list(itertools.islice(records, size * (16 if parsed.scheduler else 1))):
-            yield batch
+        yield from batched(records, size * (16 if parsed.scheduler else 1))
 
 
 def print_lines(lines: Iterable[str]) -> None:

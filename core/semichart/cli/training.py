@@ -5,12 +5,14 @@ from typing import Any
 
 from semichart.cli import flags
 from semichart.cli.queries import answer_text, read_input
+from semichart.errors import warn
 from semichart.estimators import Training
+from semichart.execution import batched
 from semichart.execution.cluster import cluster
-from semichart.execution.spool import Spool
 from semichart.formats import Record, Source, replacing
 from semichart.formats.atomic import check_writable
 from semichart.model import Model, api
+from semichart.model.holding import held
 from semichart.options import options_of
 from semichart.registry import installed
 
@@ -42,6 +44,8 @@ def train(arguments: Sequence[str]) -> None:
         # In `--heldout DEV TRAIN`, the flag has taken the training files too.
         half = len(parsed.heldout) // 2
         parsed.heldout, parsed.data = parsed.heldout[:half], parsed.heldout[half:] if half else []
+        if half + len(parsed.data) > 2:
+            warn(f"holding out {' '.join(parsed.heldout)}; to choose, put DATA before --heldout")
     if not parsed.data:
         parser.error("name the training DATA")
     for path in filter(None, (parsed.output, parsed.predictions)):
@@ -54,7 +58,7 @@ def train(arguments: Sequence[str]) -> None:
         sources = [Source(path, parsed.encoding) for path in paths]
         return read_input(model.read_training, sources, parsed.reader)
 
-    records = api.held(read(parsed.data), training)
+    records = held(read(parsed.data), model, training)
     training.heldout = list(read(parsed.heldout)) if parsed.heldout else []
     with cluster(parsed.scheduler):
         every = parsed.checkpoint_every
@@ -62,15 +66,13 @@ def train(arguments: Sequence[str]) -> None:
             model, records, training, parsed.output, resume=parsed.resume, checkpoint_every=every
         )
         if parsed.predictions:
-            _write_predictions(model, records, parsed.predictions)
+            _write_predictions(model, records, training.shard_size, parsed.predictions)
 
 
-def _write_predictions(model: Model, records: Sequence[Record[Any]], path: str) -> None:
-    streams = (
-        isinstance(records, Spool)
-        and type(model).training_predictions is Model.training_predictions
-    )
+def _write_predictions(
+    model: Model, records: Sequence[Record[Any]], shard_size: int | None, path: str
+) -> None:
     with replacing(path) as stream:
-        for batch in records.chunks() if streams and isinstance(records, Spool) else [records]:
+        for batch in batched(records, shard_size if model.streams else None):
             for (example, _), found in zip(batch, model.training_predictions(batch), strict=True):
                 stream.write(f"{answer_text(model, example, found)}\n".encode())

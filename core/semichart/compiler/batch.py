@@ -1,10 +1,9 @@
 """Lay a corpus out as generated code reads it."""
 
 import math
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from semichart.compiler.packing import Packed, Pool
 from semichart.compiler.plan import Plan
 from semichart.errors import UnsupportedError
 from semichart.execution import cut
+from semichart.execution.memory import chart_limit
 from semichart.rules import Corpus
 from semichart.rules.affine import Affine
 from semichart.tables import Sparse, Table
@@ -25,16 +25,8 @@ _WORK_PER_LANE = 2e6
 _MOST_LANES = 16
 
 
-class Lane(NamedTuple):
-    """A run of examples for one thread, with the sizes of its chart and marks."""
-
-    calls: list[Ints]
-    workspace: tuple[int, int]
-
-
-def chart_limit() -> int:
-    """Return the most bytes that one example's chart may take."""
-    return int(float(os.environ.get("SEMICHART_CHART_GB", "8")) * 2**30)
+Lane: TypeAlias = list[Ints]
+"""A run of examples for one thread, cut into calls."""
 
 
 class ChartTooLargeError(UnsupportedError):
@@ -119,9 +111,6 @@ class Batch:
         words = (self._sieve_words[self._plan.sieves.index(sieve)] for sieve in sieves)
         return _ENTRIES_PER_ROW * max(words, default=1)
 
-    def workspace(self, ids: Ints) -> tuple[int, int]:
-        return int(self.chart_sizes[ids].max()), int(self.mark_sizes[ids].max())
-
     def lanes(self, ids: Ints, overhead: float) -> list[Lane]:
         """Split the examples by their work and a lane's overhead, never by the thread count."""
         is_whole = len(ids) == len(self.headers)
@@ -133,10 +122,7 @@ class Batch:
             np.log2(np.clip(total / max(_WORK_PER_LANE, overhead), least, _MOST_LANES))
         )
         calls = int(total / count / _WORK_PER_CALL) + 1
-        lanes = [
-            Lane(cut(run, self.work, calls), self.workspace(run))
-            for run in cut(ids, self.work, count)
-        ]
+        lanes = [cut(run, self.work, calls) for run in cut(ids, self.work, count)]
         if is_whole:
             self._lanes[overhead] = lanes
         return lanes

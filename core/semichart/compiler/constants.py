@@ -1,7 +1,7 @@
 """What is solved once per set of weights: constant items, and the cycles within a cell."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import attrs
@@ -84,12 +84,12 @@ class Constants:
 
     def counts(self, uses: Mapping[str, Array]) -> dict[Edge, float]:
         """Return the expected count of each edge, given those of the constant items."""
-        nodes = {
+        nodes: dict[Hashable, float] = {
             (name, *key): float(counts[tuple(key)])
             for name, counts in uses.items()
             for key in np.argwhere(counts).tolist()
         }
-        return self.forest._counts_below(dict(nodes.items()))
+        return self.forest._counts_below(nodes)
 
 
 def _flat(indices: tuple[int, ...], shape: tuple[int, ...]) -> int:

@@ -32,7 +32,7 @@ def _run_lane(
         context = spare.pop()
     except IndexError:
         context = fresh()
-    result = work(context, (call for call in lane.calls if not interrupted()))
+    result = work(context, (call for call in lane if not interrupted()))
     spare.append(context)
     return result
 
@@ -74,12 +74,9 @@ class Run:
 
     def context(self, ids: Ints, slots: Array) -> tuple[Any, ...]:
         """Return the leading arguments of a kernel, with a chart that fits any of the examples."""
-        return self._context(self.batch.workspace(ids), slots)
-
-    def _context(self, workspace: tuple[int, int], slots: Array) -> tuple[Any, ...]:
         batch, packed = self.batch, self.packed
-        chart: Array = np.empty(workspace[0], dtype=self.arithmetic.dtype)
-        marks = np.empty(workspace[1], dtype=np.int64)
+        chart: Array = np.empty(batch.chart_sizes[ids].max(), dtype=self.arithmetic.dtype)
+        marks = np.empty(batch.mark_sizes[ids].max(), dtype=np.int64)
         tables = self.meta, packed.index, packed.weights
         return *tables, batch.headers, batch.ints, self.given, slots, chart, marks
 
@@ -92,8 +89,7 @@ class Run:
         assert self.module
         for section, slots in self.batch.sections(ids, self.packed.tables):
             lanes = self.batch.lanes(section, overhead)
-            charts, marks = zip(*(lane.workspace for lane in lanes), strict=True)
-            fresh = partial(self._context, (max(charts), max(marks)), slots)
+            fresh = partial(self.context, section, slots)
             # Lanes hand their charts on, since the first touch of new memory is slow.
             yield from ordered_map(partial(_run_lane, work, fresh, []), lanes, self.threads)
 

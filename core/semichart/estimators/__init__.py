@@ -7,7 +7,7 @@ from semichart.estimators.conditional_perceptron import Perceptron
 from semichart.estimators.distributions import perturb, relative_frequency
 from semichart.estimators.em import EM, MapEM, StepwiseEM, ViterbiEM
 from semichart.estimators.problem import Problem
-from semichart.estimators.training import Estimator, Restarts, Training, Turn
+from semichart.estimators.training import Estimator, Training, Turn
 
 __all__ = [
     "EM",
@@ -18,7 +18,6 @@ __all__ = [
     "MapEM",
     "Perceptron",
     "Problem",
-    "Restarts",
     "Rivals",
     "StepwiseEM",
     "Training",

@@ -6,9 +6,20 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from semichart.errors import InputError, warn
-from semichart.tables import Weights
+from semichart.tables import Weights, values_of
 from semichart.tables.archive import read_archive, write_archive
+
+
+def _layouts(state: Weights) -> dict[str, list[int]]:
+    """Return how transposed arrays lie in memory, since that decides how their sums round."""
+    return {
+        name: np.argsort(-np.array(table.strides), kind="stable").tolist()
+        for name, table in state.items()
+        if isinstance(table, np.ndarray) and not table.flags.c_contiguous
+    }
 
 
 class Checkpoints:
@@ -34,6 +45,8 @@ class Checkpoints:
                 "this is from a run with other data or options; repeat those, or drop --resume"
             )
             raise InputError(message, str(self._folder))
+        for name, axes in content["layouts"].items():
+            state[name] = values_of(state[name]).transpose(np.argsort(axes))
         return content["progress"], state
 
     def offer(self, loop: int, progress: dict[str, Any], state: Weights) -> None:
@@ -42,8 +55,10 @@ class Checkpoints:
             return
         try:
             self._folder.mkdir(exist_ok=True)
-            content = {"fingerprint": self._fingerprint(), "progress": progress}
-            write_archive(self._path(loop), "checkpoint", content, state)
+            layouts = _layouts(state)
+            content = {"fingerprint": self._fingerprint(), "progress": progress, "layouts": layouts}
+            stored = {n: values_of(state[n]).transpose(axes) for n, axes in layouts.items()}
+            write_archive(self._path(loop), "checkpoint", content, state | stored)
         except (OSError, InputError) as error:
             warn(f"training goes on without a new checkpoint: {error}")
         self._last = time.monotonic()

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Callable
+from typing import ClassVar
 
 import attrs
 import numpy as np
 
 from semichart.arrays import Array, Floats
 from semichart.errors import DivergenceError
-from semichart.estimators.conditional_space import Contrast, Space, scored, training_contrast
+from semichart.estimators.conditional_contrast import Contrast, Contrasts, scored
+from semichart.estimators.conditional_space import Space
 from semichart.estimators.problem import Problem
 from semichart.estimators.training import Training, Turn
 from semichart.execution import cut, ordered_map
@@ -19,22 +21,27 @@ from semichart.tables import Weights
 State = dict[str, Array]
 
 _BLOCK = 2**17  # given scores worked on at a time, so that they stay in the processor's cache
-_MEMORY = 10
+_MEMORY = 6  # remembered moves, each as large as the weights
 _SUFFICIENT_RISE = 1e-4
 _MOST_TRIALS = 25
+
+
+def _blocks(shard: Contrast, first: int) -> list[tuple[int, Contrast]]:
+    """Cut a shard into blocks, each after the number of its first example."""
+    sizes = np.ones(len(shard.gold))
+    for each in shard.features:
+        sizes += np.diff(shard.gold._starts[each.table])
+    runs = cut(np.arange(len(sizes)), sizes, int(sizes.sum() / _BLOCK) * bool(shard.features))
+    return [(first + run[0], shard.select(run) if len(runs) > 1 else shard) for run in runs]
 
 
 class Likelihood:
     """The log of the gold analyses' share of each example's weight, summed, with its gradient."""
 
-    def __init__(self, problem: Problem, space: Space, whole: Contrast, threads: int) -> None:
-        self._problem, self._space, self._threads = problem, space, threads
-        sizes = np.ones(len(whole.gold))
-        for each in whole.features:
-            sizes += np.diff(whole.gold._starts[each.table])
-        runs = cut(np.arange(len(sizes)), sizes, int(sizes.sum() / _BLOCK) * bool(whole.features))
-        self._blocks = [whole] if len(runs) == 1 else list(map(whole.select, runs))
-        self._counts = [block.gold.counts for block in self._blocks]
+    def __init__(self, problem: Problem, space: Space, data: Contrasts, threads: int) -> None:
+        self._problem, self._space, self._data, self._threads = problem, space, data, threads
+        self._resident = [_blocks(data[0], 0)] if len(data) == 1 else None
+        self._counts = data.counts
         self._linear: tuple[float, Floats] | None = None
 
     def prepare(self) -> tuple[Floats, Floats]:
@@ -45,16 +52,14 @@ class Likelihood:
         """
         start = self._space.start()
         total, counts, log_weights = self._side(start, gold=True)
-        ends = np.cumsum([len(each) for each in self._counts])
-        possible = np.split(log_weights > -np.inf, ends[:-1])
-        self._counts = [each * kept for each, kept in zip(self._counts, possible, strict=True)]
+        self._counts = self._counts * (log_weights > -np.inf)
         nearby = start + np.random.default_rng(0).uniform(-0.01, 0.0, len(start))
         if not self._problem.free and np.allclose(
             self._side(nearby, gold=True)[1], counts, rtol=1e-11, atol=1e-11
         ):
             self._linear = total - float(counts @ start), counts
-            # The gold corpora are needed no more, and are as large as the rivals.
-            self._blocks = [attrs.evolve(block, gold=block.rivals) for block in self._blocks]
+            for jobs in self._resident or ():  # Let go of the gold, which may have come from disk.
+                jobs[:] = [(first, attrs.evolve(each, gold=each.rivals)) for first, each in jobs]
         return log_weights, counts
 
     def _side(self, point: Floats, *, gold: bool) -> tuple[float, Floats, Floats]:
@@ -62,22 +67,23 @@ class Likelihood:
         weights = self._space.weights(point)
         engine = self._problem.engine.with_weights(weights)
 
-        def count(number: int) -> Counts:
-            block = self._blocks[number]
-            corpus = block.gold if gold else block.rivals
+        def count(job: tuple[int, Contrast]) -> Counts:
+            first, block = job
+            corpus, counts = block.gold if gold else block.rivals, self._counts[first:]
             return engine.expected_counts(
-                scored(corpus, block.scores(weights), self._counts[number])
+                scored(corpus, block.scores(weights), counts[: len(corpus)])
             )
 
         slope, parts = np.zeros(len(point)), []
-        found = ordered_map(count, range(len(self._blocks)), self._threads)
-        for block, counts in zip(self._blocks, found, strict=True):
-            slope[self._space.params] += self._space.pooled(counts.tables)
-            block.accumulate(self._space, slope, counts.given)
-            parts.append(counts.log_weights)
+        for jobs in self._resident or map(_blocks, self._data, self._data.starts):
+            found = ordered_map(count, jobs, self._threads)
+            for (_, block), counts in zip(jobs, found, strict=True):
+                slope[self._space.params] += self._space.pooled(counts.tables)
+                block.accumulate(self._space, slope, counts.given)
+                parts.append(counts.log_weights)
         log_weights = np.concatenate(parts)
         finite = np.where(log_weights > -np.inf, log_weights, 0.0)
-        return float(finite @ np.concatenate(self._counts)), slope, log_weights
+        return float(finite @ self._counts), slope, log_weights
 
     def __call__(self, point: Floats) -> tuple[float, Floats]:
         if self._linear is None:
@@ -99,9 +105,11 @@ class LBFGS:
         0.0, "also converged when steps gain less than this share of the first objective", least=0
     )
 
+    _is_conditional: ClassVar[bool] = True
+
     def fit(self, problem: Problem, training: Training) -> Weights:
         space = Space(problem)
-        likelihood = Likelihood(problem, space, training_contrast(problem), training.threads)
+        likelihood = Likelihood(problem, space, Contrasts.for_training(problem), training.threads)
         log_weights, gold_counts = likelihood.prepare()
         problem.objective(log_weights)
         stretch = _inverse_curvature(gold_counts)
@@ -116,7 +124,7 @@ class LBFGS:
             return state, float(state["value"])
 
         measure = None
-        if heldout := Contrast.of(problem, heldout=True):
+        if heldout := Contrasts.held_out(problem):
             measure = Likelihood(problem, space, heldout, training.threads)
             measure.prepare()
         value, slope = penalised(point := space.start())

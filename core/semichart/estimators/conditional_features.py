@@ -45,11 +45,12 @@ class Features:
         if values is not None and (len(amounts) != len(found) or not np.isfinite(amounts).all()):
             raise InputError(f"the features need {len(found)} finite values")
         packed = np.ascontiguousarray(found, dtype=np.int32).view(np.uint32)
-        self._matrix = np.ascontiguousarray(edges).view(np.uint64), packed, amounts
-        self._separated: tuple[Array, Any] | None = None  # for the sparse weights with these keys
+        unsigned = np.ascontiguousarray(edges).view(np.uint64)
+        # The matrix, with the keys of the sparse weights that it is split for, if any.
+        self._split: tuple[Any, Array | None] = (unsigned, unsigned[1:], packed, amounts), None
 
     def __len__(self) -> int:
-        return len(self._matrix[0]) - 1
+        return len(self._split[0][1])
 
     def scores(self, weights: Table, rows: Ints) -> Floats:
         """Return the scores of some rows, as an array [rows, labels]."""
@@ -89,20 +90,19 @@ class Features:
         if len(rows) and not 0 <= rows.min() <= rows.max() < len(self):
             raise InputError(f"the features have only the rows 0 to {len(self) - 1}")
         values = np.ascontiguousarray(values_of(weights), np.float64).reshape(-1)
-        arrays = np.ascontiguousarray(rows, np.int64), values, by_row
-        whole = loops.scatter_whole if transposed else loops.gather_whole
-        if not isinstance(weights, Sparse):
-            whole(self._matrix, np.uint64(width_of(weights)), *arrays)
-            return
-        sorting = weights._sorted_by((0, 1)) if len(weights.shape) == 2 else None
-        if sorting is None or sorting.order is not None:
-            raise InputError(f"sort the keys of `{self.name}` by feature and then by label")
-        if self._separated is None or self._separated[0] is not weights.keys:
-            parts = loops.separate(self._matrix, sorting.starts, width_of(weights))
-            self._separated = weights.keys, parts
-        single = loops.scatter_single if transposed else loops.gather_single
-        whole(self._separated[1][0], np.uint64(1), *arrays)
-        single(self._separated[1][1], sorting.columns[1].view(np.uint32), *arrays)
+        matrix, keys = self._split
+        if isinstance(weights, Sparse):
+            sorting = weights._sorted_by((0, 1)) if len(weights.shape) == 2 else None
+            if sorting is None or sorting.order is not None:
+                raise InputError(f"sort the keys of `{self.name}` by feature and then by label")
+            layout = sorting.starts.view(np.uint32), sorting.columns[1].view(np.uint32)
+            if keys is not weights.keys:
+                matrix = loops.wholes_first(matrix, layout[0], width_of(weights))
+                self._split = matrix, weights.keys
+        else:
+            matrix, layout = (matrix[0], matrix[0][1:], *matrix[2:]), (np.zeros(0, np.uint32),) * 2
+        multiply = loops.scatter if transposed else loops.gather
+        multiply(matrix, layout, np.ascontiguousarray(rows, np.int64), values, by_row)
 
 
 def width_of(weights: Table) -> int:

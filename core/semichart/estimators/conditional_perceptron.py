@@ -1,12 +1,15 @@
 """The averaged structured perceptron (Collins 2002), in mini-batches."""
 
 import math
+from collections.abc import Iterator
+from typing import ClassVar
 
 import attrs
 import numpy as np
 
-from semichart.arrays import Array, Floats
-from semichart.estimators.conditional_space import Contrast, Space, scored, training_contrast
+from semichart.arrays import Array, Floats, Ints
+from semichart.estimators.conditional_contrast import Contrast, Contrasts, scored
+from semichart.estimators.conditional_space import Space
 from semichart.estimators.problem import Problem
 from semichart.estimators.training import Training, Turn
 from semichart.inference import Counts, count_derivations
@@ -30,18 +33,27 @@ class Perceptron:
     batch_size: int = option(32, "examples in each update", least=1)
     margin: float = option(0.0, "the lead asked of each gold score that features feed", least=0)
 
+    _is_conditional: ClassVar[bool] = True
+
     def fit(self, problem: Problem, training: Training) -> Weights:
-        space, whole = Space(problem), training_contrast(problem)
-        heldout, size = Contrast.of(problem, heldout=True), len(whole.gold)
-        batches = max(math.ceil(size / self.batch_size), min(size, _FEWEST_UPDATES))
+        space, data = Space(problem), Contrasts.for_training(problem)
+        heldout, size = Contrasts.held_out(problem), len(problem.corpus)
+        share = max(math.ceil(size / self.batch_size), min(size, _FEWEST_UPDATES)) / size
+        updates_in = np.maximum(np.rint(share * np.diff(data.starts)), 1).astype(int)
+        batches = int(updates_in.sum())
+
+        def shuffled(rng: np.random.Generator) -> Iterator[tuple[Ints, Contrast]]:
+            for number in rng.permutation(len(data)).tolist():
+                shard = data[number]
+                for ids in np.array_split(rng.permutation(len(shard.gold)), updates_in[number]):
+                    yield data.starts[number] + ids, shard.select(ids)
 
         def step(state: State, turn: Turn) -> tuple[State, float]:
             # `late` sums each change times its date, from which the average follows at the end.
             point, late = state["point"].copy(), state["late"].copy()
             leads = np.empty(size)
-            order = np.array_split(turn.rng.permutation(size), batches)
-            for date, ids in enumerate(order, turn.number * batches):
-                batch, weights = whole.select(ids), space.weights(point)
+            for date, (ids, batch) in enumerate(shuffled(turn.rng), turn.number * batches):
+                weights = space.weights(point)
                 gold, rival, leads[ids] = _contest(problem, batch, weights, self.margin)
                 change = space.pooled(gold.tables) - space.pooled(rival.tables)
                 space.renormalise(change, weights)
@@ -63,8 +75,9 @@ class Perceptron:
         def measure(state: State) -> float | None:
             if heldout is None:
                 return None
-            leads = _contest(problem, heldout, averaged(state), 0.0)[2]
-            return -float(np.where(leads < np.inf, leads, 0.0) @ heldout.gold.counts)
+            weights = averaged(state)
+            leads = np.concatenate([_contest(problem, each, weights, 0.0)[2] for each in heldout])
+            return -float(np.where(leads < np.inf, leads, 0.0) @ heldout.counts)
 
         start = {"point": space.start(), "late": np.zeros(space.size), "updates": np.array(0.0)}
         return averaged(

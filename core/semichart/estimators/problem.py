@@ -1,6 +1,7 @@
 """What an estimator is given: a program, its data, and which tables may change."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import TypeAlias
 
 import attrs
 import numpy as np
@@ -15,6 +16,8 @@ from semichart.rules import Corpus, Program
 from semichart.tables import Table, Weights, values_of
 from semichart.tables.sparse import same_entries
 
+Opposition: TypeAlias = Rivals | Sequence[Rivals] | Callable[[], Rivals]
+
 _NAMED_FAILURES = 10
 
 
@@ -27,7 +30,8 @@ class Problem:
     `places` names the examples in warnings.
 
     Discriminative estimators take `corpus` as gold and set it against `rivals`, or what that
-    function returns; by default, the corpus without its masks. They also fit `feature_weights`.
+    function returns; by default, the corpus without its masks. With `Shards`, there may be one
+    `Rivals` for each shard. These estimators also fit `feature_weights`.
     """
 
     engine: Engine
@@ -37,8 +41,8 @@ class Problem:
     tied: Mapping[str, str] = attrs.field(factory=dict, kw_only=True)
     refine: Callable[[Weights, Counts], Weights] | None = attrs.field(default=None, kw_only=True)
     places: Sequence[str] = attrs.field(default=(), kw_only=True)
-    rivals: Rivals | Callable[[], Rivals] | None = attrs.field(default=None, kw_only=True)
-    heldout_rivals: Rivals | Callable[[], Rivals] | None = attrs.field(default=None, kw_only=True)
+    rivals: Opposition | None = attrs.field(default=None, kw_only=True)
+    heldout_rivals: Opposition | None = attrs.field(default=None, kw_only=True)
     feature_weights: Mapping[str, Table] = attrs.field(factory=dict, kw_only=True)
     _reported: bool = attrs.field(default=False, init=False)
 

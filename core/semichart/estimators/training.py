@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple, Protocol, TypeVar
 
@@ -16,14 +17,19 @@ from semichart.estimators.problem import Problem
 from semichart.estimators.progress import progress_bar
 from semichart.execution import ordered_map
 from semichart.execution.cluster import Resident, current_cluster
+from semichart.execution.spool import Store
 from semichart.formats import Record
-from semichart.options import build, option
+from semichart.options import build, option, options_of
 from semichart.registry import installed
+from semichart.rules import Corpus
+from semichart.rules.shards import Shards
 from semichart.tables import Weights
 
 State = TypeVar("State", bound=Mapping[str, Any])
 Job = TypeVar("Job")
 Result = TypeVar("Result")
+
+_RESTART_NOISE = 1.0
 
 
 class Estimator(Protocol):
@@ -54,7 +60,9 @@ class Training:
     restarts: int = option(1, "keep the best of this many random starts", least=1)
     estimator: str | Estimator | None = option(None, "how to fit; see `semichart plugins`")
     shard_size: int | None = option(
-        None, "keep the data on disk, in shards of this many examples", least=1
+        None,
+        "keep the data on disk, in shards of this many examples; 0: never (default: if large)",
+        least=0,
     )
     estimator_options: Mapping[str, Any] = attrs.field(factory=dict)
     init: Any = None  # the `Model` to start from, if any
@@ -62,14 +70,13 @@ class Training:
     history: list[dict[str, Any]] = attrs.field(factory=list, init=False)
     rng: np.random.Generator = attrs.field(init=False)  # for choices made outside loops
     _checkpoints: Checkpoints | None = attrs.field(default=None, init=False)
-    _consulted: bool = attrs.field(default=False, init=False)
+    _chosen: list[Estimator] = attrs.field(factory=list, init=False)
 
     def __attrs_post_init__(self) -> None:
         self.rng = np.random.default_rng(self.seed)
 
     def choose(self, default: str, **defaults: Any) -> Estimator:
         """Return the estimator that the user asked for, or else `default` with these options."""
-        self._consulted = True
         chosen = self.estimator or default
         if isinstance(chosen, str):
             kind = installed().get("estimators", chosen)
@@ -78,7 +85,28 @@ class Training:
             settings = {**(defaults if chosen == default else {}), **self.estimator_options}
             chosen = build(kind, settings, chosen)
         assert not isinstance(chosen, str)
-        return Restarts(chosen, self.restarts) if self.restarts > 1 else chosen
+        self._chosen.append(chosen)
+        return _Restarts(chosen, self.restarts) if self.restarts > 1 else chosen
+
+    def stage(self, **settings: Any) -> Training:
+        """Return the same run, with its curves and checkpoints, under other settings."""
+        staged = copy.copy(self)
+        for name, value in settings.items():
+            if name not in options_of(Training):
+                raise InputError(f"training has no setting `{name}`")
+            setattr(staged, name, value)
+        return staged
+
+    def keep(self, shards: Iterable[Job]) -> Sequence[Job]:
+        """Hold what each shard was encoded as: on disk, if the run has a shard size."""
+        return Store(shards) if self.shard_size else list(shards)
+
+    def join(self, shards: Iterable[Corpus]) -> Corpus:
+        """Return the corpus whose parts are those of `batched(examples, self.shard_size)`."""
+        if self.shard_size:
+            return Shards(shards)
+        (whole,) = shards
+        return whole
 
     def map(self, function: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
         """Run independent jobs, such as chains, side by side. Both must be picklable."""
@@ -155,19 +183,26 @@ def _run_job(_: None, job: Job, function: Callable[[Job], Result]) -> Result:
 
 
 @attrs.frozen
-class Restarts:
-    """Run an estimator from several noisy starts, and keep the most likely outcome."""
+class _Restarts:
+    """Run an estimator from several noisy starts, and keep the best outcome."""
 
     estimator: Estimator
     count: int
-    noise: float = 1.0
 
     def fit(self, problem: Problem, training: Training) -> Weights:
-        best, highest = problem.start, -math.inf
+        best, highest = None, -math.inf
         for attempt in range(self.count):
-            start = problem.perturbed(training.rng, self.noise) if attempt else problem
+            start = problem.perturbed(training.rng, _RESTART_NOISE) if attempt else problem
             weights = self.estimator.fit(start, training)
-            score = problem.heldout_likelihood(weights) or problem.log_likelihood(weights)
-            if score > highest:
+            score = self._score(problem, weights, training.history)
+            if best is None or score > highest:
                 best, highest = weights, score
+        assert best is not None
         return best
+
+    def _score(self, problem: Problem, weights: Weights, curves: Sequence[dict[str, Any]]) -> float:
+        if getattr(self.estimator, "_is_conditional", False):
+            # These do not try to make the input likely, so they go by their own measure.
+            return float([0.0, *curves[-1]["objective"], *curves[-1]["heldout"]][-1])
+        heldout = problem.heldout_likelihood(weights)
+        return problem.log_likelihood(weights) if heldout is None else heldout

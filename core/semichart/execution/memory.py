@@ -20,6 +20,15 @@ def memory_limit() -> float:
     return min(limits)
 
 
+def chart_limit() -> int:
+    """Return the most bytes that one example's chart may take: `SEMICHART_CHART_GB`, or 8 GB."""
+    text = os.environ.get("SEMICHART_CHART_GB") or "8"
+    with contextlib.suppress(ValueError, OverflowError):
+        if float(text) > 0:
+            return int(float(text) * 2**30)
+    raise InputError(f"SEMICHART_CHART_GB is {text!r}; set it to a positive number of gigabytes")
+
+
 def require_memory(size: int, what: str, remedy: str) -> None:
     """Raise `InputError`, naming `what` and the `remedy`, if `size` bytes exceed the memory."""
     if size > (limit := memory_limit()):

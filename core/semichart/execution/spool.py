@@ -8,20 +8,29 @@ import pickle
 import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, Generic, TypeVar, overload
+from typing import Any, TypeVar, overload
 
 from semichart.errors import InputError
 
 Item = TypeVar("Item")
 
 
-class Store(Generic[Item]):
+def batched(items: Iterable[Item], size: int | None) -> Iterator[list[Item]]:
+    """Yield runs of `size` items, or without a size, all of them as one."""
+    rest = iter(items)
+    while batch := list(itertools.islice(rest, size or None)):
+        yield batch
+
+
+class Store(Sequence[Item]):
     """Objects parked in a nameless temporary file, which goes with the process however it ends."""
 
-    def __init__(self) -> None:
+    def __init__(self, items: Iterable[Item] = ()) -> None:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         self._ends = [0]
         self._lock = threading.Lock()
+        for item in items:
+            self.append(item)
 
     def append(self, item: Item) -> None:
         with self._lock:
@@ -34,11 +43,11 @@ class Store(Generic[Item]):
                 raise InputError(message, tempfile.gettempdir()) from None
             self._ends.append(self._file.tell())
 
-    def get(self, number: int) -> Item:
+    def __getitem__(self, number: Any) -> Any:
+        start = self._ends[range(len(self))[number]]
         with self._lock:
-            self._file.seek(self._ends[number])
-            item: Item = pickle.load(self._file)
-        return item
+            self._file.seek(start)
+            return pickle.load(self._file)
 
     def __len__(self) -> int:
         return len(self._ends) - 1
@@ -58,11 +67,11 @@ class Spool(Sequence[Item]):
     @classmethod
     def of(cls, items: Iterable[Item], chunk_size: int) -> Spool[Item]:
         store: Store[list[Item]] = Store()
-        lengths, rest = [], iter(items)
-        while chunk := list(itertools.islice(rest, chunk_size)):
+        lengths = []
+        for chunk in batched(items, chunk_size):
             store.append(chunk)
             lengths.append(len(chunk))
-        return cls(store.get, lengths)
+        return cls(store.__getitem__, lengths)
 
     def chunks(self) -> Iterator[list[Item]]:
         return filter(None, map(self._load, range(len(self._starts) - 1)))

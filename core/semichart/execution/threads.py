@@ -1,5 +1,6 @@
 """A thread pool whose results do not depend on the number of threads."""
 
+import contextvars
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -33,7 +34,8 @@ def ordered_map(
     running: deque[Future[Result]] = deque()
     try:
         for chunk in chunks:
-            running.append(pool.submit(function, chunk))
+            # The context says which cluster is in use.
+            running.append(pool.submit(contextvars.copy_context().run, function, chunk))
             if len(running) > threads:
                 yield running.popleft().result()
         while running:

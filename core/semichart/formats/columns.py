@@ -146,7 +146,7 @@ def _line(text: str, layout: Layout, where: str) -> Record[Sentence]:
 
 def _blocks(source: Source, lines: Lines, layout: Layout) -> Iterator[Record[Sentence]]:
     kept: list[str] = []
-    rows: list[list[str]] = []
+    rows: list[tuple[str, ...]] = []
     places: list[int] = []
     first, width = 0, _CONLLU_FIELDS if layout == "conllu" else 0
     for number, text in itertools.chain(lines, [(0, "")]):
@@ -172,10 +172,15 @@ def _blocks(source: Source, lines: Lines, layout: Layout) -> Iterator[Record[Sen
             message = f"expected word {len(rows) + 1}, not {row[0]!r}; is a blank line missing?"
             raise InputError(message, source.where(number))
         first = first if rows else number
-        rows.append(row)
+        rows.append(_shared(row))
         places.append(len(kept) - 1)
     if any(kept):
         yield Record(Sentence([], layout, kept), source.name)
+
+
+def _shared(fields: Iterable[str]) -> tuple[str, ...]:
+    """Keep one string for each distinct field, which takes a fraction of the memory."""
+    return tuple(map(sys.intern, fields))
 
 
 def _fields(text: str, width: int) -> list[str]:

@@ -80,7 +80,7 @@ class Source:
         self.encoding = encoding
         self._content: bytes | None = None
         if self.name.startswith(BUNDLED):
-            self.path = bundled(self.name.removeprefix(BUNDLED))
+            self.path, self.encoding = bundled(self.name.removeprefix(BUNDLED)), None
             if self.path is None:
                 raise InputError(
                     "no bundled file has this name; see `semichart plugins`", self.name

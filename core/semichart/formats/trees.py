@@ -96,6 +96,9 @@ class Tree:
     def __hash__(self) -> int:
         return hash(self._pieces())
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _from_pieces, (self._pieces(),)
+
     def __str__(self) -> str:
         pieces = (
             ")"
@@ -112,6 +115,19 @@ class Tree:
 
     def __repr__(self) -> str:
         return f"Tree.parse({str(self)!r})"
+
+
+def _from_pieces(pieces: Iterable[Any]) -> Tree | str:
+    stack = [Tree("")]
+    for piece in pieces:
+        if piece is None:
+            stack.pop()
+        elif isinstance(piece, tuple):
+            stack[-1].children.append(opened := Tree(*piece))
+            stack.append(opened)
+        else:
+            stack[-1].children.append(piece)
+    return stack[0].children[0]
 
 
 def read_trees(source: Source, *, keep_blank: bool = False) -> Iterator[Record[Tree | None]]:

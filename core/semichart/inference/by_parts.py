@@ -62,7 +62,7 @@ class ByParts(ByForest):
             a is not b for a, b in zip(known, contents, strict=True)
         ):
             if isinstance(corpus, Shards):
-                fetches = [partial(corpus._kept.get, n) for n in range(len(corpus._kept))]
+                fetches = [partial(corpus._kept.__getitem__, n) for n in range(len(corpus._kept))]
                 bounds = corpus._bounds
             else:
                 # A guess: linear for a chain, cubic for spans, or as large as the given tables.

@@ -2,17 +2,17 @@
 
 import hashlib
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from semichart.errors import InputError, SemichartError, warn
 from semichart.estimators import Training
 from semichart.estimators.checkpoints import Checkpoints
-from semichart.execution.spool import Spool
 from semichart.formats import Record, Source, bundled
 from semichart.formats.atomic import check_writable
 from semichart.model.base import Data, Model
+from semichart.model.holding import held
 from semichart.options import build, flag, options_of
 from semichart.registry import installed
 from semichart.tables import Vocabulary
@@ -43,7 +43,7 @@ def train(
     elif resume:
         raise InputError("resuming needs the `output` of the run that was stopped")
     fitted, training = prepare(model, init, encoding, options)
-    records = held(fitted.stream(_gathered(data, encoding), training=True), training)
+    records = held(fitted.stream(_gathered(data, encoding), training=True), fitted, training)
     if heldout is not None:
         training.heldout = fitted.records(_gathered([heldout], encoding), training=True)
     fit(fitted, records, training, output, resume=resume, checkpoint_every=checkpoint_every)
@@ -72,13 +72,8 @@ def prepare(
         choices = ", ".join(kind.estimators) or "none"
         raise InputError(f"{name} has no estimator {training.estimator}; it has {choices}")
     fitted = build(kind, own, name)
-    fitted.threads = training.threads
+    fitted.threads, fitted.encoding = training.threads, encoding
     return fitted, training
-
-
-def held(records: Iterable[Record[Any]], training: Training) -> Sequence[Record[Any]]:
-    """Keep the training data in memory, or on disk if there is a shard size."""
-    return Spool.of(records, training.shard_size) if training.shard_size else list(records)
 
 
 def estimator_options(model: type[Model]) -> dict[str, Any]:
@@ -121,7 +116,7 @@ def fit(
     model.fit(records, training)
     model.history = training.history
     unread = [*map(flag, training.estimator_options), *["--restarts"] * (training.restarts > 1)]
-    if unread and not training._consulted:
+    if unread and not training._chosen:
         warn(f"{', '.join(unread)} had no effect on this kind of training")
     if output is not None:
         model.save(output)
@@ -132,7 +127,7 @@ class _Fingerprint:
     """Identifies a run. It reads all the data, so it is worked out only for a checkpoint."""
 
     def __init__(self, model: Model, records: Sequence[Record[Any]], training: Training) -> None:
-        names = "iterations", "tolerance", "seed", "restarts", "estimator"
+        names = "iterations", "tolerance", "seed", "restarts", "estimator", "shard_size"
         settings = (
             [getattr(training, name) for name in names],
             sorted(training.estimator_options.items()),
@@ -175,7 +170,7 @@ def load(path: File, *, encoding: str | None = None, threads: int = 1, **options
     found = Path(path) if Path(path).exists() else bundled(name.removeprefix("bundled:"), *suffixes)
     if found is None:
         raise InputError("there is no such file or bundled grammar; check the name", name)
-    source = Source(found, encoding)
+    source = Source(found, encoding if found == Path(path) else None)
     if source.suffix in suffixes and not _is_archive(found):
         model: Model = installed().get("importers", source.suffix)(source)
     elif _is_archive(found) or not found.is_file():
@@ -183,7 +178,7 @@ def load(path: File, *, encoding: str | None = None, threads: int = 1, **options
     else:
         known = ", ".join(suffixes)
         raise InputError(f"this is not a saved model; name a text model with one of {known}", name)
-    model.threads = threads
+    model.threads, model.encoding = threads, encoding
     reconfigure(model, options)
     return model
 

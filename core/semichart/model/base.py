@@ -24,6 +24,14 @@ Data: TypeAlias = str | os.PathLike[str] | Source | Iterable[Any]
 """A file; a list of `Path`s or `Source`s; a list of lines of text; or a list of examples."""
 
 
+def as_semiring(semiring: str | Semiring) -> Semiring:
+    """Return the semiring that is installed under a name, or the one given."""
+    found: Semiring = (
+        installed().get("semirings", semiring) if isinstance(semiring, str) else semiring
+    )
+    return found
+
+
 @attrs.define(kw_only=True, eq=False, slots=False)
 class Model:
     """A subclass is an attrs class whose fields are its options, and so its flags.
@@ -37,6 +45,11 @@ class Model:
     notes: dict[str, Any] = attrs.field(factory=dict, init=False, repr=False)
     history: list[dict[str, Any]] = attrs.field(factory=list, init=False, repr=False)
     threads: int = attrs.field(default=1, init=False, repr=False)
+    encoding: str | None = attrs.field(default=None, init=False, repr=False)
+    """The encoding that `train` or `load` was given, for any file that an option names."""
+
+    streams: ClassVar[bool] = False
+    """Whether `fit` can leave its records on disk. If so, a large corpus is sharded unasked."""
 
     estimators: ClassVar[tuple[str, ...] | None] = ()
     """The values of `--estimator` that `fit` reads from `training`; None for any registered one."""
@@ -93,7 +106,10 @@ class Model:
         self._refuse("generate examples")
 
     def training_predictions(self, records: Sequence[Record[Any]]) -> list[Any]:
-        """Return the analyses for `--predictions`. A sampler may prefer those that it ended on."""
+        """Return the analyses for `--predictions`. A sampler may prefer those that it ended on.
+
+        If the model `streams`, it may be given one shard at a time.
+        """
         return self.predict(records)
 
     def write(self, example: Any, analysis: Any) -> str:

@@ -17,9 +17,8 @@ from semichart.estimators import Problem, Rivals, Training
 from semichart.execution.spool import Spool, mapped
 from semichart.formats import Record
 from semichart.inference import Engine
-from semichart.model.base import Data, Model
+from semichart.model.base import Data, Model, as_semiring
 from semichart.model.listing import export_tables, show_tables
-from semichart.registry import installed
 from semichart.rules import Corpus, Derivation, Derivations, Example, Program
 from semichart.rules.shards import Shards
 from semichart.semirings import Real, Semiring
@@ -34,6 +33,7 @@ class ChartModel(Model):
     """
 
     estimators: ClassVar[tuple[str, ...] | None] = None
+    streams: ClassVar[bool] = True
 
     risk_items: ClassVar[tuple[str, ...]] = ()
     """The items of which `--decode mbr` gets as many right as it can; by default, all."""
@@ -213,9 +213,7 @@ class ChartModel(Model):
             if semiring == "entropy":
                 self._report(records, self.engine.log_z(corpus) == -np.inf)
                 return list(self.engine.entropy(corpus).tolist())
-            chosen = (
-                installed().get("semirings", semiring) if isinstance(semiring, str) else semiring
-            )
+            chosen = as_semiring(semiring)
             totals = self.engine.total(corpus, chosen)
             # A real total may be zero only because it is too small for a double.
             self._report(

@@ -217,9 +217,12 @@ class Corpus:
         corpus.counts = self.counts[chosen]
         corpus._sizes = {name: size[chosen] for name, size in self._sizes.items()}
         corpus._arrays, corpus._starts, corpus._cache = {}, {}, {}
+        is_run = len(chosen) and np.all(np.diff(chosen) == 1)  # It needs no copy.
         for name, starts in self._starts.items():
-            lengths = starts[chosen + 1] - starts[chosen]
-            corpus._arrays[name] = self._arrays[name][ranges(starts[chosen], lengths)]
+            firsts, ends = starts[chosen], starts[chosen + 1]
+            lengths = ends - firsts
+            places = slice(firsts[0], ends[-1]) if is_run else ranges(firsts, lengths)
+            corpus._arrays[name] = self._arrays[name][places]
             corpus._starts[name] = offsets(lengths)
         return corpus
 
@@ -237,9 +240,9 @@ class Corpus:
             arrays[name] = self._arrays[name][starts[number] : starts[number + 1]].reshape(shape)
         return sizes, arrays
 
-    def _parts(self) -> Iterator[Corpus]:
-        """Yield the corpus in pieces that fit in memory."""
-        yield self
+    def _parts(self) -> Sequence[Corpus]:
+        """Return the corpus in pieces that fit in memory."""
+        return [self]
 
     def _batches(self, size: int, rng: np.random.Generator) -> Iterator[tuple[Ints, Corpus]]:
         """Yield random mini-batches of about equal size, each after its examples' numbers."""

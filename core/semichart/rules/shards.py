@@ -1,6 +1,6 @@
 """A corpus that is encoded once, kept on disk, and streamed."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
@@ -27,17 +27,17 @@ class Shards(Corpus):
         self.counts = np.concatenate(counts)
         self._bounds = offsets(np.array(list(map(len, counts))))
 
-    def _parts(self) -> Iterator[Corpus]:
-        return map(self._kept.get, range(len(self._kept)))
+    def _parts(self) -> Sequence[Corpus]:
+        return self._kept
 
     def _batches(self, size: int, rng: np.random.Generator) -> Iterator[tuple[Ints, Corpus]]:
         for number in rng.permutation(len(self._kept)).tolist():
-            for ids, batch in self._kept.get(number)._batches(size, rng):
+            for ids, batch in self._kept[number]._batches(size, rng):
                 yield ids + self._bounds[number], batch
 
     def __getattr__(self, name: str) -> NoReturn:
         if name in ("_sizes", "_arrays", "_starts"):
-            raise UnsupportedError("this needs the whole corpus in memory; drop --shard-size")
+            raise UnsupportedError("this needs the whole corpus in memory; use --shard-size 0")
         raise AttributeError(name)
 
     def __getstate__(self) -> Any:
