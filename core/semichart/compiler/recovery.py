@@ -12,6 +12,8 @@ from semichart.compiler.writer import Writer
 from semichart.rules.derivation import step_width
 from semichart.rules.syntax import Declaration, Rule
 
+_ATTEMPTS = 16
+
 
 class Expand(Pass):
     """Visits the edges into one node, to pick the `best`, draw a `sample` or list all `edges`."""
@@ -21,8 +23,18 @@ class Expand(Pass):
         self.task = task
 
     def source(self) -> str:
-        opening = {"best": "best = ZERO", "sample": "left, share = uniform(state), 0.0"}
-        self.line(opening.get(self.task, "found = 0"))
+        if self.task == "sample":
+            # Rounding may leave a sliver that no edge claims; a draw that lands there is redone.
+            with self.block(f"for attempt in range({_ATTEMPTS}):"):
+                self.expand_each_item()
+        else:
+            self.line("best = ZERO" if self.task == "best" else "found = 0")
+            self.expand_each_item()
+        self.line("return found" if self.task == "edges" else "return 1.0")
+        extra = "scores, capacity" if self.task == "edges" else "state"
+        return self.function("helper", f"expand({CONTEXT}, node, steps, {extra})")
+
+    def expand_each_item(self) -> None:
         for name, number in self.plan.item_numbers.items():
             with self.block(f"if node[0] == {number}:"):
                 self.locate(self.scope[name])
@@ -30,9 +42,6 @@ class Expand(Pass):
                     if rule.head.name == name:
                         self.line(f"# {rule}")
                         self.visit(rule_number, rule, steps, "")
-        self.line(f"return {({'best': '1.0', 'sample': 'share'}).get(self.task, 'found')}")
-        extra = "scores, capacity" if self.task == "edges" else "state"
-        return self.function("helper", f"expand({CONTEXT}, node, steps, {extra})")
 
     def locate(self, item: Declaration) -> None:
         node = generic(item)
@@ -46,8 +55,7 @@ class Expand(Pass):
         else:
             self.line(f"here = {self.cell(node)}", f"scale = {item.name}_scale[here]")
             self.line(f"whole = {item.name}_in[{self.label(node, 'here')}]")
-        if self.arithmetic.scaled:
-            self.line("whole = 1.0 / whole")
+        self.line("left = uniform(state)" + " * whole" * self.arithmetic.scaled)
 
     def visit(self, number: int, rule: Rule, steps: Sequence[st.Step], product: str) -> None:
         if not steps:
@@ -78,11 +86,12 @@ class Expand(Pass):
                     self.line(f"scores[found] = {value}", *record)
                 self.line("found += 1")
         else:
-            # Every edge is recorded, so the last one stands if rounding leaves a little over.
-            share = f"{value} * whole" if self.arithmetic.scaled else f"math.exp({value} - whole)"
-            with self.block(f"if {share} > 0.0:"):
-                self.line(f"share = {share}", *record, "left -= share")
-                self.line("if left < 0.0:", "    return share")
+            scaled = self.arithmetic.scaled
+            self.line(
+                f"share = {value if scaled else f'math.exp({value} - whole)'}", "left -= share"
+            )
+            with self.block("if left < 0.0:"):
+                self.line(*record, "return share" + " / whole" * scaled)
 
 
 def push_body(plan: Plan, arithmetic: Arithmetic) -> str:
