@@ -15,7 +15,7 @@ from semichart.arrays import Array
 from semichart_parsers.charts import Charts
 from semichart_parsers.forests import Forest
 from semichart_parsers.lexicon import Reading
-from semichart_parsers.parser import PrunedParser, cleaned, spelt
+from semichart_parsers.parser import PrunedParser, cleaned, pruning_option, spelt
 from semichart_parsers.skeleton import START, Spelt
 from semichart_parsers.smoothing import Smoother
 from semichart_parsers.substates import LATENT, Grammar, Inventory
@@ -29,6 +29,7 @@ _PILOT_CYCLES = 2  # The first grammar, as it was after this many cycles, prunes
 class LatentPCFG(PrunedParser):
     """A treebank grammar whose symbols are split into latent states by split-merge training."""
 
+    pruning: float = pruning_option(5e-4)
     cycles: int = option(4, "rounds of splitting every state in two", least=1, most=7)
     grammars: int = option(3, "train this many, and parse with their product", least=1)
     merge: float = option(0.5, "the share of each round's splits that is undone", least=0, most=1)

@@ -36,13 +36,16 @@ _CELLS_AT_ONCE = 2**22  # spans times symbols
 _BYTES_A_CELL = 128  # with its posterior, and its share of the edges
 
 
+def pruning_option(default: float) -> float:
+    text = "drop what has a lower posterior in a coarser pass"
+    return option(default, text, least=0, most=1, reusable=True)
+
+
 @attrs.define(kw_only=True, eq=False, slots=False)
 class PrunedParser(sc.Model):
     """A subclass adds its weights to the plain PCFG's in `fit`, and applies them in `charts`."""
 
-    pruning: float = option(
-        1e-4, "drop what has a lower posterior in a coarser pass", least=0, most=1, reusable=True
-    )
+    pruning: float = pruning_option(1e-4)
     max_length: int = option(400, "leave longer sentences unparsed", least=1, reusable=True)
 
     examples: ClassVar[Sequence[str]] = (

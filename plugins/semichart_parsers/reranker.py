@@ -16,7 +16,7 @@ from semichart import Data, Record, Tree, option
 from semichart.arrays import Floats, log
 from semichart_parsers.candidates import BASE_SCORE, Candidates
 from semichart_parsers.latent import LatentPCFG
-from semichart_parsers.parser import cleaned
+from semichart_parsers.parser import cleaned, pruning_option
 from semichart_pcfg import BracketScorer, HeadRules
 
 CHOICE = sc.Program("given log score[n]\ngoal += score[candidate]")
@@ -81,6 +81,7 @@ class Lists:
 class Reranker(LatentPCFG):
     """A latent-pcfg whose best parses are ranked again by features of the whole tree."""
 
+    pruning: float = pruning_option(1e-4)  # Long lists need fuller forests.
     candidates: int = option(
         50, "parses to rank; 1 gives the base parser's", least=1, reusable=True
     )

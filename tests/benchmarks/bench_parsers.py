@@ -42,9 +42,9 @@ def f1(counts):
     return 200 * totals[..., 0] / totals[..., 1]
 
 
-def train_and_parse(name, train, test, folder, *options, parsing=()):
+def train_and_parse(name, train, test, folder, *options):
     training = process(*SEMICHART, "train", name, train, "-o", folder / name, *options)
-    return training, process(*SEMICHART, "predict", folder / name, test, *parsing)
+    return training, process(*SEMICHART, "predict", folder / name, test)
 
 
 def cost(usage):
@@ -78,13 +78,17 @@ def bench_long_berkeley():
     corpus, java = data() / "ptb-sample", ("java", "-XX:+UseSerialGC")
     jar, gold = binary("BERKELEY_JAR"), trees_of(corpus / "test.mrg")
     with workspace() as folder:
-        ours = train_and_parse("latent-pcfg", corpus / "train.mrg", corpus / "test.txt", folder)
+        model, text = folder / "ours", corpus / "test.txt"
         trainer = "edu.berkeley.nlp.PCFGLA.GrammarTrainer", "-treebank", "SINGLEFILE"
         options = "-path", corpus / "train.mrg", "-out", folder / "peer.gr", "-SMcycles", 3
-        theirs = (
+        trained = (
+            process(*SEMICHART, "train", "latent-pcfg", corpus / "train.mrg", "-o", model),
             process(*java, "-cp", jar, *trainer, *options),
-            process(*java, "-jar", jar, "-gr", folder / "peer.gr", stdin=corpus / "test.txt"),
         )
+        parsers = (*SEMICHART, "predict", model), (*java, "-jar", jar, "-gr", folder / "peer.gr")
+        rounds = [[process(*each, stdin=text) for each in parsers] for _ in range(3)]
+    medians = [sorted(runs)[1] for runs in zip(*rounds, strict=True)]
+    ours, theirs = zip(trained, medians, strict=True)
     scores = [f1(brackets(gold, runs[1].output.splitlines())) for runs in (ours, theirs)]
     yield Row("latent-pcfg, ptb-sample F1", f"{scores[0]:.2f}", f"Berkeley {scores[1]:.2f}")
     for job, own, peer in zip(("training", "parsing"), ours, theirs, strict=True):
@@ -133,8 +137,7 @@ def bench_long_reranker():
 def bench_long_craft():
     files = data() / "craft" / "train.mrg", data() / "craft" / "test.mrg"
     with workspace() as folder:
-        pruning = "--pruning", 1e-3
-        runs = train_and_parse("latent-pcfg", *files, folder, "--grammars", 1, parsing=pruning)
+        runs = train_and_parse("latent-pcfg", *files, folder, "--grammars", 1)
     lines = runs[1].output.splitlines()
     found = f1(brackets(trees_of(files[1]), lines))
     yield Row("latent-pcfg, craft F1", f"{found:.2f}, {lines.count('')} sentences unparsed")

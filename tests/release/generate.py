@@ -2,7 +2,9 @@
 
 import inspect
 import json
+import re
 import sys
+import typing
 import warnings
 from pathlib import Path
 from unittest import mock
@@ -37,15 +39,16 @@ def record():
 
 
 def _described(name, thing):
-    if inspect.isroutine(thing) or inspect.isclass(thing) or hasattr(thing, "py_func"):
+    is_made = inspect.isclass(thing) and parameters(thing)
+    if is_made or inspect.isroutine(thing) or hasattr(thing, "py_func"):
         shown = [each.replace(annotation=each.empty) for each in parameters(thing)]
-        name += str(inspect.Signature(shown)).replace("NOTHING", "...")
-    documented = callable(thing) or inspect.isdatadescriptor(thing) or hasattr(thing, "func")
-    text = inspect.getdoc(thing) if documented and "typing" not in type(thing).__module__ else ""
+        signature = str(inspect.Signature(shown)).replace("NOTHING", "...")
+        name += re.sub(r"<class '(?:\w+\.)*(\w+)'>", r"\1", signature)
+    documented = callable(thing) or isinstance(thing, property) or hasattr(thing, "func")
+    is_alias = typing.get_origin(thing) or "typing" in type(thing).__module__
+    text = inspect.getdoc(thing) if documented and not is_alias else ""
     summary = " ".join((text or "").split("\n\n")[0].split())
-    return f"`{name}`" + f": {summary}" * bool(
-        summary and not summary.startswith("Alias for field")
-    )
+    return f"`{name}`" + f": {summary}" * bool(summary)
 
 
 def reference_text():
@@ -65,7 +68,8 @@ def reference_text():
                     for base in thing.__mro__[1:]
                     if base in (sc.Model, sc.ChartModel)
                 )
-                if not inherited and not inspect.ismemberdescriptor(value):
+                is_argument = member in [each.name for each in parameters(thing)]
+                if not inherited and not is_argument:
                     lines.append(f"  - {_described(member, value)}")
     return "\n".join(lines) + "\n"
 

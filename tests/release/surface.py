@@ -7,9 +7,12 @@ import io
 import re
 from pathlib import Path
 
+import attrs
+
 import semichart
 from semichart.cli import main
 from semichart.cli.dispatch import VERBS
+from semichart.formats.text import bundled_files
 from semichart.registry.discovery import KINDS
 
 HERE = Path(__file__).parent
@@ -18,6 +21,22 @@ CORE_MODULES = ["semichart"] + [
     f"semichart.{name}" for name in ("arrays", "pictures", "sampling", "testing", "torch")
 ]
 PLUGINS = sorted(path.name for path in (ROOT / "plugins").glob("semichart_*"))
+
+
+# Users are handed these and never make them, so their constructors are not promised.
+HANDED = {
+    "Check",
+    "Counts",
+    "Derivation",
+    "Derivations",
+    "Edge",
+    "Level",
+    "NgramCounts",
+    "Restaurants",
+    "Turn",
+}
+# These are only passed along, so of their fields just the ones named here are promised.
+OPAQUE = {"Trie": (), "Workspace": ("steps",)}
 
 
 def exported():
@@ -30,13 +49,30 @@ def exported():
 
 def members(kind):
     """Return what a class defines in public, itself or through private bases."""
+    if kind.__name__ in OPAQUE:
+        return list(OPAQUE[kind.__name__])
     bases = [each for each in kind.__mro__ if each.__module__.startswith("semichart")]
     public = {id(each) for _, objects in _EXPORTED for each in objects.values()}
     own = [kind] + [base for base in bases[1:] if id(base) not in public]
-    return sorted({name for base in own for name in vars(base) if not name.startswith("_")})
+    names = {name for base in own for name in (*vars(base), *_attributes(base))}
+    return sorted(name for name in names if not name.startswith("_"))
+
+
+def _attributes(kind):
+    """Return what a class sets on its instances, other than the options that make them."""
+    if attrs.has(kind):
+        return [each.name for each in attrs.fields(kind) if not each.init and not each.inherited]
+    if getattr(kind, "_is_protocol", False):
+        return []
+    makers = (vars(kind).get(name) for name in ("__init__", "_fill"))
+    text = "".join(inspect.getsource(each) for each in makers if inspect.isfunction(each))
+    return re.findall(r"self\.(\w+)(?=(?:, self\.\w+)*(?:: [^=\n]+)? = )", text)
 
 
 def parameters(function):
+    is_unmade = getattr(function, "__name__", "") in {*HANDED, *OPAQUE}
+    if inspect.isclass(function) and (is_unmade or getattr(function, "_is_protocol", False)):
+        return []
     try:
         return [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
     except (TypeError, ValueError):
@@ -69,6 +105,7 @@ def surface():
                 found.update(_entries(f"{module}.{name}.{member}", getattr(thing, member, None)))
     offers = {kind: bundled_offers(kind) for kind in KINDS}
     found.update(f"{kind}: {name}" for kind, names in offers.items() for name in names)
+    found.update(f"bundled: {name}" for name in bundled_files())
     for verb in [*VERBS, *offers["commands"]]:
         shared = _flags(verb)
         found.update(f"command: {verb} {flag}" for flag in shared)

@@ -70,6 +70,7 @@ class Problem:
 
     @property
     def frozen(self) -> set[str]:
+        """The tables that are fixed or tied."""
         return {*self.fixed, *self.tied}
 
     @property
