@@ -2,6 +2,8 @@
 
 import contextlib
 import io
+import json
+import random
 import sys
 import tempfile
 import warnings
@@ -9,13 +11,30 @@ import zipfile
 from pathlib import Path
 
 import atheris
+import numpy as np
 
-with atheris.instrument_imports(include=["semichart", "semichart_pcfg", "semichart_ngram"]):
+# Compiled modules cannot be instrumented, so only the readers that are plain Python are listed.
+with atheris.instrument_imports(
+    include=[
+        "semichart.formats",
+        "semichart.rules",
+        "semichart.tables.archive",
+        "semichart_adaptor.notation",
+        "semichart_align.parallel",
+        "semichart_ngram.arpa_reader",
+        "semichart_pcfg",
+        "semichart_topics.reading",
+        "semichart_translate.moses",
+    ]
+):
     import semichart as sc
-    import semichart_ngram  # noqa: F401
+    import semichart_translate.moses  # noqa: F401
+    from semichart.testing.checks import answers
+    from semichart_adaptor.inventory import applied
+    from semichart_align import read_parallel
     from semichart_pcfg import read_grammar
-
-from tests.programs import TEXTS
+    from semichart_topics.reading import read_documents
+    from tests.programs import TEXTS
 
 SCRATCH = tempfile.TemporaryDirectory()
 FOLDER = Path(SCRATCH.name)
@@ -33,18 +52,65 @@ def members(path):
         return {name: archive.read(name) for name in archive.namelist()}
 
 
-def open_model(content):
+def loaded(parts):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        for name, part in parts.items():
+            archive.writestr(name, part)
+    model = sc.load(written(packed.getvalue()))
+    list(model.show(2))
+    return model
+
+
+def replace_a_member(content):
     """The first byte picks a saved model and the second a member, which the rest replaces."""
     if len(content) > 2:
         parts = dict(ARCHIVES[content[0] % len(ARCHIVES)])
         parts[list(parts)[content[1] % len(parts)]] = content[2:]
-        with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
-            for name, part in parts.items():
-                archive.writestr(name, part)
-        list(sc.load(written(packed.getvalue())).show(2))
+        loaded(parts)
 
 
-ARCHIVES = [members(path) for path in sorted(SAVED.glob("*.v1"))]
+def change_a_value(content):
+    """Change one number or JSON value of a saved model. If it still loads, it must answer."""
+    draw = random.Random(content)
+    number = draw.randrange(len(ARCHIVES))
+    parts = dict(ARCHIVES[number])
+    if draw.random() < 0.4:
+        header = json.loads(parts[HEADER])
+        inner = header["content"]
+        while isinstance(inner, dict | list) and inner:
+            outer, key = (
+                inner,
+                draw.choice(list(inner if isinstance(inner, dict) else range(len(inner)))),
+            )
+            inner = outer[key] if draw.random() < 0.85 else None
+        outer[key] = draw.choice(ODD_VALUES)
+        parts[HEADER], change = json.dumps(header), f"{key} = {outer[key]!r}"
+    else:
+        name = draw.choice([each for each in parts if each != HEADER])
+        array = np.load(io.BytesIO(parts[name]))
+        if array.size and draw.random() < 0.8:
+            at, value = draw.randrange(array.size), draw.choice(ODD_NUMBERS)
+            array.flat[at], change = np.array(value).astype(array.dtype), f"{name}[{at}] = {value}"
+        else:
+            array = draw.choice([np.ravel(array)[1:], array[None], array.astype("f4"), array > 0])
+            change = f"{name} becomes {array.dtype}{array.shape}"
+        np.save(saved := io.BytesIO(), array)
+        parts[name] = saved.getvalue()
+    expected = json.loads(Path(f"{MODELS[number]}.json").read_text(encoding="utf-8"))
+    source = sc.Source.of_text("\n".join(expected["lines"]) + "\n", expected["file"])
+    try:
+        model = loaded(parts)
+        answers(model, model.without_blanks(model.records(source, training=True))[:2])
+    except Exception as error:
+        error.add_note(f"in {MODELS[number].name}: {change}")
+        raise
+
+
+HEADER = "semichart.json"
+ODD_NUMBERS = 0, 1, 2, -1, -7, 50, 2**31 - 1, 1e-300, 1e300, np.inf, -np.inf, np.nan
+ODD_VALUES = None, True, 0, 1, 3, -1, 0.5, 1e300, "", "x", [], ["x"], [1], {}
+MODELS = sorted(SAVED.glob("*.v1"))
+ARCHIVES = list(map(members, MODELS))
 TARGETS = {
     "rules": (
         lambda content: sc.Program(content.decode(errors="replace")),
@@ -68,8 +134,27 @@ TARGETS = {
         lambda content: sc.load(written(content, ".arpa")).score(["a b c"]),
         lambda: ["\n".join(sc.train("ngram", ["a b", "b a c"], order=3).export("arpa")).encode()],
     ),
+    "adaptors": (
+        lambda content: applied(
+            sc.Source(written(content, ".ag")), [["a|b", "ab"]], None, None, ()
+        ),
+        lambda: [path.read_bytes() for path in sc.bundled("colloc.ag").parent.glob("*.ag")],
+    ),
+    "pairs": (
+        lambda content: list(read_parallel([sc.Source(written(content))])),
+        lambda: [b"a b ||| c ||| 1-0 0?0\n\na |||\n"],
+    ),
+    "documents": (
+        lambda content: list(read_documents(sc.Source(written(content)), None, lambda: None)),
+        lambda: [b"2 0:1 3:2\n0\n", b"3\na b\nc\n1 d\n", b"<DOC>\n<TEXT>a</TEXT>\n</DOC>\n"],
+    ),
+    "phrases": (
+        lambda content: sc.load(written(content, ".phrases")).predict(["a b c"]),
+        lambda: [b"a ||| x ||| 0.5 0.5 1 1 ||| 0-0 ||| 2 1 1\na b ||| y x ||| 1 0.1 1 0.2\n"],
+    ),
+    "model-values": (change_a_value, lambda: [b"seed"]),
     "models": (
-        open_model,
+        replace_a_member,
         lambda: [
             bytes([model, member]) + part
             for model, parts in enumerate(ARCHIVES)

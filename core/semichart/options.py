@@ -62,9 +62,22 @@ def alternatives(annotation: Any) -> tuple[Any, ...]:
 def _fits(value: Any, annotation: Any) -> bool:
     if typing.get_origin(annotation) is Literal:
         return value in typing.get_args(annotation)
+    if typing.get_origin(annotation) is tuple:
+        kinds = alternatives(typing.get_args(annotation)[0])
+        is_listed = isinstance(value, list | tuple)
+        return is_listed and all(any(_fits(each, kind) for kind in kinds) for each in value)
     if annotation in (int, float):
         return hasattr(value, "__index__") or (annotation is float and isinstance(value, float))
     return annotation not in (str, bool, types.NoneType) or isinstance(value, annotation)
+
+
+def _described(annotation: Any) -> str:
+    if typing.get_origin(annotation) is Literal:
+        return f"one of {', '.join(map(str, typing.get_args(annotation)))}"
+    if typing.get_origin(annotation) is tuple:
+        return f"a list, each {_described(alternatives(typing.get_args(annotation)[0])[0])}"
+    plain = {int: "a whole number", float: "a number", str: "text", bool: "True or False"}
+    return plain.get(annotation) or str(annotation)
 
 
 def build(cls: type[Value], settings: Mapping[str, Any], name: str) -> Value:
@@ -78,8 +91,9 @@ def build(cls: type[Value], settings: Mapping[str, Any], name: str) -> Value:
         kinds = alternatives(fields[key].type)
         if hasattr(value, "__fspath__") and str in kinds:
             value = value.__fspath__()
+        if typing.get_origin(kinds[0]) is tuple and isinstance(value, str | int):
+            value = [value]
         if not any(_fits(value, kind) for kind in kinds):
-            wanted = getattr(kinds[0], "__args__", None) or kinds[0].__name__
-            raise InputError(f"{flag(key)} of {name} takes {wanted}, not {value!r}")
+            raise InputError(f"{flag(key)} of {name} takes {_described(kinds[0])}, not {value!r}")
         checked[key] = tuple(value) if isinstance(value, list) else value
     return cls(**checked)

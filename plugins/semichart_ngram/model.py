@@ -271,7 +271,7 @@ class NgramModel(sc.Model):
             yield f"likeliest {title}:"
             logs = trie.following(self.trie, state)
             for word in continuations.likeliest(logs, top):
-                yield f"  {math.exp(logs[word]):.4f}  {self.words[word]}"
+                yield f"  {math.exp(min(logs[word], 0)):.4f}  {self.words[word]}"
 
     def export(self, format: str) -> Iterator[str]:
         if format != "arpa":

@@ -15,6 +15,7 @@ UNKNOWN, START, END = range(3)
 ROOT = 0
 LN_10 = math.log(10)
 MOST_NODES = 2**31 - 1
+_LARGEST = 99.0  # of a logarithm
 
 
 class Trie(NamedTuple):
@@ -112,7 +113,7 @@ def check(weights: Weights, words: int, order: int) -> None:
     require(first[-1] == len(word) and np.all(first[:-1] <= first[1:]), "children overlap")
     require(word.min() >= 0 and word.max() < words, "a word is not in the vocabulary")
     require(np.array_equal(word[1 : words + 1], np.arange(words)), "the unigrams are not in order")
-    require(probability.max() < np.inf and backoff.max() < np.inf, "a weight is not a number")
+    require(probability.max() < _LARGEST and backoff.max() < _LARGEST, "a weight is out of range")
     start = ROOT
     for _ in range(order):
         start = int(first[start])

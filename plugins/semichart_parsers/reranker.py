@@ -152,7 +152,8 @@ class Reranker(LatentPCFG):
         if (
             not size
             or weights.shape != (size,)
-            or not np.isfinite(weights).all()
+            or weights.dtype.kind != "f"
+            or not np.isfinite([*weights, *self.notes["cross-validation"].values()]).all()
             or not self._heads
         ):
             raise sc.InputError("the weights do not fit the features; train the model again")

@@ -97,6 +97,9 @@ def bench_long_languages():
         model.category = "Colloc"
         found = _token_f(gold, model.training_predictions(model.records(gold)))
         yield Row("The same run cut at Colloc, from one sample", f"{found:.1f}")
+        model = sc.train("adaptor", gold, initialisation="gradual")
+        found = _token_f(gold, model.training_predictions(model.records(gold)))
+        yield Row("With a gradual start", f"{found:.1f}")
 
 
 def bench_long_reference():
@@ -123,3 +126,20 @@ def bench_long_reference():
     ]
     job = f"Objects whose first word is right, of {len(dict(gold))}"
     yield Row(job, str(right[0]), f"Dice coefficient on gold words {right[1]}")
+
+
+def bench_long_brent():
+    gold = data() / "brent/br-phono.txt"
+    for options in (
+        "unigram --initialisation batch",
+        "colloc",
+        "colloc3syll",
+        "function-words --chains 2 --iterations 600",
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            model, cut = Path(folder, "model"), Path(folder, "cut")
+            command = "train", "adaptor", gold, "-o", model, "--predictions", cut, "--threads", 1
+            used = process(*SEMICHART, *command, "--grammar", *options.split())
+            found = sc.evaluate("segmentation", gold, cut)
+        figures = f"token F {found['token f1']:.1f}, boundary F {found['boundary f1']:.1f}"
+        yield Row(options, figures, "", f"{used.cpu:.0f} s, {used.megabytes:.0f} MB")

@@ -114,3 +114,17 @@ def bench_scale():
             if copies:
                 job = f"5 Baum-Welch iterations, whole process, {copies} x conll2000 test words"
                 yield Row(job, f"{usage.cpu:.3g} s, {usage.megabytes:.0f} MB")
+
+
+def bench_long_induction():
+    gold = data() / "conll2000/train.txt"
+    for options in ("", "--start random", "--start random --restarts 4"):
+        with tempfile.TemporaryDirectory() as folder:
+            model, states = Path(folder, "model"), Path(folder, "states")
+            command = "train", "hmm", gold, "--states", 45, "-o", model, "--predictions", states
+            used = process(*SEMICHART, *command, "--threads", 1, *options.split())
+            figures = [
+                f"{name} {sc.evaluate(name, gold, states, label_column=2)[name]:.2f}"
+                for name in ("many-to-one", "one-to-one", "v-measure")
+            ]
+        yield Row(f"EM to convergence {options}", ", ".join(figures), "", f"{used.cpu:.0f} s")

@@ -100,3 +100,14 @@ def test_no_examples():
     assert len(engine.log_z([])) == len(engine.best([])) == len(engine.sample([])) == 0
     assert engine.kbest([], 2) == engine.marginals([], "span") == []
     assert not engine.expected_counts([]).tables["binary"].values.any()
+
+
+@pytest.mark.parametrize("backend", ["python", "forest"])
+def test_a_rule_that_uses_the_same_item_twice(backend):
+    rules = "param w[K]\nitem x[0 <= i < 1]\nx[0] += w[k]\ngoal += x[0] * x[0]"
+    engine = sc.Engine(sc.Program(rules), {"w": np.array([0.2, 0.6])}, backend=backend)
+    counts = engine.expected_counts([{}])
+    # The four derivations weigh 0.04, 0.12, 0.12 and 0.36.
+    assert np.exp(counts.log_weights) == pytest.approx([0.64])
+    assert counts.tables["w"] == pytest.approx(np.array([0.08 + 0.24, 0.24 + 0.72]) / 0.64)
+    assert len(set(engine.kbest([{}], 9)[0])) == 4

@@ -107,3 +107,17 @@ def test_weights_that_do_not_fit_the_features_are_refused(tmp_path):
     model.save(tmp_path / "model")
     with pytest.raises(sc.InputError, match="do not fit"):
         sc.load(tmp_path / "model")
+
+
+@pytest.mark.parametrize("name", ["crf", "hmm"])
+def test_a_label_that_training_never_saw_loses_no_sentence(name):
+    model = sc.train(name, "bundled:tagged.txt", heldout=["a/D dog/NEW"], iterations=1)
+    found = model.predict(["the/NEW dog/NEWER", "a/D cat/N"])
+    assert [len(labels) for labels in found] == [2, 2]
+    assert set(found[0]) <= set(model.labels)
+
+
+def test_one_value_will_do_for_a_list_of_options():
+    assert sc.train("crf", "bundled:chunked.conll", columns="none").notes["columns"] == []
+    with pytest.raises(sc.InputError, match=r"--columns of crf takes a list, each text"):
+        sc.train("crf", "bundled:chunked.conll", columns=[0.5])

@@ -129,6 +129,9 @@ class ChartModel(Model):
             raise InputError(error.cause, where) from None
 
     def validate(self) -> None:
+        for name, table in self.engine.weights.items():
+            if isinstance(table, np.ndarray) and table.dtype.kind != "f":
+                self.weights[name] = table.astype(np.float64)
         for domain, size in self.engine._domains.items():
             if domain in self.vocabularies and len(self.vocabularies[domain]) != size:
                 raise InputError(f"the tables and the vocabulary differ in the size of {domain}")
