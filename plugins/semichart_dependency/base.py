@@ -61,8 +61,21 @@ class DependencyModel(ChartModel):
         return (record for source in sources for record in read_conllu(source))
 
     def stream(self, data: Data, *, training: bool) -> Iterable[Record[Any]]:
-        found = super().stream(data, training=training)
-        return (Record(as_conllu(sentence), where) for sentence, where in found)
+        for example, where in super().stream(data, training=training):
+            sentence = as_conllu(example, where)
+            self._check_tag_set(sentence, where)
+            yield Record(sentence, where)
+
+    def _check_tag_set(self, sentence: Sentence, where: str) -> None:
+        """Warn, once, of input whose tags are not of the kind that training saw."""
+        known = self.vocabularies.get("Tag")
+        if known is None or "_tags_doubted" in vars(self):
+            return
+        new = [tag for tag in self._tags_of(sentence) if tag not in known and tag != MISSING]
+        if 2 * len(new) > len(sentence):
+            vars(self)["_tags_doubted"] = True
+            cause = f"training saw few of this sentence's tags, and no {new[0]}"
+            warn(f"{cause}; the model's are like {' '.join(list(known)[-5:])}", where)
 
     def _tags_of(self, sentence: Sentence) -> list[str]:
         return sentence.column(UPOS if self.tags == "upos" else XPOS)

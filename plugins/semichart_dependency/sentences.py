@@ -1,6 +1,7 @@
 """CoNLL-U sentences and their heads."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -34,10 +35,14 @@ def conllu_sentence(words: Sequence[str], tags: Sequence[str]) -> Sentence:
     return Sentence(rows, "conllu", list(map("\t".join, rows)), range(len(rows)))
 
 
-def as_conllu(sentence: Sentence | Sequence[str]) -> Sentence:
-    """Convert a list of words, or a sentence whose second field, if it has one, is the tag."""
+def as_conllu(sentence: Sentence | Sequence[Any], where: str = "") -> Sentence:
+    """Convert a list of words or of (word, tag), or a sentence whose second field is the tag."""
     if not isinstance(sentence, Sentence):
-        sentence = Sentence.of(sentence)
+        rows = [(each,) if isinstance(each, str) else each for each in sentence]
+        for row in rows:
+            if not (isinstance(row, tuple | list) and row and all(isinstance(x, str) for x in row)):
+                raise InputError("a sentence is a list of (word, tag) pairs of strings", where)
+        sentence = Sentence(rows)
     if sentence.layout == "conllu":
         return sentence
     tags = [row[1] if len(row) > 1 else MISSING for row in sentence.rows]

@@ -22,6 +22,7 @@ _L2 = 0.3
 _MIN_GAIN = 1e-4
 _MARGIN = 20.0
 _COMMON = 50  # A feature seen this often gets a weight for every label, seen with it or not.
+_MOSTLY = 0.7
 _TOKENS_AT_ONCE = 2**15
 _BYTES_PER_WEIGHT = 200  # L-BFGS remembers many vectors
 _BYTES_PER_SCORE = 32
@@ -56,8 +57,9 @@ class CRF(Labeller):
 
     def _functions(self) -> list[FeatureFunction]:
         if list(map(templates.name_of, self.features)) != self.notes["functions"]:
-            names = ", ".join(self.notes["functions"]) or "none"
-            raise sc.InputError(f"training used the feature functions {names}; give --features so")
+            names = ", ".join(self.notes["functions"])
+            remedy = "name the same ones with --features" if names else "leave out --features"
+            raise sc.InputError(f"training used the feature functions: {names or 'none'}; {remedy}")
         loaded = vars(self).setdefault("_loaded", {})
         for each in self.features:
             if each not in loaded:
@@ -100,6 +102,16 @@ class CRF(Labeller):
                     " supply that, or train with --columns none"
                 )
         return sentences
+
+    def _check_opening(self, sentence: sc.Sentence, where: str) -> None:
+        super()._check_opening(sentence, where)
+        known = self.vocabularies["Feature"]
+        for number, column in enumerate(self.notes["columns"] * self.default_features, 1):
+            values = sentence.column(column) if column < len(sentence.rows[0]) else []
+            new = [each for each in values if templates.column_feature(number, each) not in known]
+            if len(new) > _MOSTLY * len(sentence):
+                cause = f"training saw few of the values in column {column + 1}, and no {new[0]}"
+                sc.warn(f"{cause}; check that the column holds the same kind of tag", where)
 
     def _scored(self, sentences: Sequence[sc.Sentence], labels: Ints | None = None) -> sc.Corpus:
         """Return a corpus with no features yet, in which labels rule the other states out."""

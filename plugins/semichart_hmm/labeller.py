@@ -86,7 +86,25 @@ class Labeller(Chain):
 
     def read(self, sources: Sequence[sc.Source]) -> Iterator[sc.Record[Any]]:
         for source in sources:
-            yield from sc.read_sentences(source, self.layout)
+            records = sc.read_sentences(source, self.layout)
+            for record in records:
+                if record.value and "State" in self.vocabularies:
+                    self._check_opening(*record)
+                yield record
+                if record.value:
+                    break
+            yield from records
+
+    def _check_opening(self, sentence: sc.Sentence, where: str) -> None:
+        """Warn if a file's first sentence suggests that the model is misreading it."""
+        if self.layout or sentence.layout != "tagged":
+            return
+        named = not all(label.isdecimal() for label in self.labels)
+        if named and {*self.labels, UNLABELLED}.isdisjoint(sentence.column(1)):
+            cause = (
+                f"{'/'.join(sentence.rows[0])!r} is read as word/TAG, with a tag the model lacks"
+            )
+            sc.warn(f"{cause}; if it is one word, add --layout plain", where)
 
     def stream(self, data: sc.Data, *, training: bool) -> Iterator[sc.Record[Any]]:
         for example, where in super().stream(data, training=training):

@@ -50,6 +50,11 @@ def default_templates(columns: int) -> list[Template]:
     return templates
 
 
+def column_feature(number: int, value: str) -> str:
+    """Return the name of the feature that a token has for its value in a further column."""
+    return f"column{number}[0]={value}"
+
+
 class Matrix(NamedTuple):
     """The features of each token, in compressed rows."""
 

@@ -29,7 +29,8 @@ class Level:
     suffix: Array
     word: Array
     count: Array
-    opens: Array  # whether the n-gram begins with <s>
+    opens: Array
+    """Whether the n-gram begins with `<s>`."""
 
     def totals(self, values: Array) -> Floats:
         """Sum one value for each n-gram into one for each history."""

@@ -11,7 +11,7 @@ from semichart_pcfg.conversions import hmm_grammar
 from semichart_pcfg.heads import HeadRules
 from semichart_pcfg.model import PCFG
 from semichart_pcfg.notations import write_grammar
-from semichart_pcfg.reading import read_treebank
+from semichart_pcfg.reading import read_parser_input
 from semichart_pcfg.treebank import clean
 
 _BATCH = 256
@@ -91,7 +91,9 @@ class Dependencies(_Command):
     def __call__(self) -> Iterator[str]:
         rules = HeadRules(sc.Source(self.head_rules, self.encoding))
         for source in self._sources(self.inputs):
-            for raw, where in read_treebank([source]):
+            for raw, where in read_parser_input([source], training=True):
+                if raw.tree is None and len(raw):
+                    raise sc.InputError("this is not a tree; parse the sentence first", where)
                 if (tree := raw.tree and clean(raw.tree)) is None:
                     sc.warn("there is no tree with words here, so it has no sentence", where)
                     continue

@@ -90,6 +90,8 @@ class Parser(sc.ChartModel):
             return ""
         has_brackets = not self.constrained and any("(" in word for word in unknown)
         remedy = "for known brackets, add --constrained" if has_brackets else "add a rule for it"
+        if unknown[0] in self.vocabularies["Symbol"]:
+            remedy = "it is a nonterminal there, so to make it a word, put it in quotes"
         return f"the grammar has no word {' or '.join(map(repr, unknown[:5]))}; {remedy}"
 
     def explain(self, example: Utterance) -> str:

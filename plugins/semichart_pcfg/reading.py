@@ -10,6 +10,7 @@ from typing import Any
 import attrs
 
 from semichart import InputError, Record, Source, Tree, read_trees, tokens
+from semichart_pcfg.conversions import from_nltk
 from semichart_pcfg.treebank import TRACE, WRAPPERS
 
 Bracket = tuple[str, int, int]
@@ -34,11 +35,16 @@ class Utterance:
 
     @classmethod
     def of(cls, example: Any) -> Utterance:
-        """Convert a raw tree, a line of text or a list of words."""
+        """Convert a raw tree, NLTK's too, a line of text or a list of words."""
         if isinstance(example, Utterance):
             return example
+        if isinstance(example, list) and hasattr(example, "label"):
+            example = from_nltk(example)
         if not isinstance(example, Tree):
-            return cls(tokens(example) if isinstance(example, str) else list(example))
+            words = tokens(example) if isinstance(example, str) else list(example)
+            for word in (word for word in words if not isinstance(word, str)):
+                raise InputError(f"{word!r} is no word; give a tree, a line or a list of strings")
+            return cls(words)
         spans = list(example.spans())
         traces = {at for node, i, k in spans if node.label == TRACE for at in range(i, k)}
         leaves = example.leaves()

@@ -1,5 +1,7 @@
 """The options and methods that turn any input into counts of a model's words."""
 
+import os
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -54,6 +56,9 @@ class DocumentModel(Model):
     def stream(self, data: Data, *, training: bool) -> Iterable[Record[Any]]:
         if reading.is_matrix(data):
             return reading.matrix_documents(data, self._column_names(None))
+        if not isinstance(data, str | os.PathLike | Source):
+            # A document in a string may run over many lines.
+            data = [re.sub("[\r\n]", " ", x) if isinstance(x, str) else x for x in data]
         return super().stream(data, training=training)
 
     def _column_names(self, source: Source | None) -> ColumnNames:

@@ -194,6 +194,8 @@ class Translator(sc.Model):
             if len(words) > LONGEST:
                 cause = f"a line of {len(words)} words is skipped, as the limit is {LONGEST}"
                 sc.warn(f"{cause}; put one sentence on each line", where)
+        for where in [where for words, where in records if "|||" in words][:1]:
+            sc.warn("||| and what follows it are translated too; give only the source side", where)
         answers = [failure() for _ in records]
         parts = self._decoder(self.decoder).run([records[number] for number in numbers], query)
         for number, answer in zip(numbers, chain.from_iterable(parts), strict=True):

@@ -54,3 +54,19 @@ def test_the_command(toy, cli):
     assert (
         "links:2" in cli("draw", "alignment", "links", "text", "text", "--example", 2, status=1).err
     )
+
+
+def test_what_the_pictures_tell_apart(toy, cli):
+    assert "nsubj" in texts(cli("draw", "arcs", "bundled:tiny-dependencies.conllu").out)
+    Path("links").write_text("0-0 1?1")
+    grid = cli("draw", "alignment", "links", "text", "text").out
+    assert grid.count('opacity="1.000"') == grid.count('opacity="0.300"') == 1
+    forest = cli("draw", "forest", "english", "bundled:english-sentences.txt").out
+    assert "[0] " in texts(forest)[-1]
+
+
+def test_a_failed_parse_keeps_its_number(cli):
+    parsed, treebank = "(A a)\n\n(B b)\n", "(A\n a)\n\n(B\n b)\n"
+    assert "b" in texts(cli("draw", "tree", "-", "--example", 3, stdin=parsed).out)
+    assert "has no tree" in cli("draw", "tree", "-", "--example", 2, stdin=parsed, status=1).err
+    assert "b" in texts(cli("draw", "tree", "-", "--example", 2, stdin=treebank).out)

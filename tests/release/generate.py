@@ -1,6 +1,9 @@
 """`python -m tests.release.generate [record|reference|support]`; by default, all three."""
 
+import ast
+import functools
 import inspect
+import itertools
 import json
 import re
 import sys
@@ -38,15 +41,33 @@ def record():
             )
 
 
-def _described(name, thing):
+@functools.cache
+def _texts_under_assignments():
+    """Map (class or None, name) to the string that follows its assignment, which Python drops."""
+    found = {}
+    for path in [*(ROOT / "core").rglob("*.py"), *(ROOT / "plugins").rglob("*.py")]:
+        module = ast.parse(path.read_text(encoding="utf-8"))
+        for scope in [module, *(each for each in module.body if isinstance(each, ast.ClassDef))]:
+            for node, after in itertools.pairwise(scope.body):
+                if isinstance(node, ast.AnnAssign | ast.Assign) and isinstance(after, ast.Expr):
+                    target = node.target if isinstance(node, ast.AnnAssign) else node.targets[0]
+                    key = getattr(scope, "name", None), ast.unparse(target).removeprefix("self.")
+                    found[key] = getattr(after.value, "value", "")
+    return found
+
+
+def _described(name, thing, owner=None):
+    written = _texts_under_assignments().get((owner, name))
     is_made = inspect.isclass(thing) and parameters(thing)
     if is_made or inspect.isroutine(thing) or hasattr(thing, "py_func"):
         shown = [each.replace(annotation=each.empty) for each in parameters(thing)]
         signature = str(inspect.Signature(shown)).replace("NOTHING", "...")
         name += re.sub(r"<class '(?:\w+\.)*(\w+)'>", r"\1", signature)
     documented = callable(thing) or isinstance(thing, property) or hasattr(thing, "func")
-    is_alias = typing.get_origin(thing) or "typing" in type(thing).__module__
-    text = inspect.getdoc(thing) if documented and not is_alias else ""
+    is_alias = typing.get_origin(thing) or (
+        "typing" in type(thing).__module__ and not inspect.isclass(thing)
+    )
+    text = written or (inspect.getdoc(thing) if documented and not is_alias else "")
     summary = " ".join((text or "").split("\n\n")[0].split())
     return f"`{name}`" + f": {summary}" * bool(summary)
 
@@ -70,7 +91,7 @@ def reference_text():
                 )
                 is_argument = member in [each.name for each in parameters(thing)]
                 if not inherited and not is_argument:
-                    lines.append(f"  - {_described(member, value)}")
+                    lines.append(f"  - {_described(member, value, name)}")
     return "\n".join(lines) + "\n"
 
 

@@ -27,7 +27,7 @@ _FILE_COUNTS = {
     "topics": (1,),
     "curve": (1,),
 }
-_CONLLU_HEAD = 6
+_CONLLU_HEAD, _CONLLU_RELATION = 6, 7
 
 
 def draw(arguments: Sequence[str]) -> None:
@@ -77,8 +77,13 @@ def _nth(examples: Iterable[Value], number: int, source: Source) -> Value:
 
 
 def _tree(sources: Sequence[Source], number: int) -> str:
-    tree, _ = _nth(read_trees(sources[0]), number, sources[0])
-    assert tree is not None
+    source = sources[0].rereadable()
+    first = next((line for _, line in source.lines() if line), "")
+    # With a tree on each line, a blank one is a failed parse. Otherwise it is only spacing.
+    by_lines = first.count("(") == first.count(")") > 0
+    tree, where = _nth(read_trees(source, keep_blank=by_lines), number, source)
+    if tree is None:
+        raise InputError("the line has no tree; choose another with --example", where)
     return pictures.tree(tree)
 
 
@@ -87,7 +92,8 @@ def _arcs(sources: Sequence[Source], number: int) -> str:
     heads = sentence.column(_CONLLU_HEAD)
     if not all(head.isdecimal() and int(head) <= len(heads) for head in heads):
         raise InputError("a word of this sentence has no valid HEAD; parse it first", where)
-    return pictures.arcs(sentence.words, list(map(int, heads)))
+    relations = ["" if each == "_" else each for each in sentence.column(_CONLLU_RELATION)]
+    return pictures.arcs(sentence.words, list(map(int, heads)), relations if any(relations) else ())
 
 
 def _alignment(sources: Sequence[Source], number: int) -> str:
@@ -95,13 +101,13 @@ def _alignment(sources: Sequence[Source], number: int) -> str:
     sides = [tokens(side) for side in (texts if len(texts) == 2 else texts[0].split("|||"))]
     if len(sides) != 2:
         raise InputError("write the pair as `source ||| target`", sources[1].where(number))
-    pairs = []
+    sure, possible = list[tuple[int, int]](), list[tuple[int, int]]()
     for link in tokens(links):
         match = re.fullmatch(r"(\d+)[-?p](\d+)", link)
         if not match or int(match[1]) >= len(sides[0]) or int(match[2]) >= len(sides[1]):
             raise InputError(f"{link!r} is no link between these words", sources[0].where(number))
-        pairs.append((int(match[1]), int(match[2])))
-    return pictures.grid(sides[0], sides[1], pairs)
+        (sure if "-" in link else possible).append((int(match[1]), int(match[2])))
+    return pictures.grid(sides[0], sides[1], sure, possible)
 
 
 def _from_model(model: Model, parsed: argparse.Namespace) -> str:
@@ -124,16 +130,25 @@ def _from_model(model: Model, parsed: argparse.Namespace) -> str:
     record = _nth(model.read([source]), parsed.example, source)
     if parsed.kind == "prediction":
         (analysis,) = model.predict([record])
-        if not hasattr(analysis, "_repr_svg_"):
+        if analysis is None:
             raise InputError(
-                f"{name} gives this example no analysis that has a picture", record.where
+                "this example has no analysis; choose another with --example", record.where
             )
+        if not hasattr(analysis, "_repr_svg_"):
+            raise UnsupportedError(f"the analyses of a model of the kind {name} have no picture")
         return str(analysis._repr_svg_())
     if not isinstance(model, ChartModel):
         raise UnsupportedError(f"a model of the kind {name} has no chart to draw")
     if parsed.kind == "trellis":
         return _trellis(model, record, parsed.item)
-    return model.engine.forest(model.corpus([record.value])).svg()
+    caption = " ".join(f"{word}[{at}]" for at, word in enumerate(_words(record.value)))
+    return model.engine.forest(model.corpus([record.value])).svg(caption)
+
+
+def _words(example: Any) -> list[str]:
+    """Return an example's words, if it is made of words."""
+    words = getattr(example, "words", example)
+    return words if isinstance(words, list) and all(isinstance(x, str) for x in words) else []
 
 
 def _trellis(model: ChartModel, record: Record[Any], wanted: str | None) -> str:
@@ -147,7 +162,7 @@ def _trellis(model: ChartModel, record: Record[Any], wanted: str | None) -> str:
     (shares,) = model.engine.marginals(model.corpus([record.value]), items[0].name)
     shares = shares.sum(axis=tuple(range(1, shares.ndim - 1)))
     names = model.vocabularies.get(str(items[0].labels[-1]), range(shares.shape[1]))
-    words = getattr(record.value, "words", record.value)
-    padding = len(shares) - len(words) if isinstance(words, list) else -1
+    words = _words(record.value)
+    padding = len(shares) - len(words) if words else -1
     columns = [""] * padding + words if padding in (0, 1) else range(len(shares))
     return pictures.heat_map(list(map(str, names)), list(map(str, columns)), shares.T)

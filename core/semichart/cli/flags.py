@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 import attrs
 
+from semichart.formats.text import BUNDLED
 from semichart.options import alternatives, flag
 
 
@@ -84,6 +85,31 @@ def add_options(
             )
         added.append(name)
     return added
+
+
+def parse(parser: argparse.ArgumentParser, arguments: Sequence[str]) -> argparse.Namespace:
+    """Parse, ending the list of values of an option from `add_options` at the name of a file."""
+    rewritten, listing, values = list[str](), "", 0
+    for argument in arguments:
+        if values and _names_input(argument):
+            # With `=`, argparse gives the flag one value and no more.
+            rewritten[-1 - (values == 1) :] = [f"{listing}={rewritten[-1]}"]
+            listing, values = "", 0
+        elif argument.startswith("--") or argument in parser._option_string_actions:
+            action = parser._option_string_actions.get(argument)
+            is_list = (
+                action is not None and action.nargs == "+" and action.default == argparse.SUPPRESS
+            )
+            listing, values = argument * is_list, 0
+        elif listing:
+            values += 1
+        rewritten.append(argument)
+    return parser.parse_intermixed_args(rewritten)
+
+
+def _names_input(argument: str) -> bool:
+    is_file = os.path.exists(argument) and not os.path.isdir(argument)
+    return argument == "-" or argument.startswith(BUNDLED) or (is_file and not argument.isdecimal())
 
 
 def chosen(parsed: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:

@@ -6,12 +6,13 @@ import math
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
 from semichart.cli import flags
-from semichart.errors import InputError
+from semichart.errors import InputError, warn
 from semichart.execution import batched
 from semichart.execution.cluster import cluster
 from semichart.formats import Record, Source
@@ -41,15 +42,20 @@ def open_model(
         )
     flags.add_common(parser)
     rest = [each for each in arguments if each not in ("-h", "--help")]
-    early, _ = parser.parse_known_args(rest or arguments)
-    model = load(early.file, encoding=early.encoding, threads=early.threads)
+    early, unknown = parser.parse_known_args(rest or arguments)
+    try:
+        model = load(early.file, encoding=early.encoding, threads=early.threads)
+    except InputError:
+        if unknown and unknown[0] in rest[: rest.index(early.file)]:
+            raise InputError(f"name the model's FILE before {unknown[0]}") from None
+        raise
     fields = {
         name: each
         for name, each in options_of(type(model)).items()
         if each.metadata.get("reusable")
     }
     names = flags.add_options(parser, "options of this model", fields)
-    parsed = parser.parse_intermixed_args(arguments)
+    parsed = flags.parse(parser, arguments)
     reconfigure(model, flags.chosen(parsed, names))
     return model, parsed
 
@@ -59,9 +65,14 @@ def read_input(
     sources: Sequence[Source],
     reader: str | None,
 ) -> Iterator[Record[Any]]:
-    if reader is None:
-        return read(sources)
-    return (record for source in sources for record in installed().get("readers", reader)(source))
+    if reader is not None:
+        chosen = installed().get("readers", reader)
+        return (record for source in sources for record in chosen(source))
+    records, first = iter(read(sources)), sources[0]
+    opening = list(islice(records, 2 if first.suffix in (".conll", ".conllu") else 0))
+    if [where for _, where in opening] == [first.where(1), first.where(2)]:
+        warn("each line is read as one example, not as a word in columns", first.name)
+    return chain(opening, records)
 
 
 def _batches(model: Model, parsed: argparse.Namespace) -> Iterator[list[Record[Any]]]:

@@ -65,7 +65,7 @@ def plugins(arguments: Sequence[str]) -> None:
     """List what is installed, and where it comes from."""
     flags.parser_for("plugins", plugins.__doc__).parse_args(arguments)
     for kind in KINDS:
-        origins = installed().origins(kind)
+        origins = installed().origins(kind) | ({"entropy": "core"} if kind == "semirings" else {})
         print_lines([kind, *(f"  {name:24} {origin}" for name, origin in origins.items())])
     print_lines(["bundled files", *(f"  {name}" for name in sorted(bundled_files()))])
     if installed().broken:

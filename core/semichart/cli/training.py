@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from semichart.cli import flags
-from semichart.cli.queries import answer_text, read_input
+from semichart.cli.queries import answer_text, print_lines, read_input
 from semichart.errors import warn
 from semichart.estimators import Training
 from semichart.execution import batched
 from semichart.execution.cluster import cluster
 from semichart.formats import Record, Source, replacing
-from semichart.formats.atomic import check_writable
+from semichart.formats.atomic import check_distinct, check_writable
 from semichart.model import Model, api
 from semichart.model.holding import held
 from semichart.options import options_of
@@ -39,7 +39,7 @@ def train(arguments: Sequence[str]) -> None:
     if kind:
         options += flags.add_options(parser, f"options of {name}", options_of(kind))
         options += flags.add_options(parser, "options of estimators", api.estimator_options(kind))
-    parsed = parser.parse_intermixed_args(arguments)
+    parsed = flags.parse(parser, arguments)
     if not parsed.data and parsed.heldout:
         # In `--heldout DEV TRAIN`, the flag has taken the training files too.
         half = len(parsed.heldout) // 2
@@ -48,11 +48,13 @@ def train(arguments: Sequence[str]) -> None:
             warn(f"holding out {' '.join(parsed.heldout)}; to choose, put DATA before --heldout")
     if not parsed.data:
         parser.error("name the training DATA")
-    for path in filter(None, (parsed.output, parsed.predictions)):
-        check_writable(path)
-    model, training = api.prepare(
-        parsed.model, parsed.init, parsed.encoding, flags.chosen(parsed, options)
-    )
+    settings, data = flags.chosen(parsed, options), [*parsed.data, *(parsed.heldout or ())]
+    api.check_output(parsed.output, data, parsed.init, settings)
+    if parsed.predictions not in (None, "", "-"):
+        check_writable(parsed.predictions)
+        others = parsed.output, *api.files_among([*data, parsed.init], settings)
+        check_distinct(parsed.predictions, others)
+    model, training = api.prepare(parsed.model, parsed.init, parsed.encoding, settings)
 
     def read(paths: Sequence[str]) -> Iterator[Record[Any]]:
         sources = [Source(path, parsed.encoding) for path in paths]
@@ -65,14 +67,17 @@ def train(arguments: Sequence[str]) -> None:
         api.fit(
             model, records, training, parsed.output, resume=parsed.resume, checkpoint_every=every
         )
-        if parsed.predictions:
-            _write_predictions(model, records, training.shard_size, parsed.predictions)
+        if parsed.predictions == "-":
+            print_lines(_predictions(model, records, training.shard_size))
+        elif parsed.predictions:
+            with replacing(parsed.predictions) as stream:
+                for text in _predictions(model, records, training.shard_size):
+                    stream.write(f"{text}\n".encode())
 
 
-def _write_predictions(
-    model: Model, records: Sequence[Record[Any]], shard_size: int | None, path: str
-) -> None:
-    with replacing(path) as stream:
-        for batch in batched(records, shard_size if model.streams else None):
-            for (example, _), found in zip(batch, model.training_predictions(batch), strict=True):
-                stream.write(f"{answer_text(model, example, found)}\n".encode())
+def _predictions(
+    model: Model, records: Sequence[Record[Any]], shard_size: int | None
+) -> Iterator[str]:
+    for batch in batched(records, shard_size if model.streams else None):
+        for (example, _), found in zip(batch, model.training_predictions(batch), strict=True):
+            yield answer_text(model, example, found)

@@ -42,8 +42,10 @@ class Estimator(Protocol):
 class Turn(NamedTuple):
     """One iteration of a loop. All of its randomness must come from `rng`."""
 
-    number: int  # from 0
-    total: int  # how many there are at most
+    number: int
+    """Counted from 0."""
+    total: int
+    """How many there are at most."""
     rng: np.random.Generator
 
 

@@ -1,6 +1,7 @@
 """Work on a dask.distributed cluster: data stays on the workers, and results come back in order."""
 
 import contextlib
+import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from typing import Any, TypeVar
@@ -115,6 +116,8 @@ def cluster(address: str | None) -> Iterator[None]:
         client = Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise SemichartError(f"cannot reach a scheduler at {address}: {error}") from None
+    if not client.nthreads():
+        logging.getLogger("semichart").info("the scheduler has no workers yet; waiting for one")
     token = current_cluster.set(Cluster(client))
     try:
         yield

@@ -128,7 +128,7 @@ class Forest:
             samples.append(edges)
         return samples
 
-    def svg(self) -> str:
+    def svg(self, caption: str = "") -> str:
         """Draw the nodes and edges that take part in some derivation of the goal."""
         ordered = Ordered(self, [self.goal])
         numbers = {node: n for n, node in enumerate(itertools.chain(*ordered.groups))}
@@ -137,7 +137,7 @@ class Forest:
             message = f"{len(edges):,} edges are too many to draw; the limit is {_MOST_DRAWN:,}"
             raise UnsupportedError(f"{message}, so use a shorter example")
         links = [(numbers[edge.head], [numbers[tail] for tail in edge.tails]) for edge in edges]
-        return structures.hypergraph(list(map(self.describe, numbers)), links)
+        return structures.hypergraph(list(map(self.describe, numbers)), links, caption)
 
     def _repr_svg_(self) -> str | None:
         try:

@@ -4,7 +4,7 @@ import os
 import shutil
 import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
@@ -26,6 +26,21 @@ def check_writable(path: str | os.PathLike[str]) -> None:
             tempfile.TemporaryFile(dir=target.resolve().parent).close()
     except OSError as error:
         raise _refusal(target, error) from None
+
+
+def check_distinct(output: str | os.PathLike[str], others: Iterable[object]) -> None:
+    """Refuse an output that would replace one of the `others` that are paths."""
+    if os.path.exists(output) and not os.path.isfile(output):
+        return
+    for other in others:
+        if isinstance(other, str | os.PathLike) and _is_same_file(output, other):
+            raise InputError("this run uses the file already; choose another name", str(output))
+
+
+def _is_same_file(one: str | os.PathLike[str], other: str | os.PathLike[str]) -> bool:
+    if os.path.exists(one):
+        return os.path.exists(other) and os.path.samefile(one, other)
+    return os.path.realpath(one) == os.path.realpath(other)
 
 
 @contextmanager

@@ -107,8 +107,7 @@ def _guess_layout(lines: Sequence[str], suffix: str) -> Layout:
     tabled = [line for line in lines if _CONLLU_ROW.match(line) and line.count("\t") >= 7]
     if suffix == ".conllu" or tabled:
         return "conllu"
-    words = [token for row in rows for token in row]
-    if words and sum("/" in word[1:-1] for word in words) > 0.5 * len(words):
+    if _look_tagged([token for row in rows for token in row]):
         return "tagged"
     widths = [len(row) for row in rows if row]
     usual = max(set(widths), key=widths.count, default=0)
@@ -135,12 +134,24 @@ def _guess_layout(lines: Sequence[str], suffix: str) -> Layout:
     return "columns" if apart and (spelt_so or (blocked and repeated)) else "plain"
 
 
+def _look_tagged(words: Sequence[str]) -> bool:
+    slashed = [word for word in words if "/" in word[1:-1] and not _is_address(word)]
+    if len(slashed) < len(words):  # Among plain words, 24/7 is a word, not a numbered state.
+        slashed = [word for word in slashed if not word.replace("/", "").isdecimal()]
+    return len(slashed) > 0.5 * len(words)
+
+
+def _is_address(word: str) -> bool:
+    return "://" in word and not _LABEL.fullmatch(word.rpartition("/")[2])
+
+
 def _line(text: str, layout: Layout, where: str) -> Record[Sentence]:
     if layout == "plain":
         return Record(Sentence.of(tokens(text)), where)
     rows = [token.rpartition("/")[::2] for token in tokens(text)]
     for token in (token for token, row in zip(tokens(text), rows, strict=True) if not all(row)):
-        raise InputError(f"{token!r} has no tag; write each token as word/TAG", where)
+        remedy = "write each token as word/TAG, or give a tagger plain text with --layout plain"
+        raise InputError(f"{token!r} has no tag; {remedy}", where)
     return Record(Sentence(rows, layout), where)
 
 

@@ -24,6 +24,7 @@ Value = TypeVar("Value", covariant=True)
 MAX_LINE = 2**26  # characters
 BUNDLED = "bundled:"
 _BLOCK = 2**20
+_LONGEST_NAME = 1000
 _SPACE = " \t\v\f\x1c\x1d\x1e\x1f"
 _TOKEN = re.compile(f"[^{_SPACE}\n\r]+")
 _NOT_TEXT = re.compile("[\0\udc80-\udcff]")
@@ -100,7 +101,13 @@ class Source:
     @classmethod
     def of_lines(cls, lines: Iterable[str]) -> Source:
         """Return a source that reads these lines, which may or may not end in line feeds."""
-        return cls.of_text("".join(line.removesuffix("\n") + "\n" for line in lines))
+        bare = [line.removesuffix("\n").removesuffix("\r") for line in lines]
+        text = "\n".join([*bare, ""])
+        if text.count("\n") > len(bare) or "\r" in text:
+            number = next(n for n, line in enumerate(bare, 1) if "\n" in line or "\r" in line)
+            remedy = "join them with spaces, or give a whole text as Source.of_text(text)"
+            raise InputError(f"this string holds several lines; {remedy}", f"item {number}")
+        return cls.of_text(text)
 
     @property
     def suffix(self) -> str:
@@ -141,9 +148,9 @@ class Source:
                     raise InputError(message, self.where(number))
         except UnicodeError:
             raise self._misencoded(number) from None
-        except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
-            raise InputError(f"{error.strerror}; check the path", self.name) from None
         except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+            if isinstance(error, OSError) and error.filename is not None:
+                raise self._unopened(error) from None
             raise InputError(
                 f"the file is damaged or cut short ({error})", self.where(number)
             ) from None
@@ -188,6 +195,12 @@ class Source:
                 raise self._misencoded(first + block.count("\n", 0, match.start()))
         # Files joined with `cat` have a byte-order mark at the start of later lines too.
         return unicodedata.normalize("NFC", block.removeprefix("\ufeff").replace("\n\ufeff", "\n"))
+
+    def _unopened(self, error: OSError) -> InputError:
+        remedy = "check the path"
+        if len(self.name.split()) > 1 and not os.path.exists(self.name):
+            remedy += "; text itself goes on standard input, or in Python in a list of lines"
+        return InputError(f"{error.strerror}; {remedy}", self.name[:_LONGEST_NAME])
 
     def _misencoded(self, line: int) -> InputError:
         message = f"this is not {self.encoding or 'UTF-8'} text; name its encoding with --encoding"

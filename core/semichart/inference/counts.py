@@ -16,9 +16,12 @@ from semichart.tables import Sparse, Table, Weights, values_of, with_values
 class Counts:
     """Counts, summed over a corpus and weighted by its examples' own counts."""
 
-    log_weights: Floats  # of each example: log Z, or that of the derivation counted
-    tables: Weights  # shaped like the parameters
-    given: dict[str, Floats]  # packed like the corpus; `Corpus.unpack` splits them
+    log_weights: Floats
+    """Each example's log Z, or the log weight of the derivation that was counted."""
+    tables: Weights
+    """The counts of the parameters, in their shapes."""
+    given: dict[str, Floats]
+    """Those of the given tables, packed like the corpus; `Corpus.unpack` splits them."""
 
 
 class Tally:

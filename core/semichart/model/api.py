@@ -1,7 +1,9 @@
 """Train, load and evaluate by name. The commands are thin calls to these."""
 
 import hashlib
+import logging
 import os
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -10,7 +12,7 @@ from semichart.errors import InputError, SemichartError, warn
 from semichart.estimators import Training
 from semichart.estimators.checkpoints import Checkpoints
 from semichart.formats import Record, Source, bundled
-from semichart.formats.atomic import check_writable
+from semichart.formats.atomic import check_distinct, check_writable
 from semichart.model.base import Data, Model
 from semichart.model.holding import held
 from semichart.options import build, flag, options_of
@@ -19,6 +21,8 @@ from semichart.tables import Vocabulary
 from semichart.tables.archive import MAGIC, read_archive
 
 File: TypeAlias = str | os.PathLike[str]
+
+_WORD = re.compile(r"[\w-]*")
 
 
 def train(
@@ -39,7 +43,7 @@ def train(
     checkpoint is kept beside it, every `checkpoint_every` seconds, for `resume` to start from.
     """
     if output is not None:
-        check_writable(output)
+        check_output(output, [*data, heldout], init, options)
     elif resume:
         raise InputError("resuming needs the `output` of the run that was stopped")
     fitted, training = prepare(model, init, encoding, options)
@@ -48,6 +52,35 @@ def train(
         training.heldout = fitted.records(_gathered([heldout], encoding), training=True)
     fit(fitted, records, training, output, resume=resume, checkpoint_every=checkpoint_every)
     return fitted
+
+
+def check_output(
+    output: File, data: Sequence[Any], init: File | Model | None, options: Mapping[str, Any]
+) -> None:
+    """Fail before training if saving the model would fail, or would destroy an input."""
+    if output == "-":
+        raise InputError("a model cannot go to standard output; name a file")
+    check_writable(output)
+    inputs = files_among(data, options)
+    # A saved model may be trained further in place, but a grammar would be lost.
+    if isinstance(init, str | os.PathLike) and not _is_archive(Path(init)):
+        inputs.append(init)
+    check_distinct(output, inputs)
+    if Path(output).suffix.lower() in installed().origins("importers"):
+        warn("this will be a saved model, not text; `semichart export` gives text", str(output))
+
+
+def files_among(data: Sequence[Any], options: Mapping[str, Any]) -> list[File]:
+    """Return the existing files that pieces of `Data` and the values of options name."""
+    # A bare word, as in `--estimator vb -o vb`, is a choice and not a file.
+    named = (
+        each for each in options.values() if not (isinstance(each, str) and _WORD.fullmatch(each))
+    )
+    pieces = [*data, *named]
+    listed = (each for piece in data if isinstance(piece, list | tuple) for each in piece)
+    pieces += (each for each in listed if not isinstance(each, str))
+    paths = (each.path if isinstance(each, Source) else each for each in pieces)
+    return [each for each in paths if isinstance(each, str | os.PathLike) and os.path.isfile(each)]
 
 
 def prepare(
@@ -113,7 +146,12 @@ def fit(
             checkpoints.clear()
         elif not checkpoints.exist:
             warn("there is no checkpoint, so training starts from the beginning", str(folder))
-    model.fit(records, training)
+    try:
+        model.fit(records, training)
+    except KeyboardInterrupt:
+        if output is not None and checkpoints.exist:
+            logging.getLogger("semichart").info("to go on from here, repeat with --resume")
+        raise
     model.history = training.history
     unread = [*map(flag, training.estimator_options), *["--restarts"] * (training.restarts > 1)]
     if unread and not training._chosen:
@@ -168,6 +206,8 @@ def load(path: File, *, encoding: str | None = None, threads: int = 1, **options
     suffixes = installed().origins("importers")
     name = os.fspath(path)
     found = Path(path) if Path(path).exists() else bundled(name.removeprefix("bundled:"), *suffixes)
+    if found is None and name in installed().origins("models"):
+        raise InputError("this is a kind of model; `semichart train` one, and name its file", name)
     if found is None:
         raise InputError("there is no such file or bundled grammar; check the name", name)
     source = Source(found, encoding if found == Path(path) else None)
@@ -176,8 +216,10 @@ def load(path: File, *, encoding: str | None = None, threads: int = 1, **options
     elif _is_archive(found) or not found.is_file():
         model = _restore(found)
     else:
-        known = ", ".join(suffixes)
-        raise InputError(f"this is not a saved model; name a text model with one of {known}", name)
+        remedy = f"if it is a model as text, rename it to end in one of {', '.join(suffixes)}"
+        if found.suffix in (".gz", ".bz2", ".xz"):
+            remedy = f"if it is a compressed one, unpack it; {remedy}"
+        raise InputError(f"this is not a saved model; {remedy}", name)
     model.threads, model.encoding = threads, encoding
     reconfigure(model, options)
     return model

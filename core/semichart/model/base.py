@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NoReturn, TypeAlias
 import attrs
 import numpy as np
 
-from semichart.errors import InputError, UnsupportedError
+from semichart.errors import InputError, UnsupportedError, warn
 from semichart.estimators import Training
 from semichart.execution.spool import filtered, mapped
 from semichart.formats import Record, Source, tokens
@@ -21,7 +21,7 @@ from semichart.tables import Vocabulary, Weights
 from semichart.tables.archive import write_archive
 
 Data: TypeAlias = str | os.PathLike[str] | Source | Iterable[Any]
-"""A file; a list of `Path`s or `Source`s; a list of lines of text; or a list of examples."""
+"""A file's name; a list of `Path`s or `Source`s; a list of lines of text; or one of examples."""
 
 
 def as_semiring(semiring: str | Semiring) -> Semiring:
@@ -166,6 +166,8 @@ class Model:
         listed: list[Any] = [items] if isinstance(items, Source) else list(items)
         read = self.read_training if training else self.read
         if listed and all(isinstance(each, str) for each in listed):
+            if all("." in each and os.path.isfile(each) for each in listed):
+                warn(f"{listed[0]!r} is read as a line of text; give files as a list of `Path`s")
             return read([Source.of_lines(listed)])
         if listed and all(isinstance(each, Source | os.PathLike) for each in listed):
             return read([each if isinstance(each, Source) else Source(each) for each in listed])

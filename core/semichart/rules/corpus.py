@@ -17,6 +17,7 @@ from semichart.rules.program import Program, check_values
 from semichart.rules.syntax import Declaration, atoms_of, is_domain
 
 Example: TypeAlias = Mapping[str, ArrayLike]
+"""One example's inputs, given tables and masks, by their names in the rules."""
 
 
 class Corpus:

@@ -48,10 +48,14 @@ class Restaurants(NamedTuple):
 
     discount: Floats
     concentration: Floats
-    restaurants: Array  # records of group, customers, tables
-    dishes: Array  # records of restaurant, customers, tables, and the first table of a ring
-    tables: Array  # records of dish, customers (0 if closed), next, previous
-    pool: Array  # one record: the first closed table, and how many are free
+    restaurants: Array
+    """Records of group, customers, tables."""
+    dishes: Array
+    """Records of restaurant, customers, tables, and the first table of a ring."""
+    tables: Array
+    """Records of dish, customers (0 if closed), next, previous."""
+    pool: Array
+    """One record: the first closed table, and how many are free."""
 
     @classmethod
     def empty(

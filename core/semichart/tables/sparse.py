@@ -110,7 +110,9 @@ class Sparse:
 
 
 Table: TypeAlias = Array | Sparse
+"""A NumPy array, or a `Sparse` one."""
 Weights: TypeAlias = dict[str, Table]
+"""Tables by their names in the rules."""
 
 
 def values_of(table: Table) -> Array:

@@ -25,7 +25,7 @@ class EditDistance(sc.ChartModel):
     examples = ("colour color", "odour odor", "centre center", "metre meter")
 
     def initialise(self, examples, training):
-        letters = sc.Vocabulary(letter for pair in examples for letter in "".join(pair))
+        letters = sc.Vocabulary(["<new>", *"".join(map("".join, examples))])
         self.vocabularies["Letter"], ones = letters, np.ones(len(letters))
         swap = 1 + self.copy_bias * np.diag(ones)
         counts = {"swap": swap, "drop": ones, "add": ones, "end": np.array(swap.sum() / 5)}
@@ -35,7 +35,7 @@ class EditDistance(sc.ChartModel):
         if len(example) not in (0, 2):
             raise sc.InputError(f"found {len(example)} words; write two on each line")
         words = ("" if word == "-" else word for word in example or "--")  # - is the empty word
-        x, y = map(self.vocabularies["Letter"].encode, words)
+        x, y = (self.vocabularies["Letter"].encode(word, unknown=0) for word in words)
         return {"x": x, "y": y}
 
     def decode(self, example, derivation):
@@ -49,6 +49,9 @@ class EditDistance(sc.ChartModel):
 
     def assemble(self, inputs):
         return ["".join(self.vocabularies["Letter"].decode(inputs[name])) or "-" for name in "xy"]
+
+    def write_generated(self, example, analysis):
+        return " ".join(example)
 
 
 @sc.hookimpl

@@ -8,6 +8,7 @@ from semichart.formats.pictures.canvas import ACCENT, FAINT, LINE, Canvas, width
 _PANELS_ACROSS = 4
 _BAR = 90
 _PLOT_WIDTH, _PLOT_HEIGHT = 420, 170
+_AXIS = 140  # room for the numbers beside a plot
 
 
 def heat_map(rows: Sequence[str], columns: Sequence[str], shades: Iterable[Iterable[float]]) -> str:
@@ -40,21 +41,22 @@ def bars(panels: Mapping[str, Sequence[tuple[str, float]]]) -> str:
 
 
 def curves(series: Mapping[str, Sequence[float]]) -> str:
-    """Draw each series against its iteration number, one below the other."""
-    canvas = Canvas()
+    """Draw each series against its iteration number, in a panel of its own."""
+    canvas, columns = Canvas(), min(math.isqrt(len(series)), _PANELS_ACROSS)
+    across = max([_PLOT_WIDTH, *map(width_of, series)]) + _AXIS
     for number, (title, values) in enumerate(series.items()):
-        top = number * (_PLOT_HEIGHT + 3 * LINE)
+        left, top = number % columns * across, number // columns * (_PLOT_HEIGHT + 3 * LINE)
         bottom, finite = top + _PLOT_HEIGHT, [each for each in values if math.isfinite(each)]
         low, high = min(finite, default=0), max(finite, default=0)
-        canvas.text(_PLOT_WIDTH / 2, top - 0.7 * LINE, title)
-        canvas.box(0, top, _PLOT_WIDTH, _PLOT_HEIGHT, 0, FAINT)
+        canvas.text(left + _PLOT_WIDTH / 2, top - 0.7 * LINE, title)
+        canvas.box(left, top, _PLOT_WIDTH, _PLOT_HEIGHT, 0, FAINT)
         for value, y in ((low, bottom), (high, top)):
-            canvas.text(-6, y, f"{value:.6g}", "end")
+            canvas.text(left - 6, y, f"{value:.6g}", "end")
         for label, x in (("1", 0), ("iteration", _PLOT_WIDTH / 2), (str(len(values)), _PLOT_WIDTH)):
-            canvas.text(x, bottom + 0.7 * LINE, label)
+            canvas.text(left + x, bottom + 0.7 * LINE, label)
         points = [
             (
-                at * _PLOT_WIDTH / max(len(values) - 1, 1),
+                left + at * _PLOT_WIDTH / max(len(values) - 1, 1),
                 bottom - _PLOT_HEIGHT * (value - low) / (high - low or 1),
             )
             for at, value in enumerate(values)

@@ -1,6 +1,7 @@
 """Pictures of analyses."""
 
 from collections.abc import Callable, Iterable, Sequence
+from itertools import zip_longest
 from typing import Any, NamedTuple, Protocol
 
 from semichart.formats.pictures.canvas import ACCENT, FAINT, INK, LINE, Canvas, width_of
@@ -8,6 +9,7 @@ from semichart.formats.pictures.charts import heat_map
 
 _GAP = 14
 _LEVEL = 2 * LINE
+_PALE = 0.3
 
 
 class _Foldable(Protocol):
@@ -57,9 +59,12 @@ def _centres(labels: Iterable[str]) -> list[float]:
     return centres
 
 
-def arcs(words: Sequence[str], heads: Sequence[int]) -> str:
-    """Draw dependencies. Heads count from 1, and 0 is the root."""
-    canvas, xs, foot = Canvas(), _centres(words), -LINE / 2
+def arcs(words: Sequence[str], heads: Sequence[int], relations: Sequence[str] = ()) -> str:
+    """Draw dependencies. Heads count from 1, and 0 is the root. Relations go under their words."""
+    widest = (max(each, key=width_of) for each in zip_longest(words, relations, fillvalue=""))
+    canvas, xs, foot = Canvas(), _centres(widest), -LINE / 2
+    for relation, x in zip(relations, xs, strict=False):
+        canvas.text(x, LINE, relation, colour=ACCENT)
     spans = sorted(
         ((head - 1, word) for word, head in enumerate(heads) if head),
         key=lambda s: abs(s[0] - s[1]),
@@ -81,14 +86,21 @@ def arcs(words: Sequence[str], heads: Sequence[int]) -> str:
     return canvas.svg()
 
 
-def grid(source: Sequence[str], target: Sequence[str], links: Iterable[tuple[int, int]]) -> str:
-    """Draw an alignment, with a row for each source word."""
-    linked = set(links)
-    shades = ([float((i, j) in linked) for j in range(len(target))] for i in range(len(source)))
+def grid(
+    source: Sequence[str],
+    target: Sequence[str],
+    links: Iterable[tuple[int, int]],
+    possible: Iterable[tuple[int, int]] = (),
+) -> str:
+    """Draw an alignment, with a row for each source word. Links that are `possible` are pale."""
+    shade = dict.fromkeys(possible, _PALE) | dict.fromkeys(links, 1.0)
+    shades = ([shade.get((i, j), 0.0) for j in range(len(target))] for i in range(len(source)))
     return heat_map(source, target, shades)
 
 
-def hypergraph(labels: Sequence[str], edges: Sequence[tuple[int, Sequence[int]]]) -> str:
+def hypergraph(
+    labels: Sequence[str], edges: Sequence[tuple[int, Sequence[int]]], caption: str
+) -> str:
     """Draw numbered nodes, tails before their heads, and edges as (head, tails)."""
     heights = [0] * len(labels)
     for head, tails in sorted(edges, key=lambda edge: edge[0]):
@@ -112,4 +124,6 @@ def hypergraph(labels: Sequence[str], edges: Sequence[tuple[int, Sequence[int]]]
         corners = (left, top), (right, top), (right, bottom), (left, bottom), (left, top)
         canvas.path(*corners, colour=FAINT, fill="white")
         canvas.text(x, y, labels[node])
+    if caption:
+        canvas.text(0, _LEVEL, caption, colour=ACCENT)
     return canvas.svg()
