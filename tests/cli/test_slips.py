@@ -122,7 +122,7 @@ def test_sound_input_gets_none(cli):
 def test_a_crf_notices_another_tag_set(cli):
     cli("train", "crf", "bundled:chunked.conll", "-o", "model", "--iterations", 1)
     assert "warning" not in cli("predict", "model", "bundled:chunked.conll").err
-    assert "in column 2, and no DET" in cli("predict", "model", stdin="a DET\ndog NOUN\n").err
+    assert "in column 2, and no DT" in cli("predict", "model", stdin="a DT\ndog NN\n").err
 
 
 @pytest.mark.parametrize(

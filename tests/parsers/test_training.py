@@ -42,7 +42,8 @@ def test_shared_estimators_train_latent_states(estimator):
 def test_head_rules_can_be_replaced(tmp_path):
     (tmp_path / "heads").write_text("* left\n")
     trees = ["(NP (DT the) (NN dog))"]
-    usual, own = (sc.train("lexical-pcfg", trees, head_rules=h) for h in (None, tmp_path / "heads"))
+    usual = sc.train("lexical-pcfg", trees)
+    own = sc.train("lexical-pcfg", trees, head_rules=tmp_path / "heads")
     assert list(usual.show()) == ["1\tNP(dog) -> DT(the) NN(dog)"]
     assert list(own.show()) == ["1\tNP(the) -> DT(the) NN(dog)"]
 

@@ -74,7 +74,7 @@ def test_feature_functions_are_named_again_and_never_run_from_the_file(tmp_path)
     model = sc.train("crf", data, features=[length], default_features=False, output=path)
     words, expected = [["yy"], ["yyyyyyyyyyyy"]], [["SHORT"], ["LONG"]]
     assert model.predict(words) == expected
-    with pytest.raises(sc.InputError, match="feature functions length"):
+    with pytest.raises(sc.InputError, match="feature functions: length"):
         sc.load(path).predict(words)
     assert sc.load(path, features=[f"{__file__}:length"]).predict(words) == expected
     model.features = (f"{__file__}:length",)
@@ -112,7 +112,8 @@ def test_weights_that_do_not_fit_the_features_are_refused(tmp_path):
 @pytest.mark.parametrize("name", ["crf", "hmm"])
 def test_a_label_that_training_never_saw_loses_no_sentence(name):
     model = sc.train(name, "bundled:tagged.txt", heldout=["a/D dog/NEW"], iterations=1)
-    found = model.predict(["the/NEW dog/NEWER", "a/D cat/N"])
+    with pytest.warns(sc.SemichartWarning, match="a tag the model lacks"):
+        found = model.predict(["the/NEW dog/NEWER", "a/D cat/N"])
     assert [len(labels) for labels in found] == [2, 2]
     assert set(found[0]) <= set(model.labels)
 

@@ -72,7 +72,8 @@ def test_an_empty_table_is_refused(file):
 
 def test_the_separator_as_a_word_is_translated_but_not_exported():
     model = trained([(["|||"], ["bars"], [(0, 0)])])
-    assert translated(model, "|||") == ["bars"]
+    with pytest.warns(sc.SemichartWarning, match="only the source side"):
+        assert translated(model, "|||") == ["bars"]
     with pytest.raises(sc.InputError, match="cannot hold the word"):
         list(model.export("phrases"))
 
