@@ -154,7 +154,7 @@ def bench_threads():
     ):
         pair = sc.Engine(engine.program, engine.weights, threads=2)
         jobs = (lambda each=each, c=corpus, q=query: q(each, c) for each in (pair, engine))
-        two, one = alternate(*jobs, rounds=5, clock=time.perf_counter)
+        two, one = alternate(*jobs, rounds=15, clock=time.perf_counter)
         yield Row(
             f"{name}, two threads, wall time",
             f"{two:.3g} s",
@@ -190,11 +190,11 @@ def bench_cluster():
 
 def bench_queries():
     engine, corpus, _ = cky_job()
-    many, one = alternate(lambda: engine.kbest(corpus, 50), lambda: engine.best(corpus))
+    many, one = alternate(lambda: engine.kbest(corpus, 50), lambda: engine.best(corpus), rounds=9)
     yield cost_row("50 best parses", many, "the best one", one)
     for name, (engine, corpus, _) in (("CKY", cky_job()), ("HMM", hmm_job())):
         jobs = (lambda q=query, c=corpus: q(c) for query in (engine.sample, engine.log_z))
-        drawn, inside = alternate(*jobs, rounds=5)
+        drawn, inside = alternate(*jobs, rounds=9)
         yield cost_row(f"One sample, {name}", drawn, "the inside pass", inside)
 
 
