@@ -43,9 +43,9 @@ def train(name, path, *options):
     return process(*SEMICHART, "train", name, path, *rest)
 
 
-def align(path):
+def align(path, *options, name="align"):
     links = path.with_name("links")
-    return train("align", path, "--predictions", links)._replace(output=links.read_text())
+    return train(name, path, "--predictions", links, *options)._replace(output=links.read_text())
 
 
 def cost(usage):
@@ -86,6 +86,21 @@ def bench_growth():
         with corpus(pairs=pairs) as path:
             usage = align(path)
         yield Row(f"align, {pairs:,} pairs", f"{cost(usage)}, AER {aer(usage.output)}")
+
+
+def bench_long_options():
+    methods = "forward", "intersection", "grow-diag-final-and", "union"
+    for job, pairs in (
+        ("ibm1 --iterations 5", None),
+        ("ibm2 --iterations 5", None),
+        ("ibm2 --iterations 5 --positions diagonal", None),
+        *((f"align --symmetrise {method}", None) for method in methods),
+        ("align --prefixes 0", 1000),
+    ):
+        name, *options = job.split()
+        with corpus(pairs=pairs) as path:
+            links = align(path, *options, name=name).output
+        yield Row(f"{job}, {pairs or 'all'} pairs, AER", aer(links))
 
 
 def bench_long_100k():

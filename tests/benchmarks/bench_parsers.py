@@ -13,6 +13,7 @@ from semichart_pcfg import BracketScorer
 from tests.benchmarks.harness import SEMICHART, Row, binary, data, process, speed_row
 
 RESAMPLES = 10_000
+ALONE = "--threads", 1
 
 
 @contextmanager
@@ -43,8 +44,8 @@ def f1(counts):
 
 
 def train_and_parse(name, train, test, folder, *options):
-    training = process(*SEMICHART, "train", name, train, "-o", folder / name, *options)
-    return training, process(*SEMICHART, "predict", folder / name, test)
+    training = process(*SEMICHART, "train", name, train, "-o", folder / name, *ALONE, *options)
+    return training, process(*SEMICHART, "predict", folder / name, test, *ALONE)
 
 
 def cost(usage):
@@ -63,15 +64,24 @@ def bench_scale():
             yield Row(f"latent-pcfg, one grammar, parsing {size // 12} sentences", cost(parsing))
 
 
-def bench_lexical():
-    corpus = data() / "ptb-sample"
-    with tempfile.TemporaryDirectory() as name:
-        runs = train_and_parse(
-            "lexical-pcfg", corpus / "train.mrg", corpus / "test.txt", Path(name)
-        )
+def on_the_sample(name, options=""):
+    corpus, job = data() / "ptb-sample", f"{name} {options}".strip()
+    files = corpus / "train.mrg", corpus / "test.txt"
+    with tempfile.TemporaryDirectory() as folder:
+        runs = train_and_parse(name, *files, Path(folder), *options.split())
     found = brackets(trees_of(corpus / "test.mrg"), runs[1].output.splitlines())
-    yield Row("lexical-pcfg, ptb-sample F1", f"{f1(found):.2f}")
-    yield Row("lexical-pcfg, training; parsing", "; ".join(map(cost, runs)))
+    yield Row(f"{job}, ptb-sample F1", f"{f1(found):.2f}")
+    yield Row("Its training; parsing", "; ".join(map(cost, runs)))
+
+
+def bench_plain():
+    bare = "--no-tag-parents --marks none --function-words 0 --smoothing 0"
+    yield from on_the_sample("pcfg", f"--binarise right --horizontal -1 --vertical 1 {bare}")
+    yield from on_the_sample("pcfg")
+
+
+def bench_lexical():
+    yield from on_the_sample("lexical-pcfg")
 
 
 def bench_long_berkeley():
@@ -82,10 +92,13 @@ def bench_long_berkeley():
         trainer = "edu.berkeley.nlp.PCFGLA.GrammarTrainer", "-treebank", "SINGLEFILE"
         options = "-path", corpus / "train.mrg", "-out", folder / "peer.gr", "-SMcycles", 3
         trained = (
-            process(*SEMICHART, "train", "latent-pcfg", corpus / "train.mrg", "-o", model),
+            process(*SEMICHART, "train", "latent-pcfg", corpus / "train.mrg", "-o", model, *ALONE),
             process(*java, "-cp", jar, *trainer, *options),
         )
-        parsers = (*SEMICHART, "predict", model), (*java, "-jar", jar, "-gr", folder / "peer.gr")
+        parsers = (
+            (*SEMICHART, "predict", model, *ALONE),
+            (*java, "-jar", jar, "-gr", folder / "peer.gr"),
+        )
         rounds = [[process(*each, stdin=text) for each in parsers] for _ in range(3)]
     medians = [sorted(runs)[1] for runs in zip(*rounds, strict=True)]
     ours, theirs = zip(trained, medians, strict=True)
