@@ -49,7 +49,7 @@ def as_sentence(example: Any, where: str) -> sc.Sentence:
         return example
     if isinstance(example, str):
         return sc.Sentence.of(sc.tokens(example))
-    if all(issubclass(kind, str) for kind in set(map(type, example))):
+    if all(map(isinstance, example, itertools.repeat(str))):
         return sc.Sentence.of(example)
     rows = [row if isinstance(row, tuple | list) else () for row in example]
     fields = itertools.chain.from_iterable(rows)

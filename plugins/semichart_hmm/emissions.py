@@ -30,7 +30,7 @@ def is_class(word: str) -> bool:
 
 
 def classes_of(word: str, usual_state: Callable[[str], int | None]) -> Iterator[str]:
-    """Yield the names of ever narrower classes."""
+    """Yield the names of ever wider classes."""
     form, lower = shape(word), word.lower()
     twin = usual_state(lower) if lower != word else None
     if twin is None and (capitalised := word.capitalize()) != word:
@@ -40,9 +40,9 @@ def classes_of(word: str, usual_state: Callable[[str], int | None]) -> Iterator[
     stem = f"{shaped}:{'' if twin is None else twin}"
     # A name holds no space, so that it is one token when it is generated.
     tail = lower[1:].rpartition(" ")[2][-_LONGEST_ENDING:]
-    yield from (ANY_WORD, f"{initial}>", f"{shaped}>", f"{stem}>")
-    for start in range(len(tail) - 1, -1, -1):
+    for start in range(len(tail)):
         yield f"{stem}:-{tail[start:]}>"
+    yield from (f"{stem}>", f"{shaped}>", f"{initial}>", ANY_WORD)
 
 
 def class_ids(
@@ -53,15 +53,8 @@ def class_ids(
     def usual_state(word: str) -> int | None:
         return None if (at := words.get(word)) < 0 else int((emit[:, at] * occupancy).argmax())
 
-    found = []
-    for word in unseen:
-        column = -1
-        for name in classes_of(word, usual_state):
-            if (narrower := words.get(name)) < 0:
-                break  # Classes nest, so the model has no narrower one either.
-            column = narrower
-        found.append(column)
-    return found
+    known = (filter(words.__contains__, classes_of(word, usual_state)) for word in unseen)
+    return [words.get(next(names, ANY_WORD)) for names in known]
 
 
 def _class_tree(
@@ -71,7 +64,7 @@ def _class_tree(
     usual = dict(zip(words, counts.argmax(axis=1).tolist(), strict=True))
     totals = counts.sum(axis=1)
     chains = {
-        number: list(classes_of(words[number], usual.get))
+        number: list(classes_of(words[number], usual.get))[::-1]
         for number in np.flatnonzero(totals <= _SMOOTHED).tolist()
     }
     names = sc.Vocabulary([ANY_WORD])

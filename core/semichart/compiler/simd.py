@@ -5,6 +5,7 @@ The strips are written as LLVM vectors, which the back end splits to suit any pr
 file's text is part of every cache key.
 """
 
+from math import inf
 from typing import Any
 
 from llvmlite import ir
@@ -74,7 +75,7 @@ def _forward_strip(vectors: int, maximise: bool) -> Any:
         totals = [cgutils.alloca_once_value(builder, each) for each in before]
         with cgutils.for_range(builder, rows) as loop:
             value = builder.load(builder.gep(vector, [builder.mul(loop.index, step)]))
-            zero = value.type(float("-inf") if maximise else 0.0)
+            zero = value.type(-inf if maximise else 0.0)
             with builder.if_then(builder.fcmp_ordered("!=", value, zero), likely=True):
                 weight = strip.splat((builder.fadd if maximise else builder.fmul)(factor, value))
                 row = strip.load(builder.gep(matrix, [builder.mul(loop.index, stride)]))
@@ -134,6 +135,7 @@ def _backward_strip(vectors: int, with_matrix: bool) -> Any:
 
 def _forward(maximise: bool) -> Any:
     wide, medium, narrow = (_forward_strip(vectors, maximise) for vectors in (6, 3, 1))
+    zero = -inf if maximise else 0.0
 
     @helper
     def product(
@@ -147,6 +149,11 @@ def _forward(maximise: bool) -> Any:
         columns: int,
     ) -> None:
         """Add `factor * vector @ matrix` to `out`. There must be at least LANES columns."""
+        for row in range(rows):
+            if vector[row * step] != zero:
+                break
+        else:
+            return  # In a sparse chart most vectors are empty, and a strip is dear to set up.
         for first in range(0, columns, 6 * LANES):
             if columns - first > 3 * LANES:
                 wide(out, factor, vector, step, matrix, stride, rows, columns, first)
