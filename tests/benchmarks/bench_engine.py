@@ -84,7 +84,7 @@ def bench_hmm():
         return kernels.hmm_counts(words, starts, start, move, stop, emit.T.copy())[1]
 
     np.testing.assert_allclose(generated(), written())
-    ours, theirs = alternate(generated, written, rounds=5)
+    ours, theirs = alternate(generated, written, rounds=15)
     yield cost_row("HMM E-step, 45 states, conll2000", ours, "hand-written", theirs)
 
 
@@ -113,7 +113,7 @@ def bench_cky():
         return [kernels.cky(line, 0, *tables) for line in lines]
 
     np.testing.assert_allclose(engine.total(corpus, sc.Viterbi), written())
-    ours, theirs = alternate(lambda: engine.total(corpus, sc.Viterbi), written, warm=False)
+    ours, theirs = alternate(lambda: engine.total(corpus, sc.Viterbi), written, rounds=9)
     yield cost_row("Viterbi CKY, treebank.lt, every 4th sentence", ours, "hand-written", theirs)
 
 
@@ -143,7 +143,7 @@ def bench_ibm1():
         return kernels.ibm1_counts(slots, *lengths, table.values)[1]
 
     np.testing.assert_allclose(generated(), written())
-    ours, theirs = alternate(generated, written, rounds=5)
+    ours, theirs = alternate(generated, written, rounds=15)
     yield cost_row("IBM 1 E-step, hansards", ours, "hand-written", theirs)
 
 

@@ -46,7 +46,7 @@ def bench_hmmlearn():
     }
     for name, (ours, theirs) in jobs.items():
         ours()
-        mine, peers = alternate(ours, theirs, rounds=2, warm=False)
+        mine, peers = alternate(ours, theirs, rounds=7, warm=False)
         yield speed_row(name, mine, "hmmlearn", peers)
 
 
@@ -60,7 +60,7 @@ def bench_tnt():
     words = [[word for word, _ in sentence] for sentence in test]
     model, peer = sc.train("hmm", train), TnT()
     peer.train(train)
-    ours, theirs = alternate(lambda: model.predict(words), lambda: peer.tagdata(words))
+    ours, theirs = alternate(lambda: model.predict(words), lambda: peer.tagdata(words), rounds=15)
     yield speed_row("HMM tagging, ud-ewt test", ours, "NLTK TnT", theirs)
     gold = np.array([tag for sentence in test for _, tag in sentence])
     mine = np.concatenate(model.predict(words)) == gold

@@ -55,7 +55,7 @@ def compare(job, program, shapes, peer, sentences):
             ]
 
     torch.testing.assert_close(ours(), theirs(), atol=1e-3, rtol=1e-3)
-    ours, theirs = alternate(ours, theirs, rounds=1, warm=False)
+    ours, theirs = alternate(ours, theirs, rounds=5, warm=False)
     return speed_row(f"{job}, {len(lengths)} sentences", ours, "torch-struct", theirs)
 
 
