@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 import semichart as sc
 from semichart_topics import LDA, sampler
-from semichart_topics.bags import Bags
+from semichart_topics.bags import PROGRAM, Bags
 from tests.benchmarks.harness import SEMICHART, Row, alternate, data, process, speed_row
 
 TOPICS = 50
@@ -55,7 +55,7 @@ def bench_plsa():
     matrix, start = matrix_of(bags), sc.train("plsa", records, topics=TOPICS, iterations=1)
     # The same tables and corpus as in training, but without the time that it takes to make them.
     weights = start.weights | {"topic": np.asfortranarray(start.weights["topic"])}
-    problem = sc.Problem(sc.Engine(start.program, weights), start._encode(records).corpus())
+    problem = sc.Problem(sc.Engine(PROGRAM, weights), start._encode(records).corpus())
     jobs = (
         lambda iterations: sc.EM().fit(problem, sc.Training(iterations=iterations)),
         lambda iterations: nmf(matrix, iterations, init="random"),
