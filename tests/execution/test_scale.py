@@ -1,7 +1,9 @@
 """Threads, shards and a real cluster all give the plain run's result."""
 
+import gc
 import os
 import signal
+import weakref
 from pathlib import Path
 
 import pytest
@@ -92,6 +94,20 @@ def test_a_large_corpus_is_sharded_unasked(monkeypatch):
     assert isinstance(holding.held(records[:3], Toy(), sc.Training()), list)
     unpicklable = [sc.Record([lambda: None] * 30, "somewhere")] * 3
     assert holding.held(unpicklable, Toy(), sc.Training()) == unpicklable
+
+
+def test_a_finished_shard_is_freed_without_the_collector():
+    weights, examples = random_case(PROGRAMS["hmm"], 3, examples=4, zeros=0)
+    engine = sc.Engine(PROGRAMS["hmm"], weights, backend="python")
+    shard = sc.Corpus(engine.program, examples)
+    watched = weakref.ref(shard)
+    gc.disable()
+    try:
+        engine.expected_counts(shard)
+        del shard
+        assert watched() is None
+    finally:
+        gc.enable()
 
 
 def test_a_deep_tree_can_wait_on_disk():

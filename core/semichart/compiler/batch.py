@@ -83,12 +83,12 @@ class Batch:
 
         sizes = {**corpus._sizes, **self._domains}
 
+        # A closure that called itself would keep each finished shard until the collector ran.
+        length = cache(lambda size: np.maximum(size.evaluate(sizes), 0))
+
         @cache
         def volume(shape: tuple[Affine, ...]) -> Floats:
-            if not shape:
-                return np.ones(len(corpus))
-            product: Floats = volume(shape[:-1]) * np.maximum(shape[-1].evaluate(sizes), 0)
-            return product
+            return math.prod(map(length, shape), start=np.ones(len(corpus)))
 
         chart, marks, self.work = (np.zeros(len(corpus)) for _ in range(3))
         self.windows: dict[str, tuple[Floats, Floats]] = {}
