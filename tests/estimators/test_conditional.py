@@ -6,10 +6,10 @@ import pytest
 from scipy import optimize, sparse, special
 
 import semichart as sc
-from semichart.estimators import conditional
 from semichart.estimators.checkpoints import Checkpoints
-from semichart.estimators.conditional_contrast import Contrasts
-from semichart.estimators.conditional_space import Space
+from semichart.estimators.discriminative import lbfgs
+from semichart.estimators.discriminative.contrast import Contrasts
+from semichart.estimators.discriminative.space import Space
 from tests.programs import PROGRAMS, random_case
 
 CHOICE = sc.Program("given log score[n]\ngoal += score[c]")
@@ -77,10 +77,10 @@ PROBLEMS = {
 
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_the_gradient_is_the_numerical_one(name, monkeypatch):
-    monkeypatch.setattr(conditional, "_BLOCK", 12)
+    monkeypatch.setattr(lbfgs, "_BLOCK", 12)
     problem = PROBLEMS[name]()
     space = Space(problem)
-    likelihood = conditional.Likelihood(problem, space, Contrasts.for_training(problem), 1)
+    likelihood = lbfgs.Likelihood(problem, space, Contrasts.for_training(problem), 1)
     likelihood.prepare()
     point, direction = np.random.default_rng(1).normal(size=(2, space.size))
     value, slope = likelihood(point)
@@ -210,7 +210,7 @@ def test_restarts_are_judged_by_the_conditional_objective():
     problem = masked("hmm", "alpha")
     training = sc.Training(iterations=1, restarts=6, estimator=sc.LBFGS(l2=0))
     weights = training.choose("em").fit(problem, training)
-    likelihood = conditional.Likelihood(
+    likelihood = lbfgs.Likelihood(
         fitted := attrs.evolve(problem, engine=problem.engine.with_weights(weights)),
         space := Space(fitted),
         Contrasts.for_training(fitted),

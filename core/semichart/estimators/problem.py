@@ -8,7 +8,7 @@ import numpy as np
 
 from semichart.arrays import Array, Floats
 from semichart.errors import InputError, warn
-from semichart.estimators.conditional_features import Rivals
+from semichart.estimators.discriminative.features import Rivals
 from semichart.estimators.distributions import Values, normalised, perturb
 from semichart.inference import Counts, Engine, count_derivations
 from semichart.inference.counts import add_counts

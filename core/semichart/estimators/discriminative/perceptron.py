@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 
 from semichart.arrays import Array, Floats, Ints
-from semichart.estimators.conditional_contrast import Contrast, Contrasts, scored
-from semichart.estimators.conditional_space import Space
+from semichart.estimators.discriminative.contrast import Contrast, Contrasts, scored
+from semichart.estimators.discriminative.space import Space
 from semichart.estimators.problem import Problem
 from semichart.estimators.training import Training, Turn
 from semichart.inference import Counts, count_derivations

@@ -83,7 +83,7 @@ class Features:
         return starts // width
 
     def _multiply(self, weights: Table, rows: Ints, by_row: Floats, *, transposed: bool) -> None:
-        from semichart.estimators import conditional_loops as loops
+        from semichart.estimators.discriminative import products as loops
 
         if weights.shape[0] < self._needed:
             raise InputError(f"`{self.name}` needs weights for {self._needed} features")

@@ -9,8 +9,8 @@ import numpy as np
 
 from semichart.arrays import Array, Floats
 from semichart.errors import DivergenceError
-from semichart.estimators.conditional_contrast import Contrast, Contrasts, scored
-from semichart.estimators.conditional_space import Space
+from semichart.estimators.discriminative.contrast import Contrast, Contrasts, scored
+from semichart.estimators.discriminative.space import Space
 from semichart.estimators.problem import Problem
 from semichart.estimators.training import Training, Turn
 from semichart.execution import cut, ordered_map

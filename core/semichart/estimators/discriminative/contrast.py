@@ -10,8 +10,8 @@ import numpy as np
 
 from semichart.arrays import Floats, Ints, offsets, ranges
 from semichart.errors import InputError
-from semichart.estimators.conditional_features import Features, Rivals
-from semichart.estimators.conditional_space import Space
+from semichart.estimators.discriminative.features import Features, Rivals
+from semichart.estimators.discriminative.space import Space
 from semichart.estimators.problem import Opposition, Problem
 from semichart.rules import Corpus
 from semichart.rules.shards import Shards

@@ -1,0 +1,1 @@
+"""Estimators that set gold analyses against the other candidates."""

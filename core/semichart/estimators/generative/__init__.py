@@ -1,0 +1,1 @@
+"""Estimators that make the data likely, from expected or sampled counts."""
