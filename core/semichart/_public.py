@@ -41,7 +41,7 @@ from semichart.formats import (
     read_trees,
     tokens,
 )
-from semichart.inference import Counts, Engine, count_derivations, observed_pairs
+from semichart.inference import Counts, Covariances, Engine, count_derivations, observed_pairs
 from semichart.model import ChartModel, Data, Model, as_semiring, evaluate, load, train
 from semichart.options import option
 from semichart.registry import hookimpl, installed
@@ -59,6 +59,7 @@ __all__ = [
     "Corpus",
     "Counting",
     "Counts",
+    "Covariances",
     "Data",
     "Derivation",
     "Derivations",

@@ -1,6 +1,7 @@
 """The queries, and the one place that chooses between the forest and the compiler."""
 
 from semichart.inference.counts import Counts, count_derivations, observed_pairs
+from semichart.inference.covariances import Covariances
 from semichart.inference.engine import Engine
 
-__all__ = ["Counts", "Engine", "count_derivations", "observed_pairs"]
+__all__ = ["Counts", "Covariances", "Engine", "count_derivations", "observed_pairs"]

@@ -11,6 +11,7 @@ from semichart.arrays import Array, Floats, Ints
 from semichart.forest import Edge, Forest
 from semichart.forest.grounding import Grounder
 from semichart.inference.counts import Counts, Tally
+from semichart.inference.covariances import Covariances, covariances_on_forests
 from semichart.rules import Corpus, Derivation, Derivations, Program
 from semichart.rules.derivation import step_width
 from semichart.semirings import Log, Semiring, Viterbi
@@ -92,6 +93,10 @@ class ByForest:
 
     def expectations(self, corpus: Corpus, features: Mapping[str, Array]) -> tuple[Floats, Floats]:
         return expectations_from_counts(self.counts, corpus, features)
+
+    def covariances(self, corpus: Corpus, features: Mapping[str, Array]) -> Covariances:
+        forests = (self.forest(corpus, number) for number in range(len(corpus)))
+        return covariances_on_forests(forests, corpus, self._weights, features)
 
 
 def expectations_from_counts(

@@ -13,12 +13,14 @@ from semichart.execution.cluster import Cluster, Resident
 from semichart.inference.by_compiler import ByCompiler
 from semichart.inference.by_forest import ByForest
 from semichart.inference.counts import Counts, add_counts
+from semichart.inference.covariances import Covariances
 from semichart.rules import Corpus, Derivation, Derivations, Program
 from semichart.rules.shards import Shards
 from semichart.semirings import Semiring
 from semichart.tables import Table, Vocabulary
 
 Backend: TypeAlias = Literal["compiled", "forest", "python"]
+Precision: TypeAlias = Literal["double", "single"]
 
 
 class Setting(NamedTuple):
@@ -29,6 +31,7 @@ class Setting(NamedTuple):
     vocabularies: Mapping[str, Vocabulary]
     backend: Backend
     threads: int
+    precision: Precision
     made: dict[Program, ByForest]
 
     def backend_for(self, corpus: Corpus) -> ByForest:
@@ -126,3 +129,6 @@ class ByParts(ByForest):
 
     def expectations(self, corpus: Corpus, features: Mapping[str, Array]) -> tuple[Floats, Floats]:
         return self._setting.backend_for(corpus).expectations(corpus, features)
+
+    def covariances(self, corpus: Corpus, features: Mapping[str, Array]) -> Covariances:
+        return self._setting.backend_for(corpus).covariances(corpus, features)

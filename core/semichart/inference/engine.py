@@ -15,8 +15,9 @@ from semichart.errors import InputError, UnsupportedError
 from semichart.execution.cluster import current_cluster
 from semichart.forest import Forest
 from semichart.inference.by_forest import ByForest
-from semichart.inference.by_parts import Backend, ByParts, Setting
+from semichart.inference.by_parts import Backend, ByParts, Precision, Setting
 from semichart.inference.counts import Counts, Tally
+from semichart.inference.covariances import Covariances
 from semichart.inference.generation import generate
 from semichart.rules import Corpus, Derivation, Derivations, Example, Program
 from semichart.rules.corpus import split
@@ -37,8 +38,9 @@ class Engine:
     """A program with one set of weights. Each query takes a `Corpus` or a list of examples.
 
     `backend` is "compiled", "forest", or "python" to run the generated source uncompiled.
-    `vocabularies` names the labels of each domain in messages and pictures. The weights are read
-    on first use, so make a new engine after changing them.
+    `precision` is "double", or "single" to let sums run in 32-bit floats. `vocabularies` names
+    the labels of each domain in messages and pictures. The weights are read on first use, so make
+    a new engine after changing them.
     """
 
     def __init__(
@@ -49,14 +51,17 @@ class Engine:
         threads: int = 1,
         backend: Backend = "compiled",
         vocabularies: Mapping[str, Vocabulary] | None = None,
+        precision: Precision = "double",
     ) -> None:
         if backend not in ("compiled", "forest", "python"):
             raise InputError(f"unknown backend {backend!r}; use compiled, forest or python")
+        if precision not in ("double", "single"):
+            raise InputError(f"unknown precision {precision!r}; use double or single")
         self.program = program
         self._domains = program._domains(weights or {})
         self.weights = {name: (weights or {})[name] for name in program.parameters}
         self._setting = Setting(
-            self.weights, self._domains, vocabularies or {}, backend, threads, {}
+            self.weights, self._domains, vocabularies or {}, backend, threads, precision, {}
         )
 
     def with_weights(self, weights: Mapping[str, Table]) -> Engine:
@@ -67,6 +72,7 @@ class Engine:
             threads=self._setting.threads,
             backend=self._setting.backend,
             vocabularies=self._setting.vocabularies,
+            precision=self._setting.precision,
         )
 
     def _corpus(self, examples: Examples) -> Corpus:
@@ -211,13 +217,30 @@ class Engine:
     def expectation(self, examples: Examples, features: Mapping[str, Any]) -> Floats:
         """Return the expected sum, over a derivation, of a number attached to each table entry.
 
-        A param's features have the shape of its values. A given table's are one array an example.
+        A param's features have the shape of its values. A given table's are one array an example,
+        or one flat array packed like the corpus.
         """
         backend, corpus = self._route(examples)
+        return backend.expectations(corpus, self._features(corpus, features))[1]
+
+    def covariances(self, examples: Examples, features: Mapping[str, Any]) -> Covariances:
+        """Return the Hessian of log Z, by the log weights, times a vector of features.
+
+        That is the covariance of each entry's uses with the sum of the features over a derivation,
+        and the gradient of `expectation`. `features` is as for `expectation`.
+        """
+        backend, corpus = self._route(examples)
+        return backend.covariances(corpus, self._features(corpus, features))
+
+    def _features(self, corpus: Corpus, features: Mapping[str, Any]) -> dict[str, Array]:
+        """Check the features, and pack those of given tables."""
         arrays: dict[str, Array] = {}
         for name, values in features.items():
             if self.program._declared(name, "param", "given").kind == "given":
-                arrays[name] = np.concatenate([[], *map(np.ravel, values)])
+                if isinstance(values, np.ndarray) and values.dtype != object:
+                    arrays[name] = np.asarray(values, dtype=np.float64).ravel()
+                else:
+                    arrays[name] = np.concatenate([[], *map(np.ravel, values)])
                 shape = corpus._arrays[name].shape
             else:
                 arrays[name] = np.asarray(values_of(values), dtype=np.float64)
@@ -226,7 +249,7 @@ class Engine:
                 raise InputError(
                     f"the features of `{name}` must be finite and of the shape {shape}"
                 )
-        return backend.expectations(corpus, arrays)[1]
+        return arrays
 
     def entropy(self, examples: Examples) -> Floats:
         """Return the entropy of each example's derivations in nats; 0 if it has none."""
