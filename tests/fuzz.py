@@ -23,7 +23,7 @@ with atheris.instrument_imports(
         "semichart_align.parallel",
         "semichart_ngram.arpa_reader",
         "semichart_pcfg",
-        "semichart_topics.reading",
+        "semichart_topics.corpus.reading",
         "semichart_translate.moses",
     ]
 ):
@@ -33,7 +33,7 @@ with atheris.instrument_imports(
     from semichart_adaptor.inventory import applied
     from semichart_align import read_parallel
     from semichart_pcfg import read_grammar
-    from semichart_topics.reading import read_documents
+    from semichart_topics.corpus.reading import read_documents
     from tests.programs import TEXTS
 
 SCRATCH = tempfile.TemporaryDirectory()

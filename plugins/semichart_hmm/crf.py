@@ -10,10 +10,12 @@ import numpy as np
 
 import semichart as sc
 from semichart.arrays import Floats, Ints
-from semichart_hmm import chunks, rules, templates, transitions
-from semichart_hmm.annotation import column_index, lengths_of
+from semichart_hmm import rules, templates
+from semichart_hmm.estimation import transitions
 from semichart_hmm.labeller import FREE, Labeller
-from semichart_hmm.mending import mend
+from semichart_hmm.labels import chunks
+from semichart_hmm.labels.annotation import column_index, lengths_of
+from semichart_hmm.labels.repair import repair_bio
 from semichart_hmm.templates import FeatureFunction
 
 Learning: TypeAlias = Literal["nothing", "all", "all but joins"]
@@ -214,9 +216,11 @@ class CRF(Labeller):
         scores = np.zeros((len(self.labels) + 1,) * 2)
         if init:
             old = np.r_[: len(init.labels), -1]
-            scores[np.ix_(old, old)] = np.nan_to_num(transitions.as_runs(init.weights, 1), neginf=0)
+            scores[np.ix_(old, old)] = np.nan_to_num(
+                transitions.as_ngrams(init.weights, 1), neginf=0
+            )
         legal = chunks.legal_pairs(list(self.labels)) if self.bio else None
-        if legal is not None and mend(records, labels, self.labels, legal):
+        if legal is not None and repair_bio(records, labels, self.labels, legal):
             scores[~legal] = -np.inf
         self.weights = transitions.split(scores, self.program)
 

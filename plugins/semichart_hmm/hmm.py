@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 
 import semichart as sc
 from semichart.arrays import Floats, Ints
-from semichart_hmm import emissions, induction, rules, transitions
-from semichart_hmm.annotation import UNLABELLED, lengths_of, numbered, words_of
-from semichart_hmm.census import Census, vocabulary_of
+from semichart_hmm import rules
+from semichart_hmm.estimation import emissions, induction, transitions
+from semichart_hmm.estimation.statistics import SufficientStatistics, vocabulary_of
 from semichart_hmm.labeller import Labeller
+from semichart_hmm.labels.annotation import UNLABELLED, lengths_of, numbered, words_of
 
 _MOST_STATES_AT_ORDER_2 = 64
 _COPIES = 8  # of the tables, that training holds at once
@@ -150,15 +151,17 @@ class HMM(Labeller):
             remedy = "give labelled sentences, or --states N to induce states"
             raise sc.InputError(f"found no labels; {remedy}", records[0].where)
         labelled = sentences if names else ()
-        census = Census.of(labelled, self._label_ids, words, len(self.labels), self.order or 1)
+        statistics = SufficientStatistics.of(
+            labelled, self._label_ids, words, len(self.labels), self.order or 1
+        )
         if names and training.init is None:
-            self._estimate(census.runs, list(words), census.emitted)
-            if not (census.unlabelled or training.estimator or training.iterations is not None):
+            self._estimate(statistics.ngrams, list(words), statistics.emitted)
+            if not (statistics.unlabelled or training.estimator or training.iterations is not None):
                 return self._measure(records, training)
         if _is_discriminative(training):
             self.weights |= training.choose("em").fit(self.problem(records, training), training)
         else:
-            self._adopt(words, census.emitted)
+            self._adopt(words, statistics.emitted)
             problem = self.problem(records, training)
             self.weights |= training.choose("em").fit(problem, training)
             self._finish(problem.corpus, labelled=bool(names))
@@ -202,10 +205,10 @@ class HMM(Labeller):
             self.program, self.order, sentences, self.vocabularies, tags, clustered, training
         )
 
-    def _estimate(self, runs: Floats, words: Sequence[str], counts: Floats) -> None:
+    def _estimate(self, ngrams: Floats, words: Sequence[str], counts: Floats) -> None:
         """Set every table from counts, with smoothing."""
-        runs = transitions.interpolated(runs, self.smoothing)
-        self.weights = transitions.as_tables(runs, self.program)
+        ngrams = transitions.interpolated(ngrams, self.smoothing)
+        self.weights = transitions.as_tables(ngrams, self.program)
         self._set_emissions(words, counts, self.smoothing)
 
     def _set_emissions(self, words: Sequence[str], counts: Floats, smoothing: float) -> None:
@@ -252,7 +255,7 @@ class HMM(Labeller):
         words, emitted = list(self.vocabularies["Word"]), sc.values_of(counts["emit"]).T
         if labelled:
             emitted = np.where(emitted > _NEGLIGIBLE, emitted, 0.0)
-            self._estimate(transitions.as_runs(counts, self.order or 1), words, emitted)
+            self._estimate(transitions.as_ngrams(counts, self.order or 1), words, emitted)
         else:
             self._set_emissions(words, self._emit.T * emitted.sum(axis=0).clip(_NEGLIGIBLE), 0.0)
 

@@ -9,7 +9,8 @@ import numpy as np
 
 import semichart as sc
 from semichart.arrays import Array, Floats, Ints, offsets
-from semichart_hmm.annotation import (
+from semichart_hmm.estimation.statistics import batches
+from semichart_hmm.labels.annotation import (
     LABEL_COLUMN,
     UNLABELLED,
     Layout,
@@ -18,7 +19,6 @@ from semichart_hmm.annotation import (
     label_index,
     lengths_of,
 )
-from semichart_hmm.census import batches
 
 FREE = -1  # the id of a missing label
 FOREIGN = -2  # the id of a label that the model lacks

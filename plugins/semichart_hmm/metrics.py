@@ -9,8 +9,8 @@ import numpy as np
 
 import semichart as sc
 from semichart.arrays import Floats
-from semichart_hmm import chunks
-from semichart_hmm.annotation import LABEL_COLUMN, UNLABELLED, Column, label_index, numbered
+from semichart_hmm.labels import chunks
+from semichart_hmm.labels.annotation import LABEL_COLUMN, UNLABELLED, Column, label_index, numbered
 
 
 class _Labels(NamedTuple):

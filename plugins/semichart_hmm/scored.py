@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import semichart as sc
-from semichart_hmm import rules, transitions
+from semichart_hmm import rules
+from semichart_hmm.estimation import transitions
 from semichart_hmm.labeller import Chain
 
 

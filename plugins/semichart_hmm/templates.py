@@ -15,9 +15,9 @@ import numpy as np
 
 import semichart as sc
 from semichart.arrays import Floats, Ints, offsets
-from semichart_hmm.annotation import lengths_of, numbered, words_of
+from semichart_hmm.estimation.transitions import padded
+from semichart_hmm.labels.annotation import lengths_of, numbered, words_of
 from semichart_hmm.spelling import shape
-from semichart_hmm.transitions import padded
 
 Rows: TypeAlias = Sequence[Sequence[str]]
 FeatureFunction: TypeAlias = Callable[[Rows, int], Iterable[str] | Mapping[str, float]]

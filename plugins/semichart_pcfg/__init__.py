@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING
 from semichart import on_first_use
 
 if TYPE_CHECKING:
-    from semichart_pcfg.conversions import from_nltk, hmm_grammar, to_nltk
     from semichart_pcfg.evalb import BracketScorer
-    from semichart_pcfg.grammar import Grammar, Rule, Terminal
-    from semichart_pcfg.heads import HeadRules
+    from semichart_pcfg.grammars.conversions import from_nltk, hmm_grammar, to_nltk
+    from semichart_pcfg.grammars.grammar import Grammar, Rule, Terminal
+    from semichart_pcfg.grammars.notations import read_grammar, write_grammar
     from semichart_pcfg.model import PCFG
-    from semichart_pcfg.notations import read_grammar, write_grammar
     from semichart_pcfg.reading import Utterance, read_parser_input, read_treebank
-    from semichart_pcfg.transforms import TreeTransform, original_label
-    from semichart_pcfg.treebank import clean, penn_word, usual_root, with_root
-    from semichart_pcfg.word_classes import WordClasses
+    from semichart_pcfg.treebanks.cleaning import clean, penn_word, usual_root, with_root
+    from semichart_pcfg.treebanks.heads import HeadRules
+    from semichart_pcfg.treebanks.transforms import TreeTransform, original_label
+    from semichart_pcfg.treebanks.word_classes import WordClasses
 
 __all__ = [
     "PCFG",
@@ -42,14 +42,14 @@ __all__ = [
 
 __getattr__ = on_first_use(
     __name__,
-    "grammar",
-    "notations",
-    "treebank",
-    "heads",
-    "transforms",
-    "word_classes",
+    "grammars.grammar",
+    "grammars.notations",
+    "treebanks.cleaning",
+    "treebanks.heads",
+    "treebanks.transforms",
+    "treebanks.word_classes",
     "reading",
     "evalb",
-    "conversions",
+    "grammars.conversions",
     "model",
 )

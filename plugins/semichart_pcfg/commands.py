@@ -7,12 +7,12 @@ import attrs
 import numpy as np
 
 import semichart as sc
-from semichart_pcfg.conversions import hmm_grammar
-from semichart_pcfg.heads import HeadRules
+from semichart_pcfg.grammars.conversions import hmm_grammar
+from semichart_pcfg.grammars.notations import write_grammar
 from semichart_pcfg.model import PCFG
-from semichart_pcfg.notations import write_grammar
 from semichart_pcfg.reading import read_parser_input
-from semichart_pcfg.treebank import clean
+from semichart_pcfg.treebanks.cleaning import clean
+from semichart_pcfg.treebanks.heads import HeadRules
 
 _BATCH = 256
 _END = "</s>"

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import attrs
 
 from semichart import InputError, Source, Tree, option, read_trees, tokens, warn
-from semichart_pcfg.treebank import ROOT, category, penn_word
+from semichart_pcfg.treebanks.cleaning import ROOT, category, penn_word
 
 Bracket = tuple[str, int, int]
 

@@ -10,16 +10,16 @@ import attrs
 
 import semichart as sc
 from semichart import Record, Tree, option
-from semichart_pcfg import estimation
-from semichart_pcfg.binarisation import Tables, binarise
-from semichart_pcfg.grammar import Grammar
-from semichart_pcfg.heads import HeadRules
-from semichart_pcfg.notations import read_grammar
+from semichart_pcfg.grammars.binarisation import Tables, binarise
+from semichart_pcfg.grammars.grammar import Grammar
+from semichart_pcfg.grammars.notations import read_grammar
 from semichart_pcfg.parser import Parser
 from semichart_pcfg.reading import Utterance, read_parser_input
-from semichart_pcfg.transforms import Binarisation, Mark, TreeTransform
-from semichart_pcfg.treebank import clean, usual_root
-from semichart_pcfg.word_classes import WordClasses
+from semichart_pcfg.treebanks import estimation
+from semichart_pcfg.treebanks.cleaning import clean, usual_root
+from semichart_pcfg.treebanks.heads import HeadRules
+from semichart_pcfg.treebanks.transforms import Binarisation, Mark, TreeTransform
+from semichart_pcfg.treebanks.word_classes import WordClasses
 
 
 @attrs.define(kw_only=True, eq=False, slots=False)

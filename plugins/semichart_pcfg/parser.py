@@ -13,18 +13,18 @@ import numpy as np
 import semichart as sc
 from semichart import Data, Record, Tree, option
 from semichart.arrays import Floats, Ints, runs_within
-from semichart_pcfg.binarisation import NO_WORD, Tables, check_helpers, unbinarise
-from semichart_pcfg.derivations import steps_of
-from semichart_pcfg.grammar import Grammar
-from semichart_pcfg.nltk_notation import rule_text
-from semichart_pcfg.notations import write_grammar
+from semichart_pcfg.grammars.binarisation import NO_WORD, Tables, check_helpers, unbinarise
+from semichart_pcfg.grammars.grammar import Grammar
+from semichart_pcfg.grammars.nltk_notation import rule_text
+from semichart_pcfg.grammars.notations import write_grammar
+from semichart_pcfg.parsing.derivations import steps_of
+from semichart_pcfg.parsing.symbols import Symbols
 from semichart_pcfg.programs import parsing_program
 from semichart_pcfg.reading import Utterance, read_parser_input
-from semichart_pcfg.symbols import Symbols
 
 if TYPE_CHECKING:
-    from semichart_pcfg.analysis import Diagnosis
-    from semichart_pcfg.prefixes import Prefixes
+    from semichart_pcfg.grammars.analysis import Diagnosis
+    from semichart_pcfg.parsing.prefixes import PrefixWeights
 
 _BYTES_AN_ENTRY = 28  # of a chart, which has positions squared times symbols
 _BATCH_ENTRIES = 2**24  # over the sentences whose posteriors are held at once
@@ -133,11 +133,11 @@ class Parser(sc.ChartModel):
     def predict(self, data: Data, decode: str = "viterbi") -> list[Any]:
         if decode != "mbr":
             return super().predict(data, decode)
-        from semichart_pcfg.risk import BracketChooser
+        from semichart_pcfg.parsing.risk import MaxRecallDecoder
 
         labels, trees = self._symbols.labels, list[Tree | None]()
         is_free = self._symbols.is_split and not self.constrained
-        chooser = BracketChooser(self._tables, labels) if is_free else None
+        chooser = MaxRecallDecoder(self._tables, labels) if is_free else None
         for batch in self._batches(data):
             examples = [example for example, _ in batch]
             corpus = self.corpus(examples, constrained=self.constrained)
@@ -175,7 +175,7 @@ class Parser(sc.ChartModel):
 
     def generate(self, count: int, seed: int | np.random.Generator = 0) -> list[tuple[Any, Any]]:
         """Return new sentences, each with its tree. They hold no unknown words."""
-        from semichart_pcfg.generation import draw_trees, without_words
+        from semichart_pcfg.parsing.generation import draw_trees, without_words
 
         classes = self._symbols.classes
         tables = without_words(self._tables, classes.names) if classes else self._tables
@@ -186,17 +186,17 @@ class Parser(sc.ChartModel):
         return " ".join(example.words) if self.generated == "words" else str(analysis)
 
     @property
-    def _prefixes(self) -> Prefixes:
-        from semichart_pcfg.prefixes import Prefixes
+    def _prefixes(self) -> PrefixWeights:
+        from semichart_pcfg.parsing.prefixes import PrefixWeights
 
         if self.constrained:
             raise sc.UnsupportedError("prefixes cannot obey known brackets; drop `constrained`")
         if self._derived.get("engine") is not self.engine:
             self._derived |= {
                 "engine": self.engine,
-                "prefixes": Prefixes(self._tables, self.threads),
+                "prefixes": PrefixWeights(self._tables, self.threads),
             }
-        prefixes: Prefixes = self._derived["prefixes"]
+        prefixes: PrefixWeights = self._derived["prefixes"]
         return prefixes
 
     def prefix_scores(self, data: Data) -> list[float]:
@@ -250,7 +250,7 @@ class Parser(sc.ChartModel):
 
     def diagnose(self) -> Diagnosis:
         """Return the useless symbols, the parents that do not sum to one, and the total mass."""
-        from semichart_pcfg.analysis import diagnose
+        from semichart_pcfg.grammars.analysis import diagnose
 
         return diagnose(self._tables)
 

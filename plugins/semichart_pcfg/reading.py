@@ -10,8 +10,8 @@ from typing import Any
 import attrs
 
 from semichart import InputError, Record, Source, Tree, read_trees, tokens
-from semichart_pcfg.conversions import from_nltk
-from semichart_pcfg.treebank import TRACE, WRAPPERS
+from semichart_pcfg.grammars.conversions import from_nltk
+from semichart_pcfg.treebanks.cleaning import TRACE, WRAPPERS
 
 Bracket = tuple[str, int, int]
 

@@ -22,11 +22,11 @@ from semichart import (
     values_of,
 )
 from semichart.arrays import Array, Floats
-from semichart_topics.bags import PROGRAM, Bags
-from semichart_topics.collection import Collection
+from semichart_topics.corpus.bags import PROGRAM, Bags
+from semichart_topics.corpus.collection import Collection
+from semichart_topics.corpus.reading import Document
 from semichart_topics.documents import DocumentModel
-from semichart_topics.folding import Folding, TopicProblem
-from semichart_topics.reading import Document
+from semichart_topics.folding_in import FoldingIn, TopicProblem
 
 _BYTES_PER_PARAMETER = 64  # Training holds about eight copies of each table.
 _RANK_SMOOTHING = 5.0
@@ -61,7 +61,7 @@ class TopicModel(DocumentModel):
         """Return the three tables."""
         raise NotImplementedError
 
-    def _folding(self, *, completing: bool = False) -> Folding:
+    def _folding(self, *, completing: bool = False) -> FoldingIn:
         """Return the way to fit a document, or the half of it that is to predict the rest."""
         raise NotImplementedError
 
@@ -101,7 +101,7 @@ class TopicModel(DocumentModel):
         self.weights = {name: np.ascontiguousarray(values_of(t)) for name, t in fitted.items()}
 
     def _start(self, documents: Collection, training: Training) -> Weights:
-        from semichart_topics.seeding import clustered_topics
+        from semichart_topics.initialisation import clustered_topics
 
         if training.init is None:
             topic = clustered_topics(documents, self.topics, training.rng)

@@ -6,7 +6,7 @@ import numpy as np
 from semichart import Problem, Training, Turn, Weights, relative_frequency
 from semichart.arrays import Array
 from semichart_topics import sampler
-from semichart_topics.bags import PROGRAM, Bags
+from semichart_topics.corpus.bags import PROGRAM, Bags
 
 _SWEEPS = 500
 # A chain finds better topics if words move freely at first, so the early sweeps have a larger

@@ -25,10 +25,10 @@ from semichart import (
     warn,
 )
 from semichart.arrays import Floats
-from semichart_topics import reading
-from semichart_topics.bags import Bags
-from semichart_topics.collection import Collection, Records
-from semichart_topics.reading import ColumnNames, Document, Layout
+from semichart_topics.corpus import reading
+from semichart_topics.corpus.bags import Bags
+from semichart_topics.corpus.collection import Collection, Records
+from semichart_topics.corpus.reading import ColumnNames, Document, Layout
 
 _NAMED_EMPTY = 10
 _PUNCTUATION_TOO = "`´"  # used as quotation marks

@@ -8,8 +8,8 @@ import numpy as np
 from semichart import EM, Gibbs, InputError, Training, Weights, option, values_of
 from semichart.arrays import Floats
 from semichart_topics.base import TopicModel
-from semichart_topics.collection import Collection
-from semichart_topics.folding import Folding, TopicProblem
+from semichart_topics.corpus.collection import Collection
+from semichart_topics.folding_in import FoldingIn, TopicProblem
 
 _WARM_UP_STEPS = 30
 _WARM_UP_TEMPER = 0.85
@@ -24,8 +24,8 @@ class LDA(TopicModel):
 
     estimators: ClassVar = ("gibbs", "vb")
 
-    def _folding(self, *, completing: bool = False) -> Folding:
-        return Folding(steps=self.fold_in_steps, pseudo_count=self.alpha, threads=self.threads)
+    def _folding(self, *, completing: bool = False) -> FoldingIn:
+        return FoldingIn(steps=self.fold_in_steps, pseudo_count=self.alpha, threads=self.threads)
 
     def _estimate(
         self, problem: TopicProblem, documents: Collection, training: Training

@@ -9,8 +9,8 @@ import numpy as np
 from semichart import InputError, Training, Weights, option, values_of
 from semichart.arrays import Floats
 from semichart_topics.base import TopicModel
-from semichart_topics.collection import Collection
-from semichart_topics.folding import Folding, TopicProblem
+from semichart_topics.corpus.collection import Collection
+from semichart_topics.folding_in import FoldingIn, TopicProblem
 
 # Without it, half a document would rule out every topic that it happens not to show.
 _COMPLETION_PSEUDO_COUNT = 0.1
@@ -31,8 +31,8 @@ class PLSA(TopicModel):
 
     estimators: ClassVar = None
 
-    def _folding(self, *, completing: bool = False) -> Folding:
-        return Folding(
+    def _folding(self, *, completing: bool = False) -> FoldingIn:
+        return FoldingIn(
             steps=self.fold_in_steps,
             pseudo_count=_COMPLETION_PSEUDO_COUNT * completing,
             temper=self.notes.get("temper", self.temper or 1.0),

@@ -13,7 +13,7 @@ from scipy.special import gammaln
 
 from semichart import jit
 from semichart.arrays import Floats, Ints, offsets
-from semichart_topics.bags import Bags
+from semichart_topics.corpus.bags import Bags
 
 # Unsigned indices spare the inner loops a test for negative ones.
 _ID = np.uint32

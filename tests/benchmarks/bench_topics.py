@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 import semichart as sc
 from semichart_topics import LDA, sampler
-from semichart_topics.bags import PROGRAM, Bags
+from semichart_topics.corpus.bags import PROGRAM, Bags
 from tests.benchmarks.harness import SEMICHART, Row, alternate, data, process, speed_row
 
 TOPICS = 50

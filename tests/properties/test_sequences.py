@@ -8,7 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import semichart as sc
-from semichart_hmm import chunks, rules, transitions
+from semichart_hmm import rules
+from semichart_hmm.estimation import transitions
+from semichart_hmm.labels import chunks
 
 SEEDS = st.integers(0, 2**32)
 SENTENCES = st.lists(

@@ -11,7 +11,7 @@ from scipy.special import gammaln, softmax
 
 import semichart as sc
 from semichart_topics import sampler
-from semichart_topics.bags import Bags
+from semichart_topics.corpus.bags import Bags
 
 PCFG = sc.Program("""
 input terminal[n]: Terminal

@@ -6,12 +6,17 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from semichart import Sparse, Tree
-from semichart_pcfg.binarisation import Tables, binarise
-from semichart_pcfg.grammar import Grammar, Rule
-from semichart_pcfg.lexicon import Lexicon
-from semichart_pcfg.transforms import TreeTransform, in_context, original_label, without_siblings
-from semichart_pcfg.treebank import ROOT
-from semichart_pcfg.word_classes import WordClasses
+from semichart_pcfg.grammars.binarisation import Tables, binarise
+from semichart_pcfg.grammars.grammar import Grammar, Rule
+from semichart_pcfg.treebanks.cleaning import ROOT
+from semichart_pcfg.treebanks.lexicon import LexicalCounts
+from semichart_pcfg.treebanks.transforms import (
+    TreeTransform,
+    in_context,
+    original_label,
+    without_siblings,
+)
+from semichart_pcfg.treebanks.word_classes import WordClasses
 
 Expansion = tuple[tuple[str, bool], ...]
 """Children without their ancestors, each with whether it is a tag. Empty for a word."""
@@ -74,7 +79,7 @@ def estimate(
         rules += _fragment_rules(expansions, tags)
     # This rule only holds the start symbol's place, in case it is a tag.
     tables = binarise(Grammar(rules or [Rule(ROOT, (ROOT,), 0.0)], ROOT))
-    lexicon = Lexicon(tagged, classes, smoothing)
+    lexicon = LexicalCounts(tagged, classes, smoothing)
     return _with_lexicon(tables, lexicon, tags)
 
 
@@ -137,7 +142,7 @@ def _fragment_rules(expansions: dict[str, Counter[Expansion]], tags: Iterable[st
     ]
 
 
-def _with_lexicon(tables: Tables, lexicon: Lexicon, tags: dict[str, float]) -> Tables:
+def _with_lexicon(tables: Tables, lexicon: LexicalCounts, tags: dict[str, float]) -> Tables:
     keys, values = [], []
     for tag, share in tags.items():
         words, weights = lexicon.emissions(tag)

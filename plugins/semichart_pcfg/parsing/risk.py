@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 import semichart as sc
 from semichart.arrays import Floats
-from semichart_pcfg.binarisation import Tables
+from semichart_pcfg.grammars.binarisation import Tables
 
 _RULES = """
 given log gain[n, n+1]
@@ -29,7 +29,7 @@ def _engine() -> sc.Engine:
     return sc.Engine(sc.Program(_RULES, "<brackets>"))
 
 
-class BracketChooser:
+class MaxRecallDecoder:
     def __init__(self, tables: Tables, labels: Sequence[str | None]) -> None:
         self._root, self._labels = str(labels[0]), sc.Vocabulary([""])
         names = np.array([0, *(self._labels.add(each or "") for each in labels[1:])])

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator
 
 from semichart import InputError, Source, tokens, warn
-from semichart_pcfg import johnson_notation, nltk_notation
-from semichart_pcfg.grammar import MAX_RULES, Grammar
+from semichart_pcfg.grammars import johnson_notation, nltk_notation
+from semichart_pcfg.grammars.grammar import MAX_RULES, Grammar
 
 _HASH_PARENT = re.compile(r"(#\S*?)\s*-+>")
 _ODD_SPACE = re.compile(r"[^\S ]")

@@ -14,7 +14,7 @@ from scipy import special
 
 import semichart as sc
 from semichart.arrays import Array, Floats, Ints
-from semichart_hmm.annotation import numbered
+from semichart_hmm.labels.annotation import numbered
 from semichart_hmm.spelling import shape
 
 _SWEEPS = 60
@@ -29,7 +29,7 @@ def cluster(
 ) -> tuple[Ints, Ints]:
     """Return a class below `size` for each word, and the counts of pairs of classes.
 
-    `pairs` holds the counts of pairs of words, as `census.word_pairs` returns them.
+    `pairs` holds the counts of pairs of words, as `statistics.word_pairs` returns them.
     """
     neighbours = [
         tuple(part.astype(np.int64) for part in (each.indptr, each.indices, each.data))
@@ -42,19 +42,19 @@ def cluster(
     by_frequency, listed = np.argsort(-pairs.sum(axis=1)[:-1], kind="stable"), pairs.tocoo()
 
     def runs_of(classes: Ints) -> Ints:
-        runs = np.zeros((size + 1, size + 1), np.int64)
-        np.add.at(runs, (classes[listed.row], classes[listed.col]), listed.data)
-        return runs
+        ngrams = np.zeros((size + 1, size + 1), np.int64)
+        np.add.at(ngrams, (classes[listed.row], classes[listed.col]), listed.data)
+        return ngrams
 
     def step(state: dict[str, Ints], turn: sc.Turn) -> tuple[dict[str, Ints], float]:
         classes = state["classes"].astype(np.int64)
-        runs, spelt = runs_of(classes), np.zeros((kinds.sum(), size), np.int64)
+        ngrams, spelt = runs_of(classes), np.zeros((kinds.sum(), size), np.int64)
         np.add.at(spelt, (spellings, classes[:-1, None]), 1)
         heat = _HOTTEST * (_COLDEST / _HOTTEST) ** (turn.number / turn.total)
         fixed = by_frequency, neighbours[0], neighbours[1], spellings, kinds, log_gammas
-        _sweep(*fixed, classes, runs, spelt, heat, turn.rng.random(len(words)))
-        totals = runs.sum(axis=1)
-        fit = special.xlogy(runs, runs).sum() - 2 * special.xlogy(totals, totals).sum()
+        _sweep(*fixed, classes, ngrams, spelt, heat, turn.rng.random(len(words)))
+        totals = ngrams.sum(axis=1)
+        fit = special.xlogy(ngrams, ngrams).sum() - 2 * special.xlogy(totals, totals).sum()
         return {"classes": classes}, float(fit)
 
     # The commonest words found the classes, and the rest wait together in the last one.
@@ -101,16 +101,16 @@ def _sweep(
     kinds: Ints,
     log_gammas: Floats,
     classes: Ints,
-    runs: Ints,
+    ngrams: Ints,
     spelt: Ints,
     heat: float,
     draws: Floats,
 ) -> None:
-    """Draw each word's class again, keeping `runs` [class, class] and `spelt` up to date."""
-    size = len(runs) - 1
+    """Draw each word's class again, keeping `ngrams` [class, class] and `spelt` up to date."""
+    size = len(ngrams) - 1
     after, before = np.zeros(size + 1, np.int64), np.zeros(size + 1, np.int64)
     after_seen, before_seen = after.copy(), before.copy()
-    tokens, members, gains = runs.sum(axis=1), np.zeros(size, np.int64), np.zeros(size)
+    tokens, members, gains = ngrams.sum(axis=1), np.zeros(size, np.int64), np.zeros(size)
     for word in order:
         members[classes[word]] += 1
     # A class's total stands under both its transitions and its words, each with a prior.
@@ -122,17 +122,17 @@ def _sweep(
         for sign in (-1, 1):
             if sign > 0:
                 for new in range(size):
-                    gain = _rise(log_gammas, runs[new, new], after[new] + before[new] + repeats)
+                    gain = _rise(log_gammas, ngrams[new, new], after[new] + before[new] + repeats)
                     gain -= _rise(log_gammas, tokens[new] + of_transitions, frequency)
                     gain -= _rise(log_gammas, tokens[new] + of_words, frequency)
                     for at in range(afters):
                         other = after_seen[at]
                         if other != new:
-                            gain += _rise(log_gammas, runs[new, other], after[other])
+                            gain += _rise(log_gammas, ngrams[new, other], after[other])
                     for at in range(befores):
                         other = before_seen[at]
                         if other != new:
-                            gain += _rise(log_gammas, runs[other, new], before[other])
+                            gain += _rise(log_gammas, ngrams[other, new], before[other])
                     chance = 1.0
                     for view in range(len(kinds)):
                         chance *= spelt[spellings[word, view], new] + _SPELLING_PRIOR
@@ -141,9 +141,9 @@ def _sweep(
                 classes[word] = _draw(gains, heat, draws[word])
             own = classes[word]
             for other in range(size + 1):
-                runs[own, other] += sign * after[other]
-                runs[other, own] += sign * before[other]
-            runs[own, own] += sign * repeats
+                ngrams[own, other] += sign * after[other]
+                ngrams[other, own] += sign * before[other]
+            ngrams[own, own] += sign * repeats
             tokens[own] += sign * frequency
             members[own] += sign
             for view in range(len(kinds)):

@@ -5,11 +5,11 @@ import numpy as np
 
 from semichart import Corpus, Counts, Engine, Problem, Weights, relative_frequency, values_of
 from semichart.arrays import Array, Floats
-from semichart_topics.bags import PROGRAM, Bags
+from semichart_topics.corpus.bags import PROGRAM, Bags
 
 
 @attrs.frozen(kw_only=True)
-class Folding:
+class FoldingIn:
     """EM on documents' proportions alone. A fixed number of steps keeps documents independent."""
 
     steps: int
@@ -51,7 +51,7 @@ class Folding:
 class TopicProblem(Problem):
     """Tempers the E-step, and completes held-out documents: `heldout` from their half `seen`."""
 
-    folding: Folding
+    folding: FoldingIn
     seen: Bags | None = None
 
     def _tempered(self, weights: Weights) -> Weights:

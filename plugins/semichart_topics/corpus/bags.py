@@ -11,7 +11,7 @@ import numpy as np
 
 from semichart import Corpus, Engine, InputError, Program, Record, Vocabulary, require_memory
 from semichart.arrays import Array, Floats, Ints, offsets
-from semichart_topics.reading import Document
+from semichart_topics.corpus.reading import Document
 
 # One example for each word of each document, weighted by how often it occurs there.
 PROGRAM = Program("""

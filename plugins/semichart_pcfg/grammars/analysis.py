@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 
 from semichart import DivergenceError
 from semichart.arrays import Array, Floats
-from semichart_pcfg.binarisation import Tables
+from semichart_pcfg.grammars.binarisation import Tables
 
 _PLAIN_ROUNDS, _NEWTON_ROUNDS = 400, 200
 _ROUNDING = 1e-15

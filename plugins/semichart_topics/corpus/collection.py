@@ -7,8 +7,8 @@ import numpy as np
 
 from semichart import Record, batched
 from semichart.arrays import Array, Floats
-from semichart_topics.bags import Bags
-from semichart_topics.reading import Document
+from semichart_topics.corpus.bags import Bags
+from semichart_topics.corpus.reading import Document
 
 Records = Sequence[Record[Document]]
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from semichart.arrays import Array, Floats
-from semichart_topics.collection import Collection
+from semichart_topics.corpus.collection import Collection
 
 _ROUNDS = 10
 _MOST_DOCUMENTS = 10_000

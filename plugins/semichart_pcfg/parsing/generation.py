@@ -8,9 +8,9 @@ import numpy as np
 
 from semichart import UnsupportedError
 from semichart.arrays import offsets
-from semichart_pcfg.analysis import total_weights
-from semichart_pcfg.binarisation import Tables
-from semichart_pcfg.derivations import Step
+from semichart_pcfg.grammars.analysis import total_weights
+from semichart_pcfg.grammars.binarisation import Tables
+from semichart_pcfg.parsing.derivations import Step
 
 _ATTEMPTS = 1000
 _STEPS_PER_WORD = 1000

@@ -8,8 +8,8 @@ import numpy as np
 
 from semichart import Vocabulary
 from semichart.arrays import Floats, Ints
-from semichart_pcfg.transforms import unsplit_tag
-from semichart_pcfg.word_classes import WordClasses
+from semichart_pcfg.treebanks.transforms import unsplit_tag
+from semichart_pcfg.treebanks.word_classes import WordClasses
 
 _CLASS_PRIOR = 3.0  # how many tokens' worth of a wider class a narrower one is given
 _WORD_PRIOR = 1.0  # the same, of its class, for a known word
@@ -19,7 +19,7 @@ _SETTLED = 30  # a word seen more often gets no new tags
 _NEGLIGIBLE = 3e-4  # of a word's occurrences, for a tag that it was never seen with
 
 
-class Lexicon:
+class LexicalCounts:
     """Counts of words, and of classes of unknown words, under each tag."""
 
     def __init__(

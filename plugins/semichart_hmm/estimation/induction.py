@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 import semichart as sc
-from semichart_hmm import transitions
-from semichart_hmm.annotation import UNLABELLED, Column, label_index
-from semichart_hmm.census import word_pairs
+from semichart_hmm.estimation import transitions
+from semichart_hmm.estimation.statistics import word_pairs
+from semichart_hmm.labels.annotation import UNLABELLED, Column, label_index
 
 _WORDS_PER_CLASS = 10  # With fewer, states must share words, and clustering cannot help.
 _STRAY = 0.1  # the occurrences of each word that start outside its class
@@ -27,18 +27,18 @@ def starting_weights(
     words, states = vocabularies["Word"], vocabularies["State"]
     pairs, size = word_pairs(sentences, words), len(states)
     frequency = pairs.sum(axis=1)
-    runs, shares = np.ones((size + 1, size + 1)), np.ones((len(words), size))
-    runs[:, -1] = size * frequency[-1] / max(frequency[:-1].sum() - frequency[-1], 1)
+    ngrams, shares = np.ones((size + 1, size + 1)), np.ones((len(words), size))
+    ngrams[:, -1] = size * frequency[-1] / max(frequency[:-1].sum() - frequency[-1], 1)
     if clustered and len(words) >= _WORDS_PER_CLASS * size:
-        from semichart_hmm.clustering import cluster
+        from semichart_hmm.estimation.clustering import cluster
 
         classes, counted = cluster(list(words), pairs, size, training)
-        runs = transitions.interpolated(counted.astype(np.float64), 1.0)
+        ngrams = transitions.interpolated(counted.astype(np.float64), 1.0)
         shares = (classes[:, None] == np.arange(size)) + _STRAY / size / frequency[:-1, None]
     for word in tags.keys() & set(words):
         shares[words.get(word)] = np.bincount(states.encode(tags[word]), minlength=size)
     emitted = shares * (frequency[:-1] / shares.sum(axis=1))[:, None]
-    weights = transitions.as_tables(np.broadcast_to(runs, (size + 1,) * (order + 1)), program)
+    weights = transitions.as_tables(np.broadcast_to(ngrams, (size + 1,) * (order + 1)), program)
     weights |= sc.relative_frequency(program, {"emit": emitted.T.copy()})
     return sc.perturb(program, weights, training.rng, _NOISE)
 

@@ -1,4 +1,4 @@
-"""Training labels that are meant as BIO, with a few slips."""
+"""Training labels that are meant as BIO, with a few errors."""
 
 from collections.abc import Sequence
 
@@ -6,13 +6,14 @@ import numpy as np
 
 import semichart as sc
 from semichart.arrays import Array, Ints, offsets
-from semichart_hmm import chunks, transitions
+from semichart_hmm.estimation import transitions
 from semichart_hmm.labeller import FREE
+from semichart_hmm.labels import chunks
 
-_MOST_SLIPS = 0.01  # the share of chunks that may begin with I-
+_MOST_ERRORS = 0.01  # the share of chunks that may begin with I-
 
 
-def mend(
+def repair_bio(
     records: Sequence[sc.Record[sc.Sentence]],
     shards: Sequence[Ints],
     states: sc.Vocabulary,
@@ -26,23 +27,23 @@ def mend(
     labels = np.concatenate(shards)
     chain, places = transitions.padded(labels, lengths, len(states))
     known = (chain[:-1] != FREE) & (chain[1:] != FREE)
-    slips = 1 + np.flatnonzero(known & ~legal[chain[:-1], chain[1:]])
-    if not len(slips):
+    errors = 1 + np.flatnonzero(known & ~legal[chain[:-1], chain[1:]])
+    if not len(errors):
         return True
     names = [*states, chunks.OUTSIDE]
     begins = np.array([states.get(f"B{n[1:]}") if n[0] == "I" else -1 for n in names])
-    chain[slips] = begins[chain[slips]]
-    token = np.searchsorted(places, slips[0], side="right") - 1
+    chain[errors] = begins[chain[errors]]
+    token = np.searchsorted(places, errors[0], side="right") - 1
     where = records[np.searchsorted(offsets(lengths), token, side="right") - 1].where
     if (
-        len(slips) > _MOST_SLIPS * np.isin(labels, begins[begins >= 0]).sum()
-        or np.any(chain[slips] < 0)
+        len(errors) > _MOST_ERRORS * np.isin(labels, begins[begins >= 0]).sum()
+        or np.any(chain[errors] < 0)
         or not legal[chain[:-1], chain[1:]][known].all()
     ):
-        message = f"{len(slips)} labels break the BIO rules, so the model will not enforce them"
+        message = f"{len(errors)} labels break the BIO rules, so the model will not enforce them"
         sc.warn(f"{message}; mend them, or pass --no-bio", where)
         return False
-    sc.warn(f"{len(slips)} chunks begin with I-, which training reads as B-", where)
+    sc.warn(f"{len(errors)} chunks begin with I-, which training reads as B-", where)
     for shard, first in zip(shards, offsets(np.array(list(map(len, shards)))), strict=False):
         shard[:] = chain[places[first : first + len(shard)]]
     return True

@@ -8,7 +8,7 @@ import numpy as np
 
 from semichart import InputError, Tree, UnsupportedError
 from semichart.arrays import Floats
-from semichart_pcfg.grammar import Grammar, Rule, Terminal
+from semichart_pcfg.grammars.grammar import Grammar, Rule, Terminal
 
 
 def _nltk() -> ModuleType:

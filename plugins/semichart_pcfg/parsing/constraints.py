@@ -6,7 +6,7 @@ import numpy as np
 
 from semichart import Example, InputError, Vocabulary, warn
 from semichart_pcfg.reading import Bracket
-from semichart_pcfg.treebank import category
+from semichart_pcfg.treebanks.cleaning import category
 
 
 class Constraints:

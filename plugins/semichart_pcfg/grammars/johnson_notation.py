@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from semichart import InputError, Source, tokens
-from semichart_pcfg.grammar import Grammar, Rule, Terminal
+from semichart_pcfg.grammars.grammar import Grammar, Rule, Terminal
 
 _FORM = "write `[weight [a [b]]] Parent --> children`"
 

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from semichart import InputError, Source, tokens
-from semichart_pcfg.grammar import MAX_RULES, Grammar, Rule, Terminal
+from semichart_pcfg.grammars.grammar import MAX_RULES, Grammar, Rule, Terminal
 
 _FORM = "write `Parent -> Child 'word' [weight] | ...`"
 _RULE = re.compile(r"(\S+?)\s*(?:--?>|→)(.*)", re.ASCII | re.DOTALL)

@@ -7,8 +7,8 @@ from scipy.sparse import csr_array
 
 import semichart as sc
 from semichart.arrays import Array, Floats, log
-from semichart_pcfg.analysis import total_weights
-from semichart_pcfg.binarisation import Tables
+from semichart_pcfg.grammars.analysis import total_weights
+from semichart_pcfg.grammars.binarisation import Tables
 
 # `begins[i, k; A]` sums A's trees whose words start with those from i to k. Left recursion is a
 # cycle within its cell, which the engine's closure solves. `only[A, B]` is the weight with which
@@ -48,7 +48,7 @@ def _links(tables: Tables, *, before: Floats, after: Floats, useful: Array) -> s
     return sc.Sparse(unary.shape, np.transpose(summed.nonzero()), summed.data)
 
 
-class Prefixes:
+class PrefixWeights:
     """Queries on sentences of word ids. Weights are natural logarithms."""
 
     def __init__(self, tables: Tables, threads: int) -> None:

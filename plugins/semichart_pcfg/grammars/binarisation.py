@@ -12,7 +12,7 @@ import numpy as np
 
 from semichart import InputError, Sparse, Vocabulary, Weights, values_of
 from semichart.arrays import Floats
-from semichart_pcfg.grammar import Grammar, Rule, Terminal
+from semichart_pcfg.grammars.grammar import Grammar, Rule, Terminal
 
 NO_WORD = 0
 """The id of every word that the grammar lacks. No rule yields it."""

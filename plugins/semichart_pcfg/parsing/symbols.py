@@ -8,12 +8,12 @@ import numpy as np
 
 from semichart import InputError, Tree
 from semichart.arrays import Ints
-from semichart_pcfg.binarisation import NO_WORD, Tables
-from semichart_pcfg.constraints import Constraints
-from semichart_pcfg.derivations import Step, tree_of
-from semichart_pcfg.transforms import original_label
-from semichart_pcfg.treebank import penn_word, with_root
-from semichart_pcfg.word_classes import WordClasses
+from semichart_pcfg.grammars.binarisation import NO_WORD, Tables
+from semichart_pcfg.parsing.constraints import Constraints
+from semichart_pcfg.parsing.derivations import Step, tree_of
+from semichart_pcfg.treebanks.cleaning import penn_word, with_root
+from semichart_pcfg.treebanks.transforms import original_label
+from semichart_pcfg.treebanks.word_classes import WordClasses
 
 _PENN_BRACES = str.maketrans({"{": "-LCB-", "}": "-RCB-", "[": "-LSB-", "]": "-RSB-", "/": "\\/"})
 

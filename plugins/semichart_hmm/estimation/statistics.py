@@ -10,8 +10,8 @@ import numpy as np
 
 import semichart as sc
 from semichart.arrays import Floats, Ints
-from semichart_hmm import transitions
-from semichart_hmm.annotation import lengths_of, words_of
+from semichart_hmm.estimation import transitions
+from semichart_hmm.labels.annotation import lengths_of, words_of
 
 _BATCH = 16384
 
@@ -37,10 +37,10 @@ def word_pairs(sentences: Iterable[sc.Sentence], words: sc.Vocabulary) -> Any:
     return total
 
 
-class Census(NamedTuple):
+class SufficientStatistics(NamedTuple):
     """What the labels of a corpus say."""
 
-    runs: Floats  # of states, as `transitions` lays them out
+    ngrams: Floats  # of states, as `transitions` lays them out
     emitted: Floats  # [word, state]
     unlabelled: int
 
@@ -52,13 +52,13 @@ class Census(NamedTuple):
         words: sc.Vocabulary,
         states: int,
         order: int,
-    ) -> Census:
-        runs, emitted = np.zeros((states + 1,) * (order + 1)), np.zeros((len(words), states))
+    ) -> SufficientStatistics:
+        ngrams, emitted = np.zeros((states + 1,) * (order + 1)), np.zeros((len(words), states))
         unlabelled = 0
         for batch in batches(sentences):
             labels = label_ids(batch)
             known = labels >= 0
             unlabelled += int(np.count_nonzero(~known))
-            runs += transitions.count_runs(labels, lengths_of(batch), states, order)
+            ngrams += transitions.count_ngrams(labels, lengths_of(batch), states, order)
             np.add.at(emitted, (words.encode(words_of(batch))[known], labels[known]), 1)
-        return cls(runs, emitted, unlabelled)
+        return cls(ngrams, emitted, unlabelled)

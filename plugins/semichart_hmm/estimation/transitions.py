@@ -1,7 +1,7 @@
-"""Transition tables, from counts of runs of states.
+"""Transition tables, from counts of n-grams of states.
 
-Counts lie in one array with an axis for each state of a run. The last index of an axis stands for
-the boundary of the sentence.
+Counts lie in one array with an axis for each state of an n-gram. The last index of an axis stands
+for the boundary of the sentence.
 """
 
 from collections.abc import Mapping, Sequence
@@ -35,44 +35,44 @@ def padded(ids: Ints, lengths: Ints, edge: int, width: int = 1) -> tuple[Ints, I
     return result, places
 
 
-def count_runs(labels: Ints, lengths: Ints, states: int, order: int) -> Floats:
-    """Count the runs of `order + 1` states in which no label is missing (negative)."""
+def count_ngrams(labels: Ints, lengths: Ints, states: int, order: int) -> Floats:
+    """Count the n-grams of `order + 1` states in which no label is missing (negative)."""
     chain, places = padded(labels, lengths, states, order)
     ends = np.concatenate([places, places[np.cumsum(lengths) - 1] + 1])
-    runs = chain[ends + np.arange(-order, 1)[:, None]]
+    ngrams = chain[ends + np.arange(-order, 1)[:, None]]
     shape = (states + 1,) * (order + 1)
-    codes = np.ravel_multi_index(tuple(runs[:, (runs >= 0).all(axis=0)]), shape)
+    codes = np.ravel_multi_index(tuple(ngrams[:, (ngrams >= 0).all(axis=0)]), shape)
     return np.bincount(codes, minlength=np.prod(shape)).reshape(shape).astype(np.float64)
 
 
-def as_runs(tables: Mapping[str, sc.Table], order: int) -> Floats:
+def as_ngrams(tables: Mapping[str, sc.Table], order: int) -> Floats:
     """Put the expected counts of the transition tables into one array."""
-    runs = np.zeros((tables["start"].shape[0] + 1,) * (order + 1))
+    ngrams = np.zeros((tables["start"].shape[0] + 1,) * (order + 1))
     for name, place in _PLACES[order].items():
-        runs[place] = tables.get(name, 0.0)
-    return runs
+        ngrams[place] = tables.get(name, 0.0)
+    return ngrams
 
 
-def split(runs: Floats, program: sc.Program) -> sc.Weights:
+def split(ngrams: Floats, program: sc.Program) -> sc.Weights:
     """Return those transition tables that the program has."""
-    places = _PLACES[runs.ndim - 1]
-    return {name: runs[at].copy() for name, at in places.items() if name in program.parameters}
+    places = _PLACES[ngrams.ndim - 1]
+    return {name: ngrams[at].copy() for name, at in places.items() if name in program.parameters}
 
 
-def as_tables(runs: Floats, program: sc.Program) -> sc.Weights:
-    return sc.relative_frequency(program, split(runs, program))
+def as_tables(ngrams: Floats, program: sc.Program) -> sc.Weights:
+    return sc.relative_frequency(program, split(ngrams, program))
 
 
-def interpolated(runs: Floats, smoothing: float) -> Floats:
+def interpolated(ngrams: Floats, smoothing: float) -> Floats:
     """Mix each history's followers with those of the shorter history, as Witten and Bell do.
 
     A history leans on the shorter one more if it is rare, or has many kinds of follower.
     """
     if not smoothing:
-        return runs
-    shorter: Floats = np.full(len(runs), 1 / len(runs))
-    for dropped in reversed(range(runs.ndim)):
-        counts = runs.sum(axis=tuple(range(dropped)))
+        return ngrams
+    shorter: Floats = np.full(len(ngrams), 1 / len(ngrams))
+    for dropped in reversed(range(ngrams.ndim)):
+        counts = ngrams.sum(axis=tuple(range(dropped)))
         kinds = np.minimum(counts, 1).sum(axis=-1, keepdims=True)
         mixed = counts + smoothing * _BACK_OFF * np.maximum(kinds, 1) * shorter
         shorter = mixed / mixed.sum(axis=-1, keepdims=True)

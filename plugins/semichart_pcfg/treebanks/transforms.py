@@ -13,7 +13,7 @@ from urllib.parse import unquote
 import attrs
 
 from semichart import Tree
-from semichart_pcfg.heads import HeadRules
+from semichart_pcfg.treebanks.heads import HeadRules
 
 Binarisation: TypeAlias = Literal["left", "right", "head"]
 Mark: TypeAlias = Literal["none", "unary", "base", "lone", "head", "verb"]

@@ -1,0 +1,1 @@
+"""The tables of an HMM over words: counting, smoothing, and where induction starts."""

@@ -1,0 +1,1 @@
+"""Where sentences keep their labels, and labels that mark chunks."""

@@ -1,0 +1,1 @@
+"""Grammars: their rules, their notations, and their binary form."""
