@@ -1,7 +1,11 @@
 """Parts for a plugin's own sampler. Importing this module imports Numba, so do it on first use."""
 
 from semichart.inference.embedding import Embedding, Workspace, draw, uniform
-from semichart.tables.restaurants import (
+from semichart.tables.restaurants.hyperparameters import (
+    resample_hyperparameters,
+    seating_log_probability,
+)
+from semichart.tables.restaurants.seating import (
     Restaurants,
     add_customer,
     choose_table,
@@ -13,7 +17,6 @@ from semichart.tables.restaurants import (
     remove_customer,
     reuse_probability,
 )
-from semichart.tables.restaurants_prior import resample_hyperparameters, seating_log_probability
 
 __all__ = [
     "Embedding",

@@ -66,7 +66,18 @@ class Restaurants(NamedTuple):
         discount: ArrayLike = 0.0,
         concentration: ArrayLike = 1.0,
     ) -> Restaurants:
-        """Make restaurants with no customers, and room for `capacity` open tables in all."""
+        """Make restaurants with no customers.
+
+        Args:
+            restaurant_of_dish: [dishes] where each dish is served.
+            group_of_restaurant: [restaurants] whose discount and concentration each one has.
+            capacity: the most tables that can be open at once, in all restaurants together.
+            discount: from 0 to below 1, for all groups or for each.
+            concentration: above 0, for all groups or for each.
+
+        Raises:
+            InputError: if a number is out of its range.
+        """
         served, groups = np.asarray(restaurant_of_dish), np.asarray(group_of_restaurant)
         count = max(int(groups.max(initial=0)) + 1, np.size(discount), np.size(concentration))
         discounts, concentrations = (np.full(count, x, float) for x in (discount, concentration))
@@ -82,7 +93,12 @@ class Restaurants(NamedTuple):
         return cls(discounts, concentrations, restaurants, *nothing).extended(served, capacity)
 
     def extended(self, restaurant_of_dish: ArrayLike = (), tables: int = 0) -> Restaurants:
-        """Return a copy with further dishes, and room for `tables` more tables."""
+        """Return a larger copy.
+
+        Args:
+            restaurant_of_dish: [further dishes] where each is served.
+            tables: how many more tables to make room for.
+        """
         served, old = np.asarray(restaurant_of_dish), len(self.tables)
         if np.any((served < 0) | (served >= len(self.restaurants))):
             raise InputError(f"a dish must belong to one of {len(self.restaurants)} restaurants")
@@ -157,7 +173,7 @@ def _count(seating: Restaurants, table: int, customers: int, tables: int) -> Non
 
 @_compiled
 def open_table(seating: Restaurants, dish: int) -> int:
-    """Seat a customer at a new table, and return its number."""
+    """Seat a customer at a new table, and return its number: that of the last one to close."""
     pool, tables, served = seating.pool[0], seating.tables, seating.dishes[dish]
     if pool.free == 0:
         raise MemoryError("every table is taken; make the restaurants with a larger capacity")
@@ -219,7 +235,17 @@ def choose_table(seating: Restaurants, dish: int, draw: float) -> int:
 
 @_compiled
 def add_customer(seating: Restaurants, dish: int, base: float, draw: float) -> bool:
-    """Seat a customer who eats a dish of this base probability. Return whether a table opened."""
+    """Seat a customer at an open table with a dish, or at a new one.
+
+    Args:
+        seating: the restaurants.
+        dish: what the customer eats.
+        base: the dish's probability under the base distribution.
+        draw: uniform in [0, 1).
+
+    Returns:
+        Whether a table opened.
+    """
     reuse = reuse_probability(seating, dish)
     point = draw * dish_probability(seating, dish, base)
     if point < reuse:
@@ -230,8 +256,14 @@ def add_customer(seating: Restaurants, dish: int, base: float, draw: float) -> b
 
 
 @_compiled
-def remove_customer(seating: Restaurants, dish: int, draw: float) -> bool:
-    """Take away a random one of a dish's customers, and return whether a table closed."""
+def table_of_customer(seating: Restaurants, dish: int, draw: float) -> int:
+    """Return the table of a random one of a dish's customers."""
     if seating.dishes[dish].customers == 0:
         raise ValueError("nobody is eating this dish")
-    return leave_table(seating, _pick(seating, dish, 0.0, draw))
+    return _pick(seating, dish, 0.0, draw)
+
+
+@_compiled
+def remove_customer(seating: Restaurants, dish: int, draw: float) -> bool:
+    """Take away a random one of a dish's customers, and return whether a table closed."""
+    return leave_table(seating, table_of_customer(seating, dish, draw))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from semichart.arrays import Array, Floats
-from semichart.tables.restaurants import Restaurants
+from semichart.tables.restaurants.seating import Restaurants
 
 _SLICE_ROUNDS = 2
 _MOST_STEPS_OUT = 20
@@ -79,8 +79,12 @@ def resample_hyperparameters(
 ) -> None:
     """Move the discount and concentration of some or all groups in place, keeping their posterior.
 
-    The discount has a Beta prior with these two shapes; the concentration has a Gamma prior with
-    this shape and scale. A prior of None keeps the value as it is.
+    Args:
+        seating: the restaurants.
+        rng: the source of randomness.
+        discount_prior: the two shapes of a Beta prior, or None to keep the discounts.
+        concentration_prior: the shape and scale of a Gamma prior, or None to keep the values.
+        groups: the groups to move; by default, all.
     """
     likelihoods = _likelihoods(seating)
     discounts, concentrations = seating.discount, seating.concentration

@@ -1,0 +1,1 @@
+"""Chinese restaurant and Pitman-Yor processes. These modules import Numba."""
