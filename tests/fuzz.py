@@ -21,14 +21,14 @@ with atheris.instrument_imports(
         "semichart.tables.archive",
         "semichart_adaptor.notation",
         "semichart_align.parallel",
-        "semichart_ngram.arpa_reader",
+        "semichart_ngram.arpa.reader",
         "semichart_pcfg",
         "semichart_topics.corpus.reading",
-        "semichart_translate.moses",
+        "semichart_translate.tables.moses",
     ]
 ):
     import semichart as sc
-    import semichart_translate.moses  # noqa: F401
+    import semichart_translate.tables.moses  # noqa: F401
     from semichart.testing.checks import answers
     from semichart_adaptor.inventory import applied
     from semichart_align import read_parallel

@@ -12,14 +12,14 @@ import numpy as np
 
 import semichart as sc
 from semichart.arrays import Array, Floats
+from semichart_align.agreement.directions import BUCKETS, HMM, NULL_RATES
+from semichart_align.agreement.symmetrisation import grow_diag_final_and
 from semichart_align.base import SIDES, UNKNOWN, ParallelModel
-from semichart_align.hmm import BUCKETS, HMM, NULL_RATES
 from semichart_align.links import Alignment
 from semichart_align.parallel import Pair
-from semichart_align.symmetry import grow_diag_final_and
 
 if TYPE_CHECKING:
-    from semichart_align.agreement import Bitext, Part
+    from semichart_align.agreement.training import Bitext, BothDirections
 
 Result = TypeVar("Result")
 
@@ -70,7 +70,10 @@ class Aligner(ParallelModel):
         heldout = [pair for _, pair in self._usable(training.heldout)]
 
         def keep(state: dict[str, Array]) -> None:
-            self.weights = {**state, "counts": bitext.lexicon.table(state["counts"], _LEAST_COUNT)}
+            self.weights = {
+                **state,
+                "counts": bitext.translations.sparse(state["counts"], _LEAST_COUNT),
+            }
             for side, language in enumerate(bitext.languages):
                 self.vocabularies[SIDES[side]] = language.words
                 self.weights[_FREQUENCIES[side]] = language.frequencies
@@ -110,8 +113,8 @@ class Aligner(ParallelModel):
         training: sc.Training | None = None,
     ) -> tuple[Bitext, dict[str, Array]]:
         """Encode usable pairs, with their words after a model's own. Return them and its state."""
-        from semichart_align.agreement import Bitext, Shard
-        from semichart_align.lexicon import Language, Lexicon
+        from semichart_align.agreement.training import Bitext, Shard
+        from semichart_align.agreement.translation_table import Language, TranslationTable
 
         run, obeys_links = training or sc.Training(), training or self.constrained
         source, target = (
@@ -142,9 +145,11 @@ class Aligner(ParallelModel):
             language(target, (each[1].ids for each in texts), _FREQUENCIES[1]),
         )
         saved = model._counts if model else sc.Sparse((1, 1), [], [])
-        lexicon = Lexicon(languages, (each[:2] for each in texts), saved, self.prefixes)
-        shards = run.keep(Shard(*each, lexicon.slots(*each[:2])) for each in texts)
-        bitext = Bitext(languages, lexicon, shards, self.sparsity, self.threads)
+        translations = TranslationTable(
+            languages, (each[:2] for each in texts), saved, self.prefixes
+        )
+        shards = run.keep(Shard(*each, translations.slots(*each[:2])) for each in texts)
+        bitext = Bitext(languages, translations, shards, self.sparsity, self.threads)
         state = bitext.first_state()
         if model:
             for name in ("jumps", *NULL_RATES):
@@ -167,7 +172,7 @@ class Aligner(ParallelModel):
     def _answers(
         self,
         data: sc.Data,
-        query: Callable[[Part, list[Pair]], list[Result]],
+        query: Callable[[BothDirections, list[Pair]], list[Result]],
         missing: Result,
         trained: _Trained | None = None,
     ) -> list[Result]:
@@ -194,12 +199,14 @@ class Aligner(ParallelModel):
         trained = vars(self).pop("_trained", None)
         return self._answers(records, self._align, None, trained if self.constrained else None)
 
-    def _align(self, part: Part, pairs: list[Pair], decode: str = "mbr") -> list[Alignment | None]:
+    def _align(
+        self, part: BothDirections, pairs: list[Pair], decode: str = "mbr"
+    ) -> list[Alignment | None]:
         forward, reverse = (
             each.posteriors(jumps).links if decode == "mbr" else each.best_links(jumps)
             for each, jumps in zip((part.forward, part.reverse), self._jumps, strict=True)
         )
-        cells, forward, reverse = part.notable(forward, reverse, self.threshold)
+        cells, forward, reverse = part.likely_cells(forward, reverse, self.threshold)
         first, second = forward >= self.threshold, reverse >= self.threshold
         chosen = {
             "posterior": np.sqrt(forward * reverse) >= self.threshold,
@@ -220,7 +227,7 @@ class Aligner(ParallelModel):
         """Return log P(target | source) under the forward HMM, or its total in a semiring."""
         chosen = sc.as_semiring("log" if semiring == "entropy" else semiring)
 
-        def total(part: Part, _: list[Pair]) -> list[Any]:
+        def total(part: BothDirections, _: list[Pair]) -> list[Any]:
             engine, corpus = sc.Engine(HMM), part.forward.generating(self._jumps[0])
             if semiring == "entropy":
                 return list(engine.entropy(corpus).tolist())
@@ -231,7 +238,7 @@ class Aligner(ParallelModel):
     def kbest(self, data: sc.Data, k: int) -> list[list[tuple[Any, float]]]:
         """Return the `k` best paths of the forward HMM."""
 
-        def search(part: Part, pairs: list[Pair]) -> list[list[tuple[Any, float]]]:
+        def search(part: BothDirections, pairs: list[Pair]) -> list[list[tuple[Any, float]]]:
             lists = sc.Engine(HMM).kbest(part.forward.generating(self._jumps[0]), k)
             return [
                 [(_alignment(pair, each), each.log_weight) for each in found]
@@ -246,7 +253,7 @@ class Aligner(ParallelModel):
         """Draw paths of the forward HMM."""
         base = int(np.random.default_rng(seed).integers(2**62))
 
-        def draw(part: Part, pairs: list[Pair]) -> list[list[Any]]:
+        def draw(part: BothDirections, pairs: list[Pair]) -> list[list[Any]]:
             rng = np.random.default_rng([base, part.pairs.start])
             drawn = iter(sc.Engine(HMM).sample(part.forward.hmm(self._jumps[0]), count, rng))
             return [

@@ -20,7 +20,7 @@ from semichart_align.base import (
 )
 from semichart_align.links import Alignment, grouped_links
 from semichart_align.parallel import Pair
-from semichart_align.positions import Layout
+from semichart_align.positions import PositionLayout
 
 # The models differ in one factor: the chance that target word k comes from source position j.
 _RULES = """
@@ -236,10 +236,10 @@ class IBM2(_IBM):
     def _places(self, lengths: Ints) -> Floats:
         """Lengths that training never saw get the diagonal."""
         distinct, numbers = np.unique(lengths, axis=0, return_inverse=True)
-        layout = Layout(distinct, self.null)
+        layout = PositionLayout(distinct, self.null)
         table, sizes = layout.diagonal(self.tension), np.diff(layout.blocks)
         if self.positions == "table":
-            starts = Layout(sc.values_of(self.weights["lengths"]), self.null).find(distinct)
+            starts = PositionLayout(sc.values_of(self.weights["lengths"]), self.null).find(distinct)
             seen = starts >= 0
             learnt = sc.values_of(self.weights["place"])[ranges(starts[seen], sizes[seen])]
             table[np.repeat(seen, sizes)] = learnt
@@ -249,7 +249,7 @@ class IBM2(_IBM):
         weights = self._model_1(records, training)
         pairs = (pair for pair, _ in chain(records, training.heldout) if self._is_usable(pair))
         lengths = np.array(sorted({(len(pair.source), len(pair.target)) for pair in pairs}))
-        layout = Layout(lengths, self.null)
+        layout = PositionLayout(lengths, self.null)
         diagonal, start = layout.diagonal(self.tension), training.init
         is_learnt = self.positions == "table"
         continues = is_learnt and isinstance(start, IBM2) and start.null == self.null
@@ -283,7 +283,7 @@ class IBM2(_IBM):
 
         return training.iterate("model 1", problem.start, step, iterations=self.ibm1_iterations)
 
-    def _in_layout(self, layout: Layout, e: Side, f: Side) -> sc.Corpus:
+    def _in_layout(self, layout: PositionLayout, e: Side, f: Side) -> sc.Corpus:
         blocks, widths = layout.find(_lengths(e, f)), e.lengths + self.null
         positions = ranges(np.zeros_like(f.lengths), f.lengths)
         rows = np.repeat(blocks, f.lengths) + positions * np.repeat(widths, f.lengths)

@@ -7,7 +7,7 @@ from semichart.arrays import Floats, Ints, offsets, ranges
 _NULL_SHARE = 0.08
 
 
-class Layout:
+class PositionLayout:
     """A flat table with a block for each pair of lengths, and in it a row for each target word.
 
     `lengths` has the columns source and target. With `null`, each row starts with the null word.

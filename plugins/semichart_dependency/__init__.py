@@ -8,8 +8,8 @@ if TYPE_CHECKING:
     from semichart_dependency.eisner import EISNER
     from semichart_dependency.sentences import Dependencies
     from semichart_dependency.supervised import ArcFactored
-    from semichart_dependency.valence import Valence
+    from semichart_dependency.valence import DMV, Valence
 
-__all__ = ["EISNER", "ArcFactored", "Dependencies", "Valence"]
+__all__ = ["DMV", "EISNER", "ArcFactored", "Dependencies", "Valence"]
 
 __getattr__ = on_first_use(__name__, "sentences", "eisner", "supervised", "valence")

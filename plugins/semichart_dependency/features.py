@@ -7,7 +7,7 @@ import numpy as np
 
 from semichart import Features, Table, jit, values_of
 from semichart.arrays import Array, Floats, Ints, offsets
-from semichart_dependency.templates import Facts
+from semichart_dependency.templates import TokenAttributes
 
 # Gaps 1 to 7: adjacent, 2, 3, 4 to 5, 6 to 8, 9 to 14, and further.
 _GAPS = np.array([1, 1, 2, 3, 4, 4, 5, 5, 5, 6, 6, 6, 6, 6, 6, 7], np.uint32)
@@ -26,12 +26,16 @@ class Words(NamedTuple):
 class ArcFeatures(Features):
     """A row for each head and dependent of each sentence. The weights' length is a power of two."""
 
-    def __init__(self, lengths: Ints, facts: Facts, templates: Sequence[str]) -> None:
+    def __init__(
+        self, lengths: Ints, attributes: TokenAttributes, templates: Sequence[str]
+    ) -> None:
         self.table, self.name = "arc", "features"
         self._first_rows = offsets(lengths**2)
-        as_head, as_dependent = facts.halves(templates)
-        tags = facts["tag"].astype(_u32)
-        self._words = Words(offsets(lengths), as_head, as_dependent, tags, facts.previous_alike)
+        as_head, as_dependent = attributes.halves(templates)
+        tags = attributes["tag"].astype(_u32)
+        self._words = Words(
+            offsets(lengths), as_head, as_dependent, tags, attributes.previous_alike
+        )
         self._most = len(templates) + _FURTHER_FEATURES + int(lengths.max(initial=0))
 
     def __len__(self) -> int:

@@ -5,7 +5,7 @@ from semichart import hookimpl
 
 @hookimpl
 def semichart_models() -> dict[str, str]:
-    return {"dependency": "semichart_dependency:ArcFactored", "dmv": "semichart_dependency:Valence"}
+    return {"dependency": "semichart_dependency:ArcFactored", "dmv": "semichart_dependency:DMV"}
 
 
 @hookimpl

@@ -36,7 +36,7 @@ from semichart_dependency.sentences import (
     conllu_sentence,
     heads_of,
 )
-from semichart_dependency.templates import Facts, template_lines
+from semichart_dependency.templates import TokenAttributes, template_lines
 
 _MARGIN = 100.0  # about the number of weights that an arc reads
 _PASSES = 6
@@ -58,13 +58,13 @@ class ArcFactored(DependencyModel):
         from semichart_dependency.features import ArcFeatures
 
         lengths = np.array(list(map(len, sentences)), dtype=np.int64)
-        facts = Facts(
+        attributes = TokenAttributes(
             lengths,
             [word for each in sentences for word in each.words],
             [tag for each in sentences for tag in self._tags_of(each)],
             [feats for each in sentences for feats in each.column(FEATS)],
         )
-        return ArcFeatures(lengths, facts, template_lines(self.morphology))
+        return ArcFeatures(lengths, attributes, template_lines(self.morphology))
 
     def _unscored(self, sentences: Sequence[Sentence], *, constrained: bool) -> Corpus:
         """Score every arc zero, or minus infinity if it contradicts a known head."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from semichart.arrays import Array, Ints, offsets
 
-# Each template joins some facts about the head with some about the dependent. The first is
+# Each template joins some attributes about the head with some about the dependent. The first is
 # also joined with what lies between the two. A word's opener and closer are the nearest boundaries
 # before and after it, and its rank says whether its tag also occurs before or after it.
 _TEMPLATES = """
@@ -81,8 +81,8 @@ def _shape(word: str) -> str:
     return f"{word[:1].isupper():d}{word.isupper():d}{word.isalpha():d}{word[:1].isdigit():d}"
 
 
-class Facts:
-    """Hashed facts about each word of some sentences, which stand end to end."""
+class TokenAttributes:
+    """Hashed attributes about each word of some sentences, which stand end to end."""
 
     def __init__(self, lengths: Ints, words: list[str], tags: list[str], feats: list[str]) -> None:
         starts = offsets(lengths)

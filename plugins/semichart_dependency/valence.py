@@ -72,7 +72,7 @@ _MOST_DRAWS = 1000
 
 
 @attrs.define(kw_only=True, eq=False, slots=False)
-class Valence(DependencyModel):
+class DMV(DependencyModel):
     """The dependency model with valence, which learns trees from tagged sentences by EM."""
 
     leaves: tuple[str, ...] = option(_FUNCTION_TAGS, "tags that take no dependents, or `none`")
@@ -137,7 +137,7 @@ class Valence(DependencyModel):
         return Problem(self.engine, corpus, heldout=heldout, refine=self._with_leaves)
 
     def fit(self, records: Sequence[Record[Any]], training: Training) -> None:
-        if training.init is not None and not isinstance(training.init, Valence):
+        if training.init is not None and not isinstance(training.init, DMV):
             raise InputError("--init must be a dmv model")
         if not any(
             0 < len(each) <= self.max_length and self._is_short(each) for each, _ in records
@@ -183,3 +183,6 @@ class Valence(DependencyModel):
                     parents.append(head)
         numbers = {word: number for number, word in enumerate([-1, *order])}
         return [tags[word] for word in order], [numbers[parents[word]] for word in order]
+
+
+Valence = DMV  # its name in the first release

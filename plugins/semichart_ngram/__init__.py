@@ -5,16 +5,17 @@ from typing import TYPE_CHECKING
 from semichart import on_first_use
 
 if TYPE_CHECKING:
-    from semichart_ngram.counts import Level, NgramCounts
-    from semichart_ngram.estimation import Shares, Smoother
+    from semichart_ngram.backoff.scorer import advance
+    from semichart_ngram.backoff.trie import END, START, UNKNOWN, Trie
+    from semichart_ngram.estimation.counts import Level, NgramCounts
+    from semichart_ngram.estimation.smoothing import DiscountedCounts, Shares, Smoother
     from semichart_ngram.model import NgramModel
-    from semichart_ngram.scorer import advance
-    from semichart_ngram.trie import END, START, UNKNOWN, Trie
 
 __all__ = [
     "END",
     "START",
     "UNKNOWN",
+    "DiscountedCounts",
     "Level",
     "NgramCounts",
     "NgramModel",
@@ -24,4 +25,6 @@ __all__ = [
     "advance",
 ]
 
-__getattr__ = on_first_use(__name__, "trie", "counts", "estimation", "model", "scorer")
+__getattr__ = on_first_use(
+    __name__, "backoff.trie", "estimation.counts", "estimation.smoothing", "model", "backoff.scorer"
+)

@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 
 import semichart as sc
-from semichart_ngram.trie import END, MARKERS
+from semichart_ngram.backoff.trie import END, MARKERS
 
 _BATCH = 2048
 

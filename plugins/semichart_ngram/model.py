@@ -11,14 +11,16 @@ import numpy as np
 
 import semichart as sc
 from semichart.arrays import Array, Floats
-from semichart_ngram import continuations, text, trie
-from semichart_ngram.arpa_writer import arpa_lines
-from semichart_ngram.counts import count
-from semichart_ngram.estimation import choose_smoother, layers
-from semichart_ngram.trie import END, MARKERS, ROOT, START, UNKNOWN, Trie
+from semichart_ngram.arpa.writer import arpa_lines
+from semichart_ngram.backoff import next_words, trie
+from semichart_ngram.backoff.trie import END, MARKERS, ROOT, START, UNKNOWN, Trie
+from semichart_ngram.estimation.counts import count
+from semichart_ngram.estimation.smoothing import choose_smoother, layers
+from semichart_ngram.text import sentences as text
+from semichart_ngram.text.spelling import SPACE, WHITE_SPACE, spell, tokens_of
 
 if TYPE_CHECKING:
-    from semichart_ngram.lexicon import Lexicon
+    from semichart_ngram.text.word_index import WordIndex
 
 
 class _Scored(NamedTuple):
@@ -123,7 +125,7 @@ class NgramModel(sc.Model):
     @property
     def start_state(self) -> int:
         """The state at the start of a sentence."""
-        from semichart_ngram.scorer import advance
+        from semichart_ngram.backoff.scorer import advance
 
         return advance(self.trie, ROOT, START)[1]
 
@@ -147,19 +149,19 @@ class NgramModel(sc.Model):
         return self.units == "characters"
 
     @property
-    def _lexicon(self) -> Lexicon:
-        words, units, lexicon = vars(self).get("_lexicon_of", (None, None, None))
+    def _word_index(self) -> WordIndex:
+        words, units, word_index = vars(self).get("_word_index_of", (None, None, None))
         if words is not self.words or units != self.units:
-            lexicon = text.lexicon_of(self.words, characters=self._of_characters)
-            vars(self)["_lexicon_of"] = self.words, self.units, lexicon
-        return lexicon  # type: ignore[no-any-return]
+            word_index = text.word_index_of(self.words, characters=self._of_characters)
+            vars(self)["_word_index_of"] = self.words, self.units, word_index
+        return word_index  # type: ignore[no-any-return]
 
     def _encoded(self, data: sc.Data, *, quiet: bool = False) -> Iterator[text.Sentences]:
         for block in text.blocks(data, characters=self._of_characters):
-            yield text.encode(block, self._lexicon, characters=self._of_characters, quiet=quiet)
+            yield text.encode(block, self._word_index, characters=self._of_characters, quiet=quiet)
 
     def _walk(self, words: Array) -> tuple[Floats, Array]:
-        from semichart_ngram.bulk import walk
+        from semichart_ngram.backoff.batch_scorer import walk
 
         return walk(self.trie, words, self.order, self.threads)
 
@@ -180,7 +182,7 @@ class NgramModel(sc.Model):
         words, bounds, where = scored.sentences
         if self.notes.get("closed") and UNKNOWN in words:
             message = "the model has no <unk>, so unknown words, here and below, get 1e-100"
-            sc.warn(message, where(scored.sentences.holding(np.argmax(words == UNKNOWN))))
+            sc.warn(message, where(scored.sentences.sentence_at(np.argmax(words == UNKNOWN))))
         for number in np.flatnonzero((scored.totals() == -np.inf) & (np.diff(bounds) > 2)).tolist():
             at = np.argmin(scored.logs[bounds[number] : bounds[number + 1]])
             word = self.words[words[bounds[number] + at]]
@@ -196,11 +198,11 @@ class NgramModel(sc.Model):
         return found
 
     def is_blank(self, example: Any) -> bool:
-        return not (example.strip(text.WHITE_SPACE) if isinstance(example, str) else len(example))
+        return not (example.strip(WHITE_SPACE) if isinstance(example, str) else len(example))
 
     def tokens(self, example: Any) -> list[str]:
         """Return an example's words, or its characters with <space> between words."""
-        return text.tokens_of(example, characters=self._of_characters)
+        return tokens_of(example, characters=self._of_characters)
 
     def size(self, example: Any) -> int:
         return len(self.tokens(example)) + 1
@@ -229,7 +231,7 @@ class NgramModel(sc.Model):
     def kbest(self, data: sc.Data, k: int) -> list[list[tuple[Any, float]]]:
         """Return the likeliest next words, with their log probabilities. <unk> is never one."""
         return [
-            [(self.words[word], float(logs[word])) for word in continuations.likeliest(logs, k)]
+            [(self.words[word], float(logs[word])) for word in next_words.likeliest(logs, k)]
             for logs in self._following(data)
         ]
 
@@ -242,16 +244,14 @@ class NgramModel(sc.Model):
         self, data: sc.Data, count: int = 1, seed: int | np.random.Generator = 0
     ) -> list[list[Any]]:
         rng = np.random.default_rng(seed)
-        drawn = (continuations.draw(logs, rng.random(count)) for logs in self._following(data))
+        drawn = (next_words.draw(logs, rng.random(count)) for logs in self._following(data))
         return list(map(self.words.decode, drawn))
 
     def generate(self, count: int, seed: int | np.random.Generator = 0) -> list[tuple[Any, Any]]:
         """Return new sentences, each with the word that ended it."""
         rng = np.random.default_rng(seed)
-        drawn = (continuations.sentence(self.trie, self.start_state, rng) for _ in range(count))
-        lines = (
-            text.spell(self.words.decode(ids), characters=self._of_characters) for ids in drawn
-        )
+        drawn = (next_words.sentence(self.trie, self.start_state, rng) for _ in range(count))
+        lines = (spell(self.words.decode(ids), characters=self._of_characters) for ids in drawn)
         return [(line, MARKERS[END]) for line in lines]
 
     def write(self, example: Any, analysis: Any) -> str:
@@ -270,7 +270,7 @@ class NgramModel(sc.Model):
         for title, state in (("with no history", ROOT), ("first", self.start_state)):
             yield f"likeliest {title}:"
             logs = trie.following(self.trie, state)
-            for word in continuations.likeliest(logs, top):
+            for word in next_words.likeliest(logs, top):
                 yield f"  {math.exp(min(logs[word], 0)):.4f}  {self.words[word]}"
 
     def export(self, format: str) -> Iterator[str]:
@@ -291,11 +291,11 @@ def _in_semiring(totals: list[float], semiring: Any) -> list[Any]:
 
 def import_arpa(source: sc.Source) -> NgramModel:
     """Return the model in an ARPA file."""
-    from semichart_ngram.arpa_reader import read_arpa
+    from semichart_ngram.arpa.reader import read_arpa
 
     arpa = read_arpa(source)
     model = NgramModel(order=arpa.order, smoothing="unknown")
-    if {word for word in arpa.vocabulary if len(word) > 1} == {*MARKERS, text.SPACE}:
+    if {word for word in arpa.vocabulary if len(word) > 1} == {*MARKERS, SPACE}:
         model.units = "characters"
     model.weights, model.vocabularies["Word"] = arpa.trie._asdict(), arpa.vocabulary
     model.notes["closed"] = arpa.closed

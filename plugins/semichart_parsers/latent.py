@@ -12,17 +12,17 @@ import numpy as np
 import semichart as sc
 from semichart import Record, Tree, option
 from semichart.arrays import Array
-from semichart_parsers.charts import Charts
-from semichart_parsers.forests import Forest
-from semichart_parsers.lexicon import Reading
-from semichart_parsers.parser import PrunedParser, cleaned, pruning_option, spelt
-from semichart_parsers.skeleton import START, Spelt
-from semichart_parsers.smoothing import Smoother
-from semichart_parsers.substates import LATENT, Grammar, Inventory
+from semichart_parsers.parser import PrunedParser, binarised, cleaned, pruning_option
+from semichart_parsers.pruning.base_grammar import START, BinarisedTree
+from semichart_parsers.pruning.charts import Charts
+from semichart_parsers.pruning.forests import Forest
+from semichart_parsers.pruning.lexicon import Lookup
+from semichart_parsers.split_merge.grammar import LATENT, Grammar, RuleInventory
+from semichart_parsers.split_merge.smoothing import StateSmoother
 from semichart_pcfg import TreeTransform
 
 _AFTER_SPLIT, _AFTER_MERGE = 12, 4  # EM iterations; running to convergence only overfits
-_PILOT_CYCLES = 2  # The first grammar, as it was after this many cycles, prunes for the rest.
+_COARSE_CYCLES = 2  # The first grammar, as it was after this many cycles, prunes for the rest.
 
 
 @attrs.define(kw_only=True, eq=False, slots=False)
@@ -40,20 +40,22 @@ class LatentPCFG(PrunedParser):
     example_options: ClassVar[dict[str, Any]] = {"cycles": 2, "grammars": 2, "iterations": 3}
 
     def fit(self, records: Sequence[Record[Any]], training: sc.Training) -> None:
-        trees = self.spell(self.treebank(records, training))
-        self.learn(trees, self.spell(cleaned(training.heldout)), training)
+        trees = self.binarised_trees(self.treebank(records, training))
+        self.learn(trees, self.binarised_trees(cleaned(training.heldout)), training)
 
-    def spell(self, trees: Sequence[Tree]) -> list[Spelt]:
-        return spelt(trees, TreeTransform(binarise=self.binarise, horizontal=0))
+    def binarised_trees(self, trees: Sequence[Tree]) -> list[BinarisedTree]:
+        return binarised(trees, TreeTransform(binarise=self.binarise, horizontal=0))
 
-    def learn(self, trees: Sequence[Spelt], held: Sequence[Spelt], training: sc.Training) -> None:
+    def learn(
+        self, trees: Sequence[BinarisedTree], held: Sequence[BinarisedTree], training: sc.Training
+    ) -> None:
         self.count(trees)
         examples = self._given(trees)
         corpus = sc.Corpus(LATENT, examples)
         heldout = sc.Corpus(LATENT, self._given(held)) if held else None
 
         def fitted(grammar: Grammar, iterations: int) -> Grammar:
-            smoother = Smoother(grammar, self.smoothing)
+            smoother = StateSmoother(grammar, self.smoothing)
             engine = sc.Engine(LATENT, grammar.weights(), threads=training.threads)
             problem = sc.Problem(engine, corpus, heldout=heldout, refine=smoother.refine)
             asked = training.iterations
@@ -67,23 +69,23 @@ class LatentPCFG(PrunedParser):
                 grammar = fitted(grammar.split(training.rng), _AFTER_SPLIT)
                 grammar = grammar.merged(examples, self.merge, training.threads)
                 grammar = fitted(grammar, _AFTER_MERGE)
-                if number == 0 and cycle < _PILOT_CYCLES:
+                if number == 0 and cycle < _COARSE_CYCLES:
                     self.weights["pilot"] = grammar.weights()["rule"]
             self.weights[f"grammar{number}"] = grammar.weights()["rule"]
 
-    def _given(self, trees: Sequence[Spelt]) -> list[dict[str, Array]]:
+    def _given(self, trees: Sequence[BinarisedTree]) -> list[dict[str, Array]]:
         return [
-            self.inventory.example(self.skeleton.forest(tree), self.lexicon.read(tree.words))
+            self.inventory.example(self.base_grammar.forest(tree), self.lexicon.look_up(tree.words))
             for tree in trees
         ]
 
     @cached_property
-    def inventory(self) -> Inventory:
-        return Inventory(self.skeleton, self.lexicon)
+    def inventory(self) -> RuleInventory:
+        return RuleInventory(self.base_grammar, self.lexicon)
 
     @cached_property
     def _engines(self) -> list[sc.Engine]:
-        """The pilot's, then each grammar's."""
+        """The coarse grammar's, then each grammar's."""
         names = ["pilot", *(f"grammar{number}" for number in range(self.grammars))]
         return [sc.Engine(LATENT, {"rule": self.sparse(name)}) for name in names]
 
@@ -91,13 +93,13 @@ class LatentPCFG(PrunedParser):
         super().validate()
         for engine in self._engines:
             symbols, states, rules, *_ = engine.weights["rule"].shape
-            fits = symbols == len(self.skeleton.symbols) and rules == len(self.inventory.parent)
+            fits = symbols == len(self.base_grammar.symbols) and rules == len(self.inventory.parent)
             if not fits or not 0 < states <= 2**self.cycles:
                 raise sc.InputError("a grammar does not fit the rules; train the model again")
 
-    def charts(self, forests: list[Forest], readings: list[Reading], threshold: float) -> Charts:
+    def charts(self, forests: list[Forest], lookups: list[Lookup], threshold: float) -> Charts:
         def charts(forests: list[Forest], engines: list[sc.Engine]) -> Charts:
-            corpus = sc.Corpus(LATENT, map(self.inventory.example, forests, readings))
+            corpus = sc.Corpus(LATENT, map(self.inventory.example, forests, lookups))
             return Charts.over(forests, corpus, engines)
 
         return charts(charts(forests, self._engines[:1]).pruned(threshold), self._engines[1:])
@@ -106,10 +108,10 @@ class LatentPCFG(PrunedParser):
         """Yield the first grammar's number of states for each symbol, and its tags' top words."""
         table, lexicon = self.sparse("grammar0"), self.lexicon
         symbols, states, rules = table.keys.T[:3]
-        entries = rules - len(self.skeleton)
+        entries = rules - len(self.base_grammar)
         is_word = entries >= lexicon.is_class.sum()
-        for symbol in range(START + 1, len(self.skeleton.symbols)):
-            name, own = self.skeleton.symbols[symbol], np.flatnonzero(symbols == symbol)
+        for symbol in range(START + 1, len(self.base_grammar.symbols)):
+            name, own = self.base_grammar.symbols[symbol], np.flatnonzero(symbols == symbol)
             yield f"{name}: {len(np.unique(states[own]))} states"
             own = own[is_word[own]]
             for state in np.unique(states[own]):

@@ -12,12 +12,12 @@ import numpy as np
 import semichart as sc
 from semichart import Record, option
 from semichart.arrays import Array, Floats, Ints, log
-from semichart_parsers.charts import Charts
-from semichart_parsers.forests import COPY, EMPTY, SCORED, UNIT, Forest, listed, scored
 from semichart_parsers.interpolation import Fields, Interpolated
-from semichart_parsers.lexicon import Reading
-from semichart_parsers.parser import PrunedParser, spelt
-from semichart_parsers.skeleton import NOTHING, START
+from semichart_parsers.parser import PrunedParser, binarised
+from semichart_parsers.pruning.base_grammar import NOTHING, START
+from semichart_parsers.pruning.charts import Charts
+from semichart_parsers.pruning.forests import COPY, EMPTY, SCORED, UNIT, Forest, listed, scored
+from semichart_parsers.pruning.lexicon import Lookup
 from semichart_pcfg import HeadRules, TreeTransform, original_label
 
 # One use of a rule. A missing head or modifier has the tag NOTHING; an unknown one, the word 0.
@@ -56,17 +56,17 @@ class LexicalPCFG(PrunedParser):
             marks=("unary", "base"),
             heads=heads,
         )
-        trees = spelt(self.treebank(records, training), transform)
+        trees = binarised(self.treebank(records, training), transform)
         self.count(trees)
-        sides = [_head_is_right(heads, *names[:3]) for names in self.skeleton.names]
+        sides = [_head_is_right(heads, *names[:3]) for names in self.base_grammar.names]
         self.weights["head is right"] = np.array(sides)
         events = []
         for tree in trees:
-            forest = self.skeleton.forest(tree)
+            forest = self.base_grammar.forest(tree)
             headed = self._headed(forest, np.zeros(len(forest.rule)), 0.0)[1]
-            events.append(self._events(forest, headed, self.lexicon.read(tree.words))[0])
+            events.append(self._events(forest, headed, self.lexicon.look_up(tree.words))[0])
         every = np.concatenate(events)
-        self.weights["events"] = every[~self.skeleton.is_leaf[every[:, 0]]]
+        self.weights["events"] = every[~self.base_grammar.is_leaf[every[:, 0]]]
 
     @property
     def _sides(self) -> Array:
@@ -76,8 +76,8 @@ class LexicalPCFG(PrunedParser):
         super().validate()
         events, limits = sc.values_of(self.weights["events"]), map(self._sizes.get, _COLUMNS)
         if (
-            (self._sides.shape, self._sides.dtype.kind) != ((len(self.skeleton),), "b")
-            or not self._sides[self.skeleton.parent == START].all()
+            (self._sides.shape, self._sides.dtype.kind) != ((len(self.base_grammar),), "b")
+            or not self._sides[self.base_grammar.parent == START].all()
             or (events.shape[1:], events.dtype.kind) != ((len(_COLUMNS),), "i")
             or np.any((events < 0) | (events >= np.array(list(limits))))
         ):
@@ -86,22 +86,22 @@ class LexicalPCFG(PrunedParser):
     @cached_property
     def _sizes(self) -> dict[str, int]:
         return {
-            **dict.fromkeys(("rule", "relation"), len(self.skeleton)),
-            **dict.fromkeys(("parent", "mod", "tag", "mod_tag"), len(self.skeleton.symbols)),
+            **dict.fromkeys(("rule", "relation"), len(self.base_grammar)),
+            **dict.fromkeys(("parent", "mod", "tag", "mod_tag"), len(self.base_grammar.symbols)),
             **dict.fromkeys(("word", "mod_word"), len(self.lexicon.words)),
         }
 
     @cached_property
     def _of_rules(self) -> dict[str, Ints]:
         """The fields of an event that its rule decides."""
-        skeleton, relations = self.skeleton, sc.Vocabulary()
+        base_grammar, relations = self.base_grammar, sc.Vocabulary()
         texts = (
             f"{side} {' '.join(map(_label, names[:3]))}"
-            for names, side in zip(skeleton.names, self._sides, strict=True)
+            for names, side in zip(base_grammar.names, self._sides, strict=True)
         )
         return {
-            "parent": skeleton.parent,
-            "mod": np.where(self._sides, skeleton.left, skeleton.right),
+            "parent": base_grammar.parent,
+            "mod": np.where(self._sides, base_grammar.left, base_grammar.right),
             "relation": np.array(list(map(relations.add, texts))),
         }
 
@@ -131,7 +131,7 @@ class LexicalPCFG(PrunedParser):
 
         In the second, `rule` is an edge of the first, and `start` is the leaf edge of the head.
         """
-        from semichart_parsers.listing import list_headed_edges
+        from semichart_parsers.pruning.edges import list_headed_edges
 
         kept = EMPTY
 
@@ -145,11 +145,11 @@ class LexicalPCFG(PrunedParser):
         order = np.argsort(headed.parent, kind="stable")
         return EMPTY if headed is EMPTY else kept, Forest(*(each[order] for each in headed))
 
-    def _events(self, forest: Forest, headed: Forest, reading: Reading) -> tuple[Array, Floats]:
+    def _events(self, forest: Forest, headed: Forest, lookup: Lookup) -> tuple[Array, Floats]:
         """Return the `_COLUMNS` of each headed edge, and P(word | tag) of its modifier."""
-        tags = self.skeleton.parent[forest.rule] * (forest.left == UNIT)
-        words = reading.words.clip(min=0)[forest.start]
-        emissions = reading.emissions[forest.start, tags]
+        tags = self.base_grammar.parent[forest.rule] * (forest.left == UNIT)
+        words = lookup.words.clip(min=0)[forest.start]
+        emissions = lookup.emissions[forest.start, tags]
         # The unit and the root have the head that comes after the last edge.
         tags, words, emissions = (np.append(each, 0) for each in (tags, words, emissions))
         heads = np.full(headed.parent[-1] + 1, len(forest.rule))
@@ -162,29 +162,29 @@ class LexicalPCFG(PrunedParser):
     def _log_probabilities(self, events: Array, emissions: Floats) -> Floats:
         rules, estimates = events[:, 0], self._estimates
         weights = np.ones(len(events))
-        phrasal = (rules != COPY) & ~self.skeleton.is_leaf[rules]
-        plain = self.skeleton.probabilities[rules[phrasal]]
+        phrasal = (rules != COPY) & ~self.base_grammar.is_leaf[rules]
+        plain = self.base_grammar.probabilities[rules[phrasal]]
         weights[phrasal] = estimates["rule"].probabilities(self._fields(events[phrasal]), plain)
         modified = events[:, _COLUMNS.index("mod_tag")] != NOTHING
         fields = self._fields(events[modified])
-        uniform = np.full(modified.sum(), 1 / self.skeleton.is_leaf.sum())
+        uniform = np.full(modified.sum(), 1 / self.base_grammar.is_leaf.sum())
         weights[modified] *= estimates["mod_tag"].probabilities(fields, uniform)
         weights[modified] *= estimates["mod_word"].probabilities(fields, emissions[modified])
         return log(weights)
 
-    def _plain(self, forest: Forest, reading: Reading) -> Floats:
-        emissions = reading.emissions[forest.start, self.skeleton.parent[forest.rule]]
-        rules = np.where(forest.rule == COPY, 1, self.skeleton.probabilities[forest.rule])
+    def _plain(self, forest: Forest, lookup: Lookup) -> Floats:
+        emissions = lookup.emissions[forest.start, self.base_grammar.parent[forest.rule]]
+        rules = np.where(forest.rule == COPY, 1, self.base_grammar.probabilities[forest.rule])
         return log(rules * np.where(forest.left == UNIT, emissions, 1))
 
-    def charts(self, forests: list[Forest], readings: list[Reading], threshold: float) -> Charts:
+    def charts(self, forests: list[Forest], lookups: list[Lookup], threshold: float) -> Charts:
         engines = [sc.Engine(SCORED)]
-        corpus = scored(forests, list(map(self._plain, forests, readings)))
+        corpus = scored(forests, list(map(self._plain, forests, lookups)))
         posteriors = Charts.over(forests, corpus, engines).posteriors()
         pairs = [self._headed(*each, threshold) for each in zip(forests, posteriors, strict=True)]
         scores = [
-            self._log_probabilities(*self._events(*pair, reading))
-            for pair, reading in zip(pairs, readings, strict=True)
+            self._log_probabilities(*self._events(*pair, lookup))
+            for pair, lookup in zip(pairs, lookups, strict=True)
         ]
         kept, headed = zip(*pairs, strict=True)
         origins = [each.rule.clip(min=0) for each in headed]  # An empty forest's edge has none.
@@ -200,7 +200,7 @@ class LexicalPCFG(PrunedParser):
             *ids, _, rule = rows[firsts[at]].tolist()
             head, modifier = self.lexicon.words.decode(ids)
             first, second = (modifier, head) if self._sides[rule] else (head, modifier)
-            parent, left, right = map(_label, self.skeleton.names[rule][:3])
+            parent, left, right = map(_label, self.base_grammar.names[rule][:3])
             yield f"{counts[at]}\t{parent}({head}) -> {left}({first}) {right}({second})"
 
 

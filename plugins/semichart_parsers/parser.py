@@ -13,10 +13,10 @@ import numpy as np
 import semichart as sc
 from semichart import Data, Record, Tree, option
 from semichart.arrays import runs_within
-from semichart_parsers.charts import Charts
-from semichart_parsers.forests import Forest
-from semichart_parsers.lexicon import Lexicon, Reading
-from semichart_parsers.skeleton import Skeleton, Spelt
+from semichart_parsers.pruning.base_grammar import BaseGrammar, BinarisedTree
+from semichart_parsers.pruning.charts import Charts
+from semichart_parsers.pruning.forests import Forest
+from semichart_parsers.pruning.lexicon import Lexicon, Lookup
 from semichart_pcfg import (
     TreeTransform,
     Utterance,
@@ -57,7 +57,7 @@ class PrunedParser(sc.Model):
         "(S (NP (DT the) (NN dog)) (VP (VBD ate) (NP (NN grass)) (PP (IN in) (NP (NN May)))))",
     )
 
-    def charts(self, forests: list[Forest], readings: list[Reading], threshold: float) -> Charts:
+    def charts(self, forests: list[Forest], lookups: list[Lookup], threshold: float) -> Charts:
         """Prune the forests further, and return the model's own charts over them."""
         raise NotImplementedError
 
@@ -82,16 +82,20 @@ class PrunedParser(sc.Model):
         self.notes["root"] = usual_root(each.tree for each, _ in records if each.tree)
         return trees
 
-    def count(self, trees: Sequence[Spelt]) -> None:
+    def count(self, trees: Sequence[BinarisedTree]) -> None:
         """Read the plain PCFG off the trees."""
-        skeleton = Skeleton.learn(trees)
-        lexicon = Lexicon.learn([tree.tagged() for tree in trees], skeleton.symbols)
+        base_grammar = BaseGrammar.learn(trees)
+        lexicon = Lexicon.learn([tree.tagged() for tree in trees], base_grammar.symbols)
         self.vocabularies = {
-            "Symbol": skeleton.symbols,
-            "Chain": skeleton.chains,
+            "Symbol": base_grammar.symbols,
+            "Chain": base_grammar.chains,
             "Word": lexicon.words,
         }
-        self.weights = {"rules": skeleton.counts, "words": lexicon.counts, "wider": lexicon.wider}
+        self.weights = {
+            "rules": base_grammar.counts,
+            "words": lexicon.counts,
+            "wider": lexicon.wider,
+        }
         for name in list(vars(self)):
             if isinstance(getattr(type(self), name, None), cached_property):
                 delattr(self, name)
@@ -103,9 +107,9 @@ class PrunedParser(sc.Model):
         return table
 
     @cached_property
-    def skeleton(self) -> Skeleton:
+    def base_grammar(self) -> BaseGrammar:
         symbols, chains = self.vocabularies["Symbol"], self.vocabularies["Chain"]
-        return Skeleton(symbols, chains, self.sparse("rules"))
+        return BaseGrammar(symbols, chains, self.sparse("rules"))
 
     @cached_property
     def lexicon(self) -> Lexicon:
@@ -113,15 +117,15 @@ class PrunedParser(sc.Model):
         return Lexicon(self.vocabularies["Word"], self.sparse("words"), wider)
 
     def validate(self) -> None:
-        self.skeleton.validate()
-        self.lexicon.validate(len(self.skeleton.symbols))
+        self.base_grammar.validate()
+        self.lexicon.validate(len(self.base_grammar.symbols))
         if not isinstance(self.notes["root"], str | None):
             raise sc.InputError("the root label is not text; train the model again")
 
     @property
     def longest(self) -> int:
         """The most words in a sentence that is parsed."""
-        spans = sc.chart_limit() // (_BYTES_A_CELL * len(self.skeleton.symbols))
+        spans = sc.chart_limit() // (_BYTES_A_CELL * len(self.base_grammar.symbols))
         return min(self.max_length, math.isqrt(spans))
 
     def search(self, sentences: Sequence[Sequence[str]], query: Query[Answer]) -> list[Any]:
@@ -137,7 +141,7 @@ class PrunedParser(sc.Model):
 
         lengths = np.array([len(words) for words in sentences], dtype=np.int64)
         numbers = np.flatnonzero((lengths > 0) & (lengths <= self.longest))
-        cells = lengths[numbers] ** 2 * len(self.skeleton.symbols)
+        cells = lengths[numbers] ** 2 * len(self.base_grammar.symbols)
         runs = [numbers[run].tolist() for run in runs_within(cells, _CELLS_AT_ONCE)]
         answers: dict[int, Answer] = {}
         for found in sc.ordered_map(answer, runs, self.threads):
@@ -145,11 +149,11 @@ class PrunedParser(sc.Model):
         return [answers.get(number) for number in range(len(sentences))]
 
     def _pruned(self, sentences: list[Sequence[str]], threshold: float) -> Charts:
-        readings = [self.lexicon.read(words, threshold) for words in sentences]
-        posteriors = self.skeleton.posteriors([each.emissions for each in readings])
-        forests = [self.skeleton.survivors(each, threshold) for each in posteriors]
+        lookups = [self.lexicon.look_up(words, threshold) for words in sentences]
+        posteriors = self.base_grammar.posteriors([each.emissions for each in lookups])
+        forests = [self.base_grammar.survivors(each, threshold) for each in posteriors]
         # An item's posterior is shared among its edges, so these get a lower threshold.
-        return self.charts(forests, readings, threshold / 10)
+        return self.charts(forests, lookups, threshold / 10)
 
     def _ask(self, data: Data, query: Query[Answer]) -> list[tuple[Sequence[str], Answer | None]]:
         """Return each sentence with its answer, and warn of those that have none."""
@@ -169,7 +173,7 @@ class PrunedParser(sc.Model):
 
     def tree(self, rules: Sequence[int], words: Sequence[str]) -> Tree:
         """Return the tree of these rules, as the treebank would have it."""
-        return with_root(self.skeleton.tree(rules, words, original_label), self.notes["root"])
+        return with_root(self.base_grammar.tree(rules, words, original_label), self.notes["root"])
 
     def predict(self, data: Data, decode: str = "mbr") -> list[Tree | None]:
         """Return each sentence's max-rule tree, or with "viterbi" that of its best derivation."""
@@ -210,5 +214,5 @@ def cleaned(records: Sequence[Record[Any]]) -> list[Tree]:
     return [tree for example, _ in records if example.tree and (tree := clean(example.tree))]
 
 
-def spelt(trees: Sequence[Tree], transform: TreeTransform) -> list[Spelt]:
-    return [Spelt.of(transform.apply(tree)) for tree in trees]
+def binarised(trees: Sequence[Tree], transform: TreeTransform) -> list[BinarisedTree]:
+    return [BinarisedTree.of(transform.apply(tree)) for tree in trees]

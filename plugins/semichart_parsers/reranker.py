@@ -14,9 +14,9 @@ from scipy import sparse
 import semichart as sc
 from semichart import Data, Record, Tree, option
 from semichart.arrays import Floats, log
-from semichart_parsers.candidates import BASE_SCORE, Candidates
 from semichart_parsers.latent import LatentPCFG
 from semichart_parsers.parser import cleaned, pruning_option
+from semichart_parsers.reranking.candidates import BASE_SCORE, Candidates
 from semichart_pcfg import BracketScorer, HeadRules
 
 CHOICE = sc.Program("given log score[n]\ngoal += score[candidate]")
@@ -32,7 +32,7 @@ class Lists:
     def __init__(self, heads: HeadRules, number: Callable[[str], int]) -> None:
         self._heads, self._number = heads, number
         self.matrices: list[sparse.csr_array] = []
-        self.closeness: list[Floats] = []
+        self.f_scores: list[Floats] = []
         self.brackets = {"base": Counter[str](), "oracle": Counter[str]()}
 
     def extend(self, parser: LatentPCFG, trees: Sequence[Tree], k: int) -> None:
@@ -47,8 +47,8 @@ class Lists:
                     scored = [(parser.tree(rules, words), score) for rules, score in found]
                     candidates = Candidates(scored, self._heads)
                     self.matrices.append(candidates.features(self._number))
-                    self.closeness.append(candidates.closeness(gold))
-                    first, closest = scored[0][0], scored[self.closeness[-1].argmax()][0]
+                    self.f_scores.append(candidates.f_scores(gold))
+                    first, closest = scored[0][0], scored[self.f_scores[-1].argmax()][0]
                 self.brackets["base"] += scorer.compare(gold, first)
                 self.brackets["oracle"] += scorer.compare(gold, closest)
 
@@ -70,7 +70,7 @@ class Lists:
 
         They start with the base parser's score, so a penalty pulls towards that parser's ranking.
         """
-        gold = sc.Corpus(CHOICE, ({"score": log(each == each.max())} for each in self.closeness))
+        gold = sc.Corpus(CHOICE, ({"score": log(each == each.max())} for each in self.f_scores))
         base = matrix[:, [0]].toarray().ravel()
         features = sc.Features("score", "features", matrix.indptr, matrix.indices, matrix.data)
         rivals = sc.Rivals(gold.with_given(score=base), [features])
@@ -108,15 +108,15 @@ class Reranker(LatentPCFG):
 
     def _cross_validate(self, trees: list[Tree], lists: Lists, training: sc.Training) -> None:
         """Parse each fold with a grammar that has not seen it, and end on the whole treebank's."""
-        spelt = self.spell(trees)
+        binarised = self.binarised_trees(trees)
         settings = {name: getattr(self, name) for name in _BASE_OPTIONS}
         for fold in range(self.folds):
             start, end = (len(trees) * each // self.folds for each in (fold, fold + 1))
             parser = LatentPCFG(grammars=1, **settings)
             parser.threads, parser.notes = self.threads, self.notes
-            parser.learn(spelt[:start] + spelt[end:], (), training)
+            parser.learn(binarised[:start] + binarised[end:], (), training)
             lists.extend(parser, trees[start:end], self.candidates)
-        self.learn(spelt, (), training)
+        self.learn(binarised, (), training)
 
     def rank(
         self,

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from semichart_translate.features import NAMES
-from semichart_translate.sequences import best_of_each
-from semichart_translate.tables import Tables
+from semichart_translate.tables.sequences import best_of_each
+from semichart_translate.tables.stored import Tables
 
 _TRANSLATIONS_SHOWN = 3
 _DIRECT = NAMES.index("direct-phrase")
@@ -27,8 +27,8 @@ def described(tables: Tables, weights: Mapping[str, float], top: int) -> Iterato
         entries, _ = table.entries_of(np.array([node]))
         entries = entries[np.argsort(-table.scores[entries, _DIRECT], kind="stable")]
         entries = entries[:_TRANSLATIONS_SHOWN]
-        (source,) = table.source_words(entries[:1]).spelt(tables.source)
-        targets = table.target_words(entries).spelt(tables.target)
+        (source,) = table.source_words(entries[:1]).decoded(tables.source)
+        targets = table.target_words(entries).decoded(tables.target)
         pairs = zip(map(" ".join, targets), np.exp(table.scores[entries, _DIRECT]), strict=True)
         yield f"  {' '.join(source)} -> " + " | ".join(f"{each} {p:.3g}" for each, p in pairs)
 

@@ -12,15 +12,16 @@ import numpy as np
 import semichart as sc
 from semichart.arrays import Floats
 from semichart_align import Aligner, Pair, read_parallel
-from semichart_translate import building, features, listing, moses
-from semichart_translate.bitext import Bitext, Lexicon
-from semichart_translate.extraction import extract_phrases
-from semichart_translate.sequences import Runs
-from semichart_translate.tables import Tables
+from semichart_translate import features, listing
+from semichart_translate.tables import building, moses
+from semichart_translate.tables.bitext import Bitext, LexicalTables
+from semichart_translate.tables.extraction import extract_phrases
+from semichart_translate.tables.sequences import Runs
+from semichart_translate.tables.stored import Tables
 
 if TYPE_CHECKING:
-    from semichart_translate.decoders import Decoder
-    from semichart_translate.lattices import Lattices
+    from semichart_translate.search.decoders import Decoder
+    from semichart_translate.search.lattices import Lattices
 
 LONGEST = 1000  # words in a sentence
 _PHRASE_BASED = "beam", "monotone"
@@ -132,7 +133,7 @@ class Translator(sc.Model):
             files = (sc.Source(path, self.encoding) for path in paths)
             phrases = moses.read_table({"Source": source, "Target": target}, *files)
         bitext = Bitext.of(source_text, target_text, building.word_links(records, training))
-        lexicon = Lexicon.of_links(bitext, (len(source), len(target)))
+        lexicon = LexicalTables.of_links(bitext, (len(source), len(target)))
         phrases = phrases or extract_phrases(bitext, lexicon, self.phrase_length)
         return Tables(source, target, lexicon, phrases, language, self.lowercase)
 
@@ -170,7 +171,7 @@ class Translator(sc.Model):
         return dict(zip(features.NAMES, self._weight_vector().tolist(), strict=True))
 
     def _decoder(self, method: str) -> Decoder:
-        from semichart_translate.decoders import Decoder
+        from semichart_translate.search.decoders import Decoder
 
         if self.weight and method not in _PHRASE_BASED:
             raise sc.InputError(f"the decoder {method} has no weights; leave out --weight")
@@ -211,7 +212,7 @@ class Translator(sc.Model):
     def predict(self, data: sc.Data, decode: str = "viterbi") -> list[Any]:
         if decode != "viterbi":
             raise sc.UnsupportedError(f"translate has no --decode {decode}; see its --decoder")
-        return self._answers(data, lambda found: found.spelt(found.best()), lambda: None)
+        return self._answers(data, lambda found: found.decoded(found.best()), lambda: None)
 
     def kbest(self, data: sc.Data, k: int) -> list[list[tuple[Any, float]]]:
         """Return different translations, each with the score of its best derivation."""
@@ -240,7 +241,7 @@ class Translator(sc.Model):
         drawn = int(np.random.default_rng(seed).integers(2**60))
 
         def query(found: Lattices) -> list[list[list[str]]]:
-            samples = found.spelt(found.sample(count, drawn))
+            samples = found.decoded(found.sample(count, drawn))
             return [samples[first : first + count] for first in range(0, len(samples), count)]
 
         return self._answers(data, query, list)
@@ -279,7 +280,7 @@ def import_phrase_table(source: sc.Source) -> Translator:
     phrases = moses.read_table(words, source)
     lexicon = building.lexicon_of_table(phrases, (len(words["Source"]), len(words["Target"])))
     targets = phrases.target_words(np.unique(phrases.target, return_index=True)[1])
-    texts = [sc.Record(each, source.name) for each in targets.spelt(words["Target"])]
+    texts = [sc.Record(each, source.name) for each in targets.decoded(words["Target"])]
     language = building.train_language_model(texts, order=3, smoothing="witten-bell")
     Tables(words["Source"], words["Target"], lexicon, phrases, language, False).embed(model)
     model.weights["features"], model.notes["lm file"] = features.default_weights(), None

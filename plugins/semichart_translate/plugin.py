@@ -1,4 +1,4 @@
-"""What this family offers."""
+"""What this family candidates."""
 
 import semichart
 

@@ -16,16 +16,16 @@ from scipy.optimize import minimize
 import semichart as sc
 from semichart.arrays import Array, Floats, Ints, offsets
 from semichart_translate import features
-from semichart_translate.decoders import Decoder
-from semichart_translate.lattices import Lattices, Paths
-from semichart_translate.sequences import Runs
+from semichart_translate.search.decoders import Decoder
+from semichart_translate.search.lattices import Lattices, Paths
+from semichart_translate.tables.sequences import Runs
 
 ROUNDS = 6
 ORDER = 4
 _SAMPLES = 60
 _TEMPERATURE = 2.0
 _SHARPNESS = (0.5, 2.0)  # of the distribution over a pool, in successive fits
-_CAUTION = 1.0  # the penalty on the squared step, against log BLEU times the number of sentences
+_L2 = 1.0  # the penalty on the squared step, against log BLEU times the number of sentences
 _SMOOTHING = 0.1  # added to counts of n-grams, so that a few sentences still have a finite log BLEU
 
 
@@ -72,26 +72,26 @@ def expected_log_bleu(
     """Return the log BLEU of the expected statistics, and its gradient. `owners` is sorted."""
     starts = np.flatnonzero(np.diff(owners, prepend=-1))
     scores = np.einsum("cf,f->c", values, weights)
-    chances = np.exp(scores - np.maximum.reduceat(scores, starts)[owners])
-    chances /= np.add.reduceat(chances, starts)[owners]
-    objective, slopes = log_bleu(np.einsum("c,cs->s", chances, statistics))
-    gains = np.einsum("cs,s->c", statistics, slopes)
-    gains -= np.add.reduceat(chances * gains, starts)[owners]
-    return objective, np.einsum("c,cf->f", chances * gains, values)
+    probabilities = np.exp(scores - np.maximum.reduceat(scores, starts)[owners])
+    probabilities /= np.add.reduceat(probabilities, starts)[owners]
+    objective, gradients = log_bleu(np.einsum("c,cs->s", probabilities, statistics))
+    gains = np.einsum("cs,s->c", statistics, gradients)
+    gains -= np.add.reduceat(probabilities * gains, starts)[owners]
+    return objective, np.einsum("c,cf->f", probabilities * gains, values)
 
 
 def _fitted(start: Floats, owners: Ints, values: Floats, statistics: Floats) -> Floats:
     """Climb from `start`, but not far: the pool says little about weights unlike those tried."""
 
     def loss(weights: Floats, sharpness: float) -> tuple[float, Floats]:
-        gain, slope = expected_log_bleu(sharpness * weights, owners, values, statistics)
+        gain, gradient = expected_log_bleu(sharpness * weights, owners, values, statistics)
         step, size = weights - start, owners[-1] + 1
-        return _CAUTION * step @ step - size * gain, 2 * _CAUTION * step - size * sharpness * slope
+        return _L2 * step @ step - size * gain, 2 * _L2 * step - size * sharpness * gradient
 
     weights = start
     for sharpness in _SHARPNESS:
-        options: Any = {"maxiter": 30}
-        weights = minimize(loss, weights, (sharpness,), "L-BFGS-B", True, options=options).x
+        settings: Any = {"maxiter": 30}
+        weights = minimize(loss, weights, (sharpness,), "L-BFGS-B", True, options=settings).x
     # Scale changes no best translation, but it does set how widely the next samples range.
     scale = np.abs(features.default_weights()).sum() / max(np.abs(weights).sum(), 1e-9)
     return np.asarray(weights * scale)
@@ -110,7 +110,7 @@ def tune(
         """Return a row for each derivation: its sentence, its features and its statistics."""
         ids, starts = lattices.words(paths)
         used, places = np.unique(ids, return_inverse=True)
-        spellings = [w.lower() if lowercase else w for w in lattices.menu.words.decode(used)]
+        spellings = [w.lower() if lowercase else w for w in lattices.options.words.decode(used)]
         translations = Runs(words.encode(spellings, len(words))[places], starts)
         numbers = lattices.sentences
         owners = np.arange(len(numbers)).repeat(len(paths.log_weights) // len(numbers))

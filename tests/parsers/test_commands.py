@@ -62,10 +62,12 @@ def test_pruning_that_leaves_no_parse_is_relaxed(file, monkeypatch):
 
 
 def test_a_forest_too_large_for_memory_is_pruned_harder(files, monkeypatch):
-    monkeypatch.setattr("semichart_parsers.forests._MOST_EDGES", 2**8)
+    monkeypatch.setattr("semichart_parsers.pruning.forests._MOST_EDGES", 2**8)
     model = sc.load(files["latent-pcfg"])
-    posteriors = model.skeleton.posteriors([model.lexicon.read(AMBIGUOUS.split()).emissions])[0]
-    assert len(AMBIGUOUS.split()) < len(model.skeleton.survivors(posteriors, 0.0).rule) <= 2**8
+    posteriors = model.base_grammar.posteriors(
+        [model.lexicon.look_up(AMBIGUOUS.split()).emissions]
+    )[0]
+    assert len(AMBIGUOUS.split()) < len(model.base_grammar.survivors(posteriors, 0.0).rule) <= 2**8
 
 
 def test_kbest_has_distinct_trees_in_order(file):
@@ -87,7 +89,7 @@ def test_samples_follow_the_mixture(files):
     model = sc.load(files["latent-pcfg"], pruning=0.0)
     drawn = model.sample([AMBIGUOUS], 500)[0]
     tree = max(set(drawn), key=lambda each: (drawn.count(each), str(each)))
-    given = model._given(model.spell([sc.Tree("TOP", tree.children)]))
+    given = model._given(model.binarised_trees([sc.Tree("TOP", tree.children)]))
     joint = np.mean([math.exp(engine.log_z(given)[0]) for engine in model._engines[1:]])
     share = joint / math.exp(model.score([AMBIGUOUS])[0])
     assert drawn.count(tree) / 500 == pytest.approx(share, abs=0.08)

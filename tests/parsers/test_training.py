@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import semichart as sc
-from semichart_parsers.candidates import BASE_SCORE, Candidates
+from semichart_parsers.reranking.candidates import BASE_SCORE, Candidates
 from semichart_pcfg import HeadRules
 from tests.parsers.conftest import TREEBANK
 
@@ -99,4 +99,4 @@ def test_features_are_differences_from_the_first_candidate():
         *("rule", "rule-ngram", "heads", "right-branching"),
         *("heaviness", "coordination", "edges", "tree-ngram"),
     }
-    assert candidates.closeness(trees[1]) == pytest.approx([2 * 2 / 8, 1])
+    assert candidates.f_scores(trees[1]) == pytest.approx([2 * 2 / 8, 1])

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import semichart as sc
-from semichart_align.hmm import BUCKETS, HMM, NULL_SHARE, Direction, refitted_jumps
+from semichart_align.agreement.directions import BUCKETS, HMM, NULL_SHARE, Direction, refitted_jumps
+from semichart_align.agreement.symmetrisation import grow_diag_final_and
 from semichart_align.ibm import QUERIES
-from semichart_align.symmetry import grow_diag_final_and
 
 seeds = st.integers(0, 2**32)
 link_sets = st.sets(st.tuples(st.integers(0, 5), st.integers(0, 5)))

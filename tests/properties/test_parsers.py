@@ -8,11 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import semichart as sc
-from semichart_parsers.forests import SCORED, scored
 from semichart_parsers.interpolation import Interpolated
 from semichart_parsers.latent import LatentPCFG
-from semichart_parsers.skeleton import NOTHING, START
-from semichart_parsers.substates import LATENT
+from semichart_parsers.pruning.base_grammar import NOTHING, START
+from semichart_parsers.pruning.forests import SCORED, scored
+from semichart_parsers.split_merge.grammar import LATENT
 
 TAGS = st.builds(sc.Tree, st.sampled_from(["T", "U", "A"]), st.tuples(st.sampled_from("xyz")))
 LABELS = st.sampled_from(["A", "B", "@C>"])
@@ -28,8 +28,8 @@ TREEBANKS = st.lists(TREES, min_size=1, max_size=4)
 def counted(trees):
     model = LatentPCFG()
     model.notes["root"] = "TOP"
-    model.count(spelt := model.spell(trees))
-    return model, spelt
+    model.count(binarised := model.binarised_trees(trees))
+    return model, binarised
 
 
 def count_trees(forest):
@@ -38,16 +38,16 @@ def count_trees(forest):
 
 
 def whole_forest(model, words):
-    return model.skeleton.survivors(
-        np.ones((len(words), len(words) + 1, len(model.skeleton.symbols))), 0.0
+    return model.base_grammar.survivors(
+        np.ones((len(words), len(words) + 1, len(model.base_grammar.symbols))), 0.0
     )
 
 
 @given(TREEBANKS)
 def test_a_tree_survives_becoming_a_forest(trees):
-    model, spelt = counted(trees)
-    for tree, each in zip(trees, spelt, strict=True):
-        forest = model.skeleton.forest(each)
+    model, binarised = counted(trees)
+    for tree, each in zip(trees, binarised, strict=True):
+        forest = model.base_grammar.forest(each)
         corpus = scored([forest], [np.zeros(len(forest.rule))])
         edges = sc.Engine(SCORED, backend="forest").best(corpus)[0].bindings("edge", "e")[:, 0]
         assert model.tree(forest.rule[edges].tolist(), each.words) == tree
@@ -63,7 +63,7 @@ def test_a_tree_may_be_very_deep():
 @given(TREEBANKS, st.integers(1, 3))
 def test_an_unpruned_forest_has_every_tree_once(trees, length):
     model, _ = counted(trees)
-    rules = model.skeleton.counts.keys[:, :3].tolist()
+    rules = model.base_grammar.counts.keys[:, :3].tolist()
 
     def lower(symbol, size):
         return sum(
@@ -95,15 +95,15 @@ def test_splitting_a_forest_by_heads_keeps_its_trees(trees, length):
 def test_each_tags_words_and_unknown_classes_sum_to_one(trees):
     model, _ = counted(trees)
     words = sorted({word for tree in trees for word in tree.leaves()})
-    totals = model.lexicon.read([*words, "unknown"]).emissions.sum(axis=0)
+    totals = model.lexicon.look_up([*words, "unknown"]).emissions.sum(axis=0)
     assert totals[model.lexicon.tag] == pytest.approx(1)
 
 
 @given(st.integers(0, 100))
 def test_the_merge_loss_is_exact_for_a_symbol_that_occurs_once_a_tree(seed):
     texts = ["(S (A (T x)) (U y))", "(S (A (U y)) (T z))", "(S (T x) (A (T x) (U z)))"]
-    model, spelt = counted([sc.Tree.parse(f"(TOP {each})") for each in texts])
-    examples, symbol = model._given(spelt), model.skeleton.symbols.get("A")
+    model, binarised = counted([sc.Tree.parse(f"(TOP {each})") for each in texts])
+    examples, symbol = model._given(binarised), model.base_grammar.symbols.get("A")
     grammar, inventory = (
         model.inventory.unsplit().split(np.random.default_rng(seed)),
         model.inventory,

@@ -13,8 +13,8 @@ from sacrebleu.metrics import BLEU
 import semichart as sc
 from semichart_ngram import NgramModel
 from semichart_translate import features, tuning
-from semichart_translate.channel import optimistic_channel
-from semichart_translate.sequences import Runs
+from semichart_translate.search.channel import optimistic_channel
+from semichart_translate.tables.sequences import Runs
 from tests.translate.support import trained
 
 MORE = settings(max_examples=3 * settings().max_examples)
@@ -110,11 +110,11 @@ def language_scorer(model):
     return score
 
 
-def menu_of(model, sentence):
-    """Return the menu, and the numbers and words of each span's candidates."""
-    menu = model._decoder(model.decoder).menu([sentence])
-    choices, words = menu.choices, menu.phrases.spelt(menu.words)
-    return menu, {
+def options_of(model, sentence):
+    """Return the options, and the numbers and words of each span's candidates."""
+    options = model._decoder(model.decoder).options([sentence])
+    choices, words = options.choices, options.phrases.decoded(options.words)
+    return options, {
         (a, b): [(n, tuple(words[n])) for n in range(*(x[a, b - a - 1] for x in choices[:2]))]
         for a, b in spans(len(sentence), choices.first.shape[1])
     }
@@ -122,14 +122,14 @@ def menu_of(model, sentence):
 
 def phrase_derivations(model, sentence, limit):
     """Return the words and the score of every derivation."""
-    (menu, offered), language = menu_of(model, sentence), language_scorer(model)
+    (options, offered), language = options_of(model, sentence), language_scorer(model)
     weights, found = np.array(list(model.feature_weights().values())), []
 
     def extend(left, previous, span, words, score):
         def turn(a, b):
             kind = 0 if a == span[1] else 1 if b == span[0] else 2
             column = features.NEXT + kind
-            return kind, 0 if previous is None else weights[column] * menu.features[
+            return kind, 0 if previous is None else weights[column] * options.features[
                 previous, column
             ]
 
@@ -145,7 +145,7 @@ def phrase_derivations(model, sentence, limit):
             step += weights[features.DISTORTION] * abs(a - span[1])
             for number, phrase in candidates:
                 columns = [*range(features.PREVIOUS), features.PREVIOUS + kind]
-                own = weights[columns] @ menu.features[number, columns]
+                own = weights[columns] @ options.features[number, columns]
                 extend(left - set(range(a, b)), number, (a, b), words + phrase, score + step + own)
 
     extend(set(range(len(sentence))), None, (-1, 0), (), 0.0)
@@ -183,13 +183,13 @@ def test_a_narrow_beam_finishes_and_features_explain_its_scores(corpus, sentence
     paths = lattices.kbest(0, 20)
     assert len(paths.log_weights)
     assert lattices.features(paths) @ model.weights["features"] == pytest.approx(paths.log_weights)
-    assert all(words.count("q") == sentence.count("q") for words in lattices.spelt(paths))
+    assert all(words.count("q") == sentence.count("q") for words in lattices.decoded(paths))
 
 
 @given(corpora, inputs)
 def test_the_noisy_channel_equals_exhaustive_search(corpus, sentence):
     model = trained(corpus, order=2, decoder="noisy-channel")
-    (_, offered), language = menu_of(model, sentence), language_scorer(model)
+    (_, offered), language = options_of(model, sentence), language_scorer(model)
     links = Counter((f[i], e[j]) for f, e, joined in corpus for i, j in joined)
     totals = Counter()
     for _, target, joined in corpus:
@@ -205,9 +205,9 @@ def test_the_noisy_channel_equals_exhaustive_search(corpus, sentence):
 
 def model_2_derivations(model, sentence):
     """Return the words and the score of each translation with each alignment that uses it all."""
-    (menu, offered), language = menu_of(model, sentence), language_scorer(model)
-    channel, found = optimistic_channel(model._tables(), menu, 0), []
-    tables = [{word: menu.choices.scores[n] for n, (word,) in each} for each in offered.values()]
+    (options, offered), language = options_of(model, sentence), language_scorer(model)
+    channel, found = optimistic_channel(model._tables(), options, 0), []
+    tables = [{word: options.choices.scores[n] for n, (word,) in each} for each in offered.values()]
     for length in range(1, len(sentence) + 1):
         for links in itertools.product([None, *range(length)], repeat=len(sentence)):
             sources = [[k for k, at in enumerate(links) if at == j] for j in range(length)]

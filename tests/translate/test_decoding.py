@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import semichart as sc
-from semichart_translate import decoders
+from semichart_translate.search import decoders
 from tests.translate.support import DECODERS, LINKED, trained, translated
 
 
@@ -80,9 +80,9 @@ def test_kbest_prints_different_translations_in_order(cli, saved):
 
 def test_samples_and_scores_follow_the_search_graph(model):
     model.decoder = "word"
-    chances = {"sleeps": 2 / 4, "sleeping": 1 / 4, "sleep": 1 / 4}
+    probabilities = {"sleeps": 2 / 4, "sleeping": 1 / 4, "sleep": 1 / 4}
     drawn = Counter(word for (word,) in model.sample(["dort"], 4000, seed=1)[0])
-    assert {word: n / 4000 for word, n in drawn.items()} == pytest.approx(chances, abs=0.03)
+    assert {word: n / 4000 for word, n in drawn.items()} == pytest.approx(probabilities, abs=0.03)
     assert model.score(["dort", ""], "viterbi") == pytest.approx([math.log(0.5), -math.inf])
     assert model.score(["dort"]) == pytest.approx([0])
 

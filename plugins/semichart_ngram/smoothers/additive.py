@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 
 from semichart import Training, option
-from semichart_ngram.counts import NgramCounts
-from semichart_ngram.estimation import Shares
+from semichart_ngram.estimation.counts import NgramCounts
+from semichart_ngram.estimation.smoothing import DiscountedCounts
 
 _ALPHA = "the mass added for each word (add-alpha) or each word seen (witten-bell)"
 
@@ -16,9 +16,9 @@ _ALPHA = "the mass added for each word (add-alpha) or each word seen (witten-bel
 class MaximumLikelihood:
     """Relative frequencies after the longest history that was seen."""
 
-    def smooth(self, counts: NgramCounts, training: Training) -> Iterator[Shares]:
+    def smooth(self, counts: NgramCounts, training: Training) -> Iterator[DiscountedCounts]:
         for level in counts.levels:
-            yield Shares(level.count, np.zeros(level.histories))
+            yield DiscountedCounts(level.count, np.zeros(level.histories))
 
 
 @attrs.frozen(kw_only=True)
@@ -27,12 +27,12 @@ class AddAlpha:
 
     alpha: float = option(1.0, _ALPHA, above=0)
 
-    def smooth(self, counts: NgramCounts, training: Training) -> Iterator[Shares]:
+    def smooth(self, counts: NgramCounts, training: Training) -> Iterator[DiscountedCounts]:
         for level in counts.levels:
             # A shorter n-gram is a whole history and its word only at the start of a sentence.
             whole = level.opens | (level is counts.levels[-1])
             added = np.full(level.histories, self.alpha * counts.outcomes)
-            yield Shares(level.count * whole, added)
+            yield DiscountedCounts(level.count * whole, added)
 
 
 @attrs.frozen(kw_only=True)
@@ -41,6 +41,6 @@ class WittenBell:
 
     alpha: float = option(1.0, _ALPHA, above=0)
 
-    def smooth(self, counts: NgramCounts, training: Training) -> Iterator[Shares]:
+    def smooth(self, counts: NgramCounts, training: Training) -> Iterator[DiscountedCounts]:
         for level in counts.levels:
-            yield Shares(level.count, self.alpha * level.totals(level.count > 0))
+            yield DiscountedCounts(level.count, self.alpha * level.totals(level.count > 0))

@@ -7,8 +7,8 @@ import numpy as np
 
 from semichart import Training, option, warn
 from semichart.arrays import Array, Floats
-from semichart_ngram.counts import Level, NgramCounts
-from semichart_ngram.estimation import Shares
+from semichart_ngram.estimation.counts import Level, NgramCounts
+from semichart_ngram.estimation.smoothing import DiscountedCounts
 
 DISCOUNT = "what a smoother takes from each count (default: estimated for each order)"
 FALLBACK = (0.5, 1.0, 1.5)  # for counts of 1, 2, and 3 or more
@@ -19,10 +19,10 @@ def frequencies(counts: Array, most: int) -> Floats:
     return np.bincount(np.minimum(counts, most + 1), minlength=most + 2)[:-1].astype(float)
 
 
-def subtract(level: Level, counts: Array, discounts: Sequence[float] | Floats) -> Shares:
+def subtract(level: Level, counts: Array, discounts: Sequence[float] | Floats) -> DiscountedCounts:
     """Take the k-th discount from counts of k, and the last one from all larger counts."""
     taken = np.array([0, *discounts], float).take(counts, mode="clip")
-    return Shares(counts - taken, level.totals(taken))
+    return DiscountedCounts(counts - taken, level.totals(taken))
 
 
 def fall_back(level: Level, discounts: Sequence[float]) -> Sequence[float]:
@@ -54,7 +54,7 @@ class AbsoluteDiscounting:
     def _counts(self, counts: NgramCounts, level: Level) -> Array:
         return level.count
 
-    def smooth(self, counts: NgramCounts, training: Training) -> Iterator[Shares]:
+    def smooth(self, counts: NgramCounts, training: Training) -> Iterator[DiscountedCounts]:
         for level in counts.levels:
             counted = self._counts(counts, level)
             _, once, twice = frequencies(counted, 2)
@@ -76,7 +76,7 @@ class KneserNey(AbsoluteDiscounting):
 class ModifiedKneserNey:
     """Kneser-Ney with separate discounts for counts of 1, 2, and 3 or more."""
 
-    def smooth(self, counts: NgramCounts, training: Training) -> Iterator[Shares]:
+    def smooth(self, counts: NgramCounts, training: Training) -> Iterator[DiscountedCounts]:
         for level in counts.levels:
             counted = counts.continuations(level.order)
             discounts = modified_discounts(counted) or fall_back(level, FALLBACK)

@@ -8,8 +8,8 @@ import numpy as np
 
 import semichart as sc
 from semichart.arrays import Array
-from semichart_ngram.counts import NgramCounts
-from semichart_ngram.estimation import Shares
+from semichart_ngram.estimation.counts import NgramCounts
+from semichart_ngram.estimation.smoothing import DiscountedCounts
 
 # An example is a held-out token with its n seen histories, the longest first. Each either
 # predicts the token or defers to the next; `frequency` ends with the uniform probability.
@@ -51,7 +51,7 @@ class Interpolation:
         arrays = {"bucket": bucket[:, :-1][seen[:, :-1]], "frequency": frequency[seen]}
         return sc.Corpus.packed(sc.Program(RULES), {"n": seen.sum(axis=1) - 1}, arrays)
 
-    def smooth(self, counts: NgramCounts, training: sc.Training) -> Iterator[Shares]:
+    def smooth(self, counts: NgramCounts, training: sc.Training) -> Iterator[DiscountedCounts]:
         corpus = self._corpus(counts)
         half = np.full(len(counts.levels) * len(self._least_totals), 0.5)
         start = {"predict": half, "defer": half}
@@ -62,7 +62,9 @@ class Interpolation:
         for level in counts.levels:
             totals = level.totals(level.count)
             bucket = self._buckets(level.order, totals)
-            yield Shares(level.count * predict[bucket][level.history], totals * defer[bucket])
+            yield DiscountedCounts(
+                level.count * predict[bucket][level.history], totals * defer[bucket]
+            )
 
 
 @attrs.frozen(kw_only=True)

@@ -7,8 +7,8 @@ import numpy as np
 
 from semichart import Training, Turn
 from semichart.arrays import Array, offsets
-from semichart_ngram.counts import NgramCounts
-from semichart_ngram.estimation import Shares
+from semichart_ngram.estimation.counts import NgramCounts
+from semichart_ngram.estimation.smoothing import DiscountedCounts
 
 _SWEEPS = 30
 _State = dict[str, Array]
@@ -22,16 +22,18 @@ class PitmanYor:
     the average seating over the second half of the sweeps.
     """
 
-    def smooth(self, counts: NgramCounts, training: Training) -> Iterator[Shares]:
+    def smooth(self, counts: NgramCounts, training: Training) -> Iterator[DiscountedCounts]:
         from semichart import sampling
         from semichart_ngram.smoothers.seating import reseat
 
         levels = counts.levels
         # Dishes are n-grams and restaurants are histories, each numbered order after order.
         dishes = offsets(np.array([len(level.word) for level in levels]))
-        rooms = offsets(np.array([level.histories for level in levels]))
-        room = np.concatenate([level.history + rooms[at] for at, level in enumerate(levels)])
-        group = np.repeat(np.arange(len(levels)), np.diff(rooms))
+        restaurants = offsets(np.array([level.histories for level in levels]))
+        restaurant = np.concatenate(
+            [level.history + restaurants[at] for at, level in enumerate(levels)]
+        )
+        group = np.repeat(np.arange(len(levels)), np.diff(restaurants))
         below = [level.suffix + start for level, start in zip(levels[1:], dishes, strict=False)]
         parent = np.concatenate([np.full(dishes[1], -1), *below], dtype=np.int32)
         whole = (level.count * (level.opens | (level is levels[-1])) for level in levels)
@@ -40,7 +42,7 @@ class PitmanYor:
         def masses(seating: sampling.Restaurants) -> _State:
             discount, served = seating.discount[group], seating.dishes
             return {
-                "kept": served["customers"] - discount[room] * served["tables"],
+                "kept": served["customers"] - discount[restaurant] * served["tables"],
                 "passed": seating.concentration[group] + discount * seating.restaurants["tables"],
             }
 
@@ -56,9 +58,12 @@ class PitmanYor:
             return seating.to_state() | sums, joint
 
         capacity = sum(int(level.count.sum()) for level in levels)
-        seating = sampling.Restaurants.empty(room, group, capacity, np.full(len(levels), 0.8))
+        seating = sampling.Restaurants.empty(restaurant, group, capacity, np.full(len(levels), 0.8))
         reseat(seating, observed, parent, len(levels), uniform, False, training.rng)
         start = seating.to_state() | masses(seating)
         final = training.iterate("Pitman-Yor", start, step, limit=_SWEEPS, converges=False)
-        kept, passed = np.split(final["kept"], dishes[1:-1]), np.split(final["passed"], rooms[1:-1])
-        return map(Shares, kept, passed)
+        kept, passed = (
+            np.split(final["kept"], dishes[1:-1]),
+            np.split(final["passed"], restaurants[1:-1]),
+        )
+        return map(DiscountedCounts, kept, passed)

@@ -7,8 +7,8 @@ import numpy as np
 
 from semichart import Training, Turn
 from semichart.arrays import Array, Floats
-from semichart_ngram.counts import Events, Level, NgramCounts
-from semichart_ngram.estimation import Shares
+from semichart_ngram.estimation.counts import Events, Level, NgramCounts
+from semichart_ngram.estimation.smoothing import DiscountedCounts
 from semichart_ngram.smoothers.discounting import subtract
 
 _DISCOUNTS = 6  # for counts of 1, 2, ..., and 6 or more
@@ -68,7 +68,7 @@ def _tuned(
     training: Training,
     counted: Callable[[NgramCounts, Level], Array],
     start: Sequence[float],
-) -> Iterator[Shares]:
+) -> Iterator[DiscountedCounts]:
     from scipy.optimize import Bounds, minimize
 
     part, events = counts.tuning()
@@ -94,14 +94,14 @@ def _tuned(
     for level, row in zip(counts.levels, np.exp(logs).reshape(len(orders), -1), strict=True):
         discounts = np.minimum(row[1:], np.arange(1, len(row)))  # exp(log(k)) may round above k
         kept, passed, _ = subtract(level, counted(counts, level), discounts)
-        yield Shares(kept, passed + row[0])
+        yield DiscountedCounts(kept, passed + row[0])
 
 
 @attrs.frozen(kw_only=True)
 class Dirichlet:
     """(count + beta * lower) / (total + beta), with a pseudo-count beta fitted for each order."""
 
-    def smooth(self, counts: NgramCounts, training: Training) -> Iterator[Shares]:
+    def smooth(self, counts: NgramCounts, training: Training) -> Iterator[DiscountedCounts]:
         return _tuned(counts, training, lambda _, level: level.count, [10.0])
 
 
@@ -109,6 +109,6 @@ class Dirichlet:
 class TunedKneserNey:
     """Kneser-Ney with a pseudo-count and six discounts for each order, all fitted."""
 
-    def smooth(self, counts: NgramCounts, training: Training) -> Iterator[Shares]:
+    def smooth(self, counts: NgramCounts, training: Training) -> Iterator[DiscountedCounts]:
         start = [0.5, *(0.7 * np.sqrt(np.arange(1, _DISCOUNTS + 1)))]
         return _tuned(counts, training, lambda part, level: part.continuations(level.order), start)

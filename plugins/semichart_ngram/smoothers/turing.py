@@ -7,8 +7,8 @@ import numpy as np
 
 from semichart import Training, option
 from semichart.arrays import Array, Floats
-from semichart_ngram.counts import Level, NgramCounts
-from semichart_ngram.estimation import Shares
+from semichart_ngram.estimation.counts import Level, NgramCounts
+from semichart_ngram.estimation.smoothing import DiscountedCounts
 from semichart_ngram.smoothers.discounting import (
     DISCOUNT,
     FALLBACK,
@@ -21,12 +21,12 @@ _RELIABLE = 5  # Katz leaves larger counts alone
 _SIGNIFICANT = 1.96  # standard deviations
 
 
-def _backed_off(level: Level, discounts: Sequence[float] | Floats | None) -> Shares:
+def _backed_off(level: Level, discounts: Sequence[float] | Floats | None) -> DiscountedCounts:
     if discounts is None:
         discounts = fall_back(level, FALLBACK[:1])
     kept, passed, _ = subtract(level, level.count, discounts)
     # A history with nothing but undiscounted counts would make every other word impossible.
-    return Shares(kept, np.where(passed > 0, passed, 1), interpolated=False)
+    return DiscountedCounts(kept, np.where(passed > 0, passed, 1), interpolated=False)
 
 
 def katz_discounts(counts: Array) -> Floats | None:
@@ -71,7 +71,7 @@ def simple_discounts(counts: Array) -> Floats | None:
 class GoodTuring:
     """Back off, with every count replaced by its Simple Good-Turing estimate."""
 
-    def smooth(self, counts: NgramCounts, training: Training) -> Iterator[Shares]:
+    def smooth(self, counts: NgramCounts, training: Training) -> Iterator[DiscountedCounts]:
         for level in counts.levels:
             yield _backed_off(level, simple_discounts(level.count))
 
@@ -82,7 +82,7 @@ class Katz:
 
     discount: float | None = option(None, DISCOUNT, above=0, most=1)
 
-    def smooth(self, counts: NgramCounts, training: Training) -> Iterator[Shares]:
+    def smooth(self, counts: NgramCounts, training: Training) -> Iterator[DiscountedCounts]:
         for level in counts.levels:
             yield _backed_off(
                 level, [self.discount] if self.discount else katz_discounts(level.count)

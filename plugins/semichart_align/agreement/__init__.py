@@ -1,0 +1,1 @@
+"""The parts of the `align` model: HMMs for both directions, trained by agreement."""

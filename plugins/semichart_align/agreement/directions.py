@@ -1,0 +1,141 @@
+"""One direction's alignment models, as rules over tables that are given for each pair.
+
+The HMM is that of Vogel, Ney and Tillmann (1996). As in Och and Ney (2003), a null link remembers
+the last position, so the next jump starts from there.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+import semichart as sc
+from semichart.arrays import Floats, Ints, offsets, ranges
+
+# `emit` weighs a link from target word k to source word j, and `idle` a null link.
+MODEL_1 = sc.Program("""
+given emit[m, l]
+given idle[m]
+given uniform[m]
+item done[0 <= k <= m]
+done[0] += 1
+done[k+1] += done[k] * uniform[k] * emit[k, j]
+done[k+1] += done[k] * idle[k]
+goal += done[m]
+""")
+
+# The label of `at` is the source position last linked, from 1; it is 0 before the first link.
+# `jump` runs from the longest jump back to the longest forward, and `leave` normalises it.
+# Only 16 null links may precede the first link. With no bound, that one path falls so far behind
+# the others that long pairs must be summed in log space, which is many times slower.
+HMM = sc.Program("""
+given emit[m, l]
+given idle[m]
+given jump[2*l]
+given leave[l+1]
+item at[0 <= k <= m; l+1]
+item ready[0 <= k < m; l+1]
+at[0; 0] += 1
+ready[k; i] += at[k; i] * leave[i]
+at[k+1; j+1] += ready[k; i] * jump[j - i + l] * emit[k, j]
+at[k+1; i] += at[k; i] * idle[k] if i > 0
+at[k+1; 0] += at[k; 0] * idle[k] if k < 16
+goal += at[m; i]
+""")
+
+# Short jumps have a weight each. Longer ones share one, in ever wider buckets.
+_EDGES = np.array([-(2**31), -23, -11, -7, *range(-4, 7), 9, 13, 25, 2**31])
+BUCKETS = len(_EDGES) - 1
+# Pseudo-jumps in each bucket. Without them, a small corpus talks itself out of all reordering.
+_JUMP_PRIOR = 300.0
+NULL_SHARE = 0.08
+NULL_RATES = ("source null rate", "target null rate")
+
+
+def first_jumps() -> Floats:
+    """Return weights for the buckets that favour the next word."""
+    distances = np.abs(_EDGES[:-1] - 1)
+    weights: Floats = 0.6 ** np.minimum(distances, 7) * np.where(distances, 1, 3)
+    return weights
+
+
+def refitted_jumps(jump_counts: Floats) -> Floats:
+    """Return the buckets' weights after one step of iterative scaling on `Posteriors.jumps`."""
+    taken, chances = jump_counts
+    weights: Floats = (taken + _JUMP_PRIOR) / (chances + _JUMP_PRIOR / first_jumps())
+    return weights
+
+
+class Posteriors(NamedTuple):
+    """What one direction makes of some pairs."""
+
+    log_weight: float
+    links: Floats  # packed like `emit`
+    nulls: Floats  # one for each target word
+    jumps: Floats  # for each bucket, the jumps taken, and the chances that there were to take one
+
+
+class Direction:
+    """Some pairs, read as source sentences that generate target sentences, of these lengths.
+
+    `emit` and `idle` are probabilities divided by `unigrams`, the target words' own.
+    """
+
+    def __init__(
+        self, sources: Ints, targets: Ints, emit: Floats, idle: Floats, unigrams: Floats
+    ) -> None:
+        self._l, self._m, self._unigrams = sources, targets, unigrams
+        self._tables = {"emit": emit, "idle": NULL_SHARE * idle}
+
+    def _corpus(self, program: sc.Program, **tables: Floats) -> sc.Corpus:
+        return sc.Corpus.packed(program, {"l": self._l, "m": self._m}, self._tables | tables)
+
+    @cached_property
+    def _buckets(self) -> Ints:
+        """The bucket of each entry of `jump`."""
+        return np.searchsorted(_EDGES, ranges(1 - self._l, 2 * self._l), side="right") - 1
+
+    @cached_property
+    def _reach(self) -> tuple[Ints, Ints]:
+        """A row for each length and position, counting each bucket's jumps; the rows of `leave`."""
+        lengths, numbers = np.unique(self._l, return_inverse=True)
+        behind = ranges(np.zeros_like(lengths), lengths + 1)[:, None]
+        ahead = np.repeat(lengths, lengths + 1)[:, None] - behind
+        reach = np.diff(np.clip(_EDGES, 1 - behind, 1 + ahead))
+        return reach, ranges(offsets(lengths + 1)[numbers], self._l + 1)
+
+    def hmm(self, jumps: Floats) -> sc.Corpus:
+        """Return the pairs as a corpus of `HMM`, with these weights for the buckets."""
+        reach, rows = self._reach
+        leave = (1 - NULL_SHARE) / (reach * jumps).sum(axis=1)
+        return self._corpus(HMM, jump=jumps[self._buckets], leave=leave[rows])
+
+    def generating(self, jumps: Floats) -> sc.Corpus:
+        """Return the same corpus with weights that are probabilities."""
+        emit = self._tables["emit"] * np.repeat(self._unigrams, np.repeat(self._l, self._m))
+        return self.hmm(jumps).with_given(emit=emit, idle=self._tables["idle"] * self._unigrams)
+
+    def model_1(self) -> Posteriors:
+        """Return the posteriors when all source positions are equally likely."""
+        uniform = np.repeat((1 - NULL_SHARE) / self._l, self._m)
+        counts = sc.Engine(MODEL_1).expected_counts(self._corpus(MODEL_1, uniform=uniform))
+        return self._posteriors(counts, np.zeros((2, BUCKETS)))
+
+    def posteriors(self, jumps: Floats) -> Posteriors:
+        """Return the posteriors under the HMM."""
+        counts = sc.Engine(HMM).expected_counts(self.hmm(jumps))
+        reach, rows = self._reach
+        departures = np.bincount(rows, counts.given["leave"]) / (reach * jumps).sum(axis=1)
+        taken = np.bincount(self._buckets, counts.given["jump"], BUCKETS)
+        return self._posteriors(
+            counts, np.stack([taken, (departures[:, None] * reach).sum(axis=0)])
+        )
+
+    def best_links(self, jumps: Floats) -> Floats:
+        """Return a one for each link of the best path, packed like `emit`."""
+        corpus = self.hmm(jumps)
+        return sc.count_derivations(corpus, {}, sc.Engine(HMM).best(corpus)).given["emit"]
+
+    def _posteriors(self, counts: sc.Counts, jumps: Floats) -> Posteriors:
+        log_weight = float(counts.log_weights.sum() + np.log(self._unigrams).sum())
+        return Posteriors(log_weight, counts.given["emit"], counts.given["idle"], jumps)

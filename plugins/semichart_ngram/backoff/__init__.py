@@ -1,0 +1,1 @@
+"""The stored back-off model, and the look-ups in it."""

@@ -1,0 +1,140 @@
+"""Sentences, as one array of word ids."""
+
+from __future__ import annotations
+
+import os
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, SupportsIndex
+
+import numpy as np
+
+from semichart import Data, Record, Source, Vocabulary, batched, warn
+from semichart.arrays import Array, offsets
+from semichart_ngram.backoff.trie import END, MARKERS, START, UNKNOWN
+from semichart_ngram.text.spelling import SPACE, line_of
+
+if TYPE_CHECKING:
+    from semichart_ngram.text.word_index import WordIndex
+
+_BATCH = 2**14  # lines
+
+
+class Block(NamedTuple):
+    """Lines that end in line feeds, and the `file:line` of each by its index."""
+
+    text: str
+    where: Callable[[int], str]
+
+
+class Sentences(NamedTuple):
+    """Sentence i is `words[bounds[i]:bounds[i + 1]]`, from its `START` to its `END`."""
+
+    words: Array
+    bounds: Array
+    where: Callable[[int], str]
+
+    def sentence_at(self, place: SupportsIndex) -> int:
+        """Return the number of the sentence that a place in `words` lies in."""
+        return bisect_right(self.bounds, int(place)) - 1
+
+
+def blocks(data: Data, *, characters: bool) -> Iterator[Block]:
+    """Yield any form of data in blocks. An example is a line or a list of tokens."""
+    if isinstance(data, str | os.PathLike):
+        data = Source(data)
+    items, start = [data] if isinstance(data, Source) else data, 0
+    for batch in batched(items, _BATCH):
+        if isinstance(batch[0], os.PathLike | Source):
+            for file in batch:
+                yield from _file_blocks(file if isinstance(file, Source) else Source(file))
+        else:
+            yield _example_block(batch, start, characters)
+        start += len(batch)
+
+
+def _file_blocks(source: Source) -> Iterator[Block]:
+    for first, text in source.blocks():
+        yield Block(text, lambda line, first=first: source.where(first + line))  # type: ignore[misc]
+
+
+def _example_block(items: Sequence[Any], start: int, characters: bool) -> Block:
+    def where(line: int) -> str:
+        item = items[line]
+        return item.where if isinstance(item, Record) else f"example {start + line + 1}"
+
+    values = (item.value if isinstance(item, Record) else item for item in items)
+    lines = [each if isinstance(each, str) else line_of(each, characters) for each in values]
+    text = "\n".join(lines) + "\n"
+    if text.count("\n") != len(lines) or "\r" in text:
+        text = "".join(line.replace("\n", " ").replace("\r", " ") + "\n" for line in lines)
+    if not text.isascii():  # It must be normalised like the text of a file.
+        text = "".join(block for _, block in Source.of_text(text).blocks())
+    return Block(text, where)
+
+
+def word_index_of(words: Iterable[str], *, characters: bool) -> WordIndex:
+    from semichart_ngram.text.word_index import WordIndex
+
+    return WordIndex("" if characters and word == SPACE else word for word in words)
+
+
+def encode(
+    block: Block,
+    word_index: WordIndex,
+    *,
+    characters: bool,
+    grow: bool = False,
+    quiet: bool = False,
+) -> Sentences:
+    """Number the tokens. Markers count as unknown, as do new words unless the index may grow."""
+    from semichart_ngram.text.word_index import split
+
+    fields, lengths = split(block.text, characters=characters)
+    ids = word_index.add(fields) if grow else word_index.find(fields)
+    for at in np.flatnonzero((ids == START) | (ids == END))[: 0 if quiet else 1]:
+        warn(
+            f"{fields.text(at)} in the text counts as an unknown word, here and below; "
+            "leave out sentence markers, since every line gets its own",
+            block.where(bisect_right(offsets(lengths), at) - 1),
+        )
+    ids[ids <= END] = UNKNOWN
+    bounds = offsets(lengths + 2)
+    words, inner = np.empty(bounds[-1], np.int32), np.ones(bounds[-1], bool)
+    inner[bounds[:-1]] = inner[bounds[1:] - 1] = False
+    words[bounds[:-1]], words[bounds[1:] - 1], words[inner] = START, END, ids
+    return Sentences(words, bounds, block.where)
+
+
+def joined(parts: Iterable[Sentences]) -> Array:
+    """Return the words of all the sentences that are not blank."""
+    kept = [np.empty(0, np.int32)]
+    for words, bounds, _ in parts:
+        lengths = np.diff(bounds)
+        kept.append(words[np.repeat(lengths > 2, lengths)])
+    return np.concatenate(kept)
+
+
+def read_corpus(
+    data: Data, *, characters: bool, listed: Sequence[str] | None, min_count: int
+) -> tuple[Array, Vocabulary]:
+    """Return training text and its vocabulary: the markers, then the commonest words first.
+
+    The words are those `listed`, if any are, and otherwise those seen `min_count` times.
+    """
+    word_index = word_index_of([*MARKERS, *(listed or ())], characters=characters)
+    allowed = len(word_index)
+    pieces = blocks(data, characters=characters)
+    text = joined(encode(each, word_index, characters=characters, grow=True) for each in pieces)
+    counts = np.bincount(text, minlength=len(word_index))
+    if counts[UNKNOWN]:
+        warn(
+            f"the text holds <unk>, <s> or </s> ({counts[UNKNOWN]:,} in all), read as unknown words"
+        )
+    ranked = np.argsort(-counts[len(MARKERS) :], kind="stable") + len(MARKERS)
+    ranked = ranked[counts[ranked] >= min_count if listed is None else ranked < allowed]
+    kept = np.concatenate([np.arange(len(MARKERS)), ranked])
+    renumbered = np.full(len(word_index), UNKNOWN, np.int32)
+    renumbered[kept] = np.arange(len(kept))
+    words = word_index.words()
+    return renumbered[text], Vocabulary(words[number] or SPACE for number in kept.tolist())

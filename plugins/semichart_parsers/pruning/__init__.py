@@ -1,0 +1,1 @@
+"""The plain treebank grammar, and the forests that survive pruning by it."""

@@ -1,0 +1,1 @@
+"""The n-best lists of a reranker, and their features."""

@@ -1,0 +1,1 @@
+"""Grammars with latent states, and the steps of their training."""

@@ -1,0 +1,1 @@
+"""The decoders, and the search graphs that they build."""

@@ -1,0 +1,156 @@
+"""Phrase tables and reordering tables in the text formats of Moses."""
+
+import math
+from array import array
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+import semichart as sc
+from semichart.arrays import Array, Ints, offsets
+from semichart_translate.features import ORIENTATIONS
+from semichart_translate.tables.phrases import PhraseTable
+from semichart_translate.tables.sequences import Runs, Trie
+
+SEPARATOR = "|||"
+_LEAST_LOG = -100.0  # stands for a probability of zero, so that no feature is infinite
+_OLD_PHRASE_PENALTY = 2.718  # a constant fifth score in old tables
+_ROWS_AT_ONCE = 2**16
+
+
+def _rows(source: sc.Source) -> Iterator[tuple[list[list[str]], str]]:
+    """Yield the tokens of each field of each line."""
+    for number, line in source.lines():
+        fields = [sc.tokens(field) for field in line.split(SEPARATOR)]
+        if fields == [[]]:
+            continue
+        if len(fields) < 3 or not (fields[0] and fields[1]):
+            remedy = f"write source words {SEPARATOR} target words {SEPARATOR} probabilities"
+            raise sc.InputError(f"this is not a phrase pair; {remedy}", source.where(number))
+        yield fields, source.where(number)
+
+
+def _numbers(field: Sequence[str], where: str) -> list[float]:
+    try:
+        numbers = list(map(float, field))
+    except ValueError:
+        numbers = [math.nan]
+    if not all(0 <= each < 1e30 for each in numbers):
+        remedy = "write probabilities and counts such as 0.25, not their logarithms"
+        raise sc.InputError(f"cannot use the numbers {' '.join(field)!r}; {remedy}", where)
+    return numbers
+
+
+def _logs(field: Sequence[str], wanted: int, meaning: str, where: str) -> list[float]:
+    numbers = _numbers(field, where)
+    if len(numbers) == wanted + 1 and round(numbers[-1], 3) == _OLD_PHRASE_PENALTY:
+        numbers.pop()
+    if len(numbers) != wanted:
+        raise sc.InputError(f"found {len(numbers)} scores; write {wanted}: {meaning}", where)
+    return [max(math.log(each), _LEAST_LOG) if each else _LEAST_LOG for each in numbers]
+
+
+class _Column:
+    """Gathers the phrases of one side."""
+
+    def __init__(self, vocabulary: sc.Vocabulary) -> None:
+        self._vocabulary, self._ids, self._lengths = vocabulary, array("i"), array("i")
+
+    def add(self, words: Sequence[str]) -> None:
+        self._ids.extend(map(self._vocabulary.add, words))
+        self._lengths.append(len(words))
+
+    def numbered(self) -> tuple[Trie, Ints]:
+        lengths = np.array(self._lengths)
+        return Trie.of(np.array(self._ids), offsets(lengths)[:-1], lengths)
+
+
+def read_table(
+    vocabularies: Mapping[str, sc.Vocabulary],
+    source: sc.Source,
+    reordering: sc.Source | None = None,
+) -> PhraseTable:
+    """Read a phrase table, adding its words to the vocabularies Source and Target."""
+    columns = _Column(vocabularies["Source"]), _Column(vocabularies["Target"])
+    scores, counts = array("f"), array("f")
+    for fields, where in _rows(source):
+        for column, words in zip(columns, fields, strict=False):
+            column.add(words)
+        scores.extend(_logs(fields[2], 4, "P(f|e), lex(f|e), P(e|f) and lex(e|f)", where))
+        counted = _numbers(fields[4], where) if fields[4:] else []
+        counts.append(counted[2] if counted[2:] else 0)
+    size, orientations = len(counts), array("f")
+    if not size:
+        raise sc.InputError("the phrase table is empty; check the path", source.name)
+    # The pairs of the reordering table join the same tries, where equal phrases get equal nodes.
+    for fields, where in _rows(reordering) if reordering else ():
+        for column, words in zip(columns, fields, strict=False):
+            column.add(words)
+        orientations.extend(_logs(fields[2], 2 * ORIENTATIONS, "msd-bidirectional-fe", where))
+    (sources, of_source), (targets, of_target) = (column.numbered() for column in columns)
+    codes = of_source * (len(targets.keys) + 1) + of_target
+    order = np.argsort(codes[:size], kind="stable")
+    table = PhraseTable(
+        sources.keys,
+        targets.keys,
+        of_source[order].astype(np.int32),
+        of_target[order].astype(np.int32),
+        np.array(scores).reshape(size, 4)[order],
+        np.zeros((size, 2 * ORIENTATIONS), np.float32),
+        np.array(counts)[order],
+    )
+    for twice in np.flatnonzero(np.diff(codes[order]) == 0)[:1]:
+        pair = next(_pair_texts(table, vocabularies, np.array([twice])))
+        raise sc.InputError(f"the pair {pair!r} is listed twice; keep one line", source.name)
+    if reordering:
+        places = np.searchsorted(codes[order], codes[size:]).clip(max=size - 1)
+        found = codes[order][places] == codes[size:]
+        if missing := size - len(np.unique(places[found])):
+            sc.warn(f"it lacks {missing} phrase pairs, which get even odds", reordering.name)
+        table.reordering[:] = -math.log(ORIENTATIONS)
+        table.reordering[places[found]] = np.reshape(orientations, (-1, 2 * ORIENTATIONS))[found]
+    return table
+
+
+def _pair_texts(
+    table: PhraseTable, vocabularies: Mapping[str, sc.Vocabulary], entries: Ints
+) -> Iterator[str]:
+    def texts(phrases: Runs, name: str) -> Iterator[str]:
+        return map(" ".join, phrases.decoded(vocabularies[name]))
+
+    sources = texts(table.source_words(entries), "Source")
+    targets = texts(table.target_words(entries), "Target")
+    return map(f" {SEPARATOR} ".join, zip(sources, targets, strict=True))
+
+
+def _lines(
+    table: PhraseTable, vocabularies: Mapping[str, sc.Vocabulary], layout: str, numbers: Array
+) -> Iterator[str]:
+    for word in (word for name in ("Source", "Target") for word in vocabularies[name]):
+        if SEPARATOR in word:
+            remedy = "write | as &#124; in the training data"
+            raise sc.InputError(f"this format cannot hold the word {word!r}; {remedy}")
+    for first in range(0, len(numbers), _ROWS_AT_ONCE):
+        entries = np.arange(first, min(first + _ROWS_AT_ONCE, len(numbers)))
+        pairs = _pair_texts(table, vocabularies, entries)
+        for pair, row in zip(pairs, numbers[entries].tolist(), strict=True):
+            yield f"{pair} {SEPARATOR} {layout.format(*row)}"
+
+
+def phrase_lines(table: PhraseTable, vocabularies: Mapping[str, sc.Vocabulary]) -> Iterator[str]:
+    """Yield the scores, an empty field of links, and the counts of target, source and pair."""
+    layout, columns = " ".join(["{:.6g}"] * 4), [np.exp(table.scores, dtype=np.float64)]
+    if table.counts.any():
+        layout += f" {SEPARATOR} {SEPARATOR} " + " ".join(["{:.9g}"] * 3)
+        totals = [np.bincount(side, table.counts)[side] for side in (table.target, table.source)]
+        columns += [*totals, table.counts]
+    return _lines(table, vocabularies, layout, np.column_stack(columns))
+
+
+def reordering_lines(
+    table: PhraseTable, vocabularies: Mapping[str, sc.Vocabulary]
+) -> Iterator[str]:
+    if not table.reordering.any():
+        raise sc.InputError("the model has no reordering table, as it was given only phrases")
+    layout = " ".join(["{:.6g}"] * 2 * ORIENTATIONS)
+    return _lines(table, vocabularies, layout, np.exp(table.reordering, dtype=np.float64))

@@ -1,0 +1,128 @@
+"""Many sequences of word ids at once: joined end to end, or numbered by a trie."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import chain, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+import semichart as sc
+from semichart.arrays import Array, Ints, offsets, ranges
+
+_WORD_BITS = 32
+_WORD_MASK = 2**_WORD_BITS - 1
+
+
+class Runs(NamedTuple):
+    """Sequence `n` is `ids[starts[n] : starts[n + 1]]`."""
+
+    ids: Ints
+    starts: Ints
+
+    @classmethod
+    def of(cls, sentences: Sequence[Sequence[str]]) -> tuple[sc.Vocabulary, Runs]:
+        """Number the words of some sentences."""
+        words = sc.Vocabulary(chain.from_iterable(sentences))
+        lengths = np.fromiter(map(len, sentences), np.int64, len(sentences))
+        return words, cls(words.encode(chain.from_iterable(sentences)), offsets(lengths))
+
+    @property
+    def lengths(self) -> Ints:
+        return np.diff(self.starts)
+
+    @property
+    def owners(self) -> Ints:
+        """The number of the sequence that each id belongs to."""
+        return np.repeat(np.arange(len(self.starts) - 1), self.lengths)
+
+    @property
+    def positions(self) -> Ints:
+        """How many ids come before each one in its sequence."""
+        return np.arange(len(self.ids)) - self.starts[self.owners]
+
+    @property
+    def remaining(self) -> Ints:
+        """How many ids there are from each one to the end of its sequence."""
+        return self.starts[self.owners + 1] - np.arange(len(self.ids))
+
+    def select(self, numbers: Ints) -> Runs:
+        lengths = self.starts[numbers + 1] - self.starts[numbers]
+        return Runs(self.ids[ranges(self.starts[numbers], lengths)], offsets(lengths))
+
+    def decoded(self, vocabulary: sc.Vocabulary) -> list[list[str]]:
+        words = vocabulary.decode(self.ids)
+        return [words[start:end] for start, end in pairwise(self.starts.tolist())]
+
+
+class Trie(NamedTuple):
+    """Phrases as nodes. Node 0 is the empty phrase; node `n` has the key `keys[n - 1]`.
+
+    A key joins a node's parent and its last word. Short phrases come first, so keys are sorted.
+    """
+
+    keys: Ints
+
+    @classmethod
+    def of(cls, words: Ints, starts: Ints, lengths: Ints) -> tuple[Trie, Ints]:
+        """Return the trie of some stretches of `words`, and the node of each."""
+        nodes, levels, size = np.zeros(len(starts), np.int64), [np.zeros(0, np.int64)], 1
+        for depth in range(lengths.max(initial=0)):
+            longer = np.flatnonzero(lengths > depth)
+            keys = nodes[longer] << _WORD_BITS | words[starts[longer] + depth]
+            level, places = np.unique(keys, return_inverse=True)
+            nodes[longer] = size + places
+            levels.append(level)
+            size += len(level)
+        return cls(np.concatenate(levels)), nodes
+
+    def matches(self, text: Runs) -> Iterator[tuple[int, Ints, Ints]]:
+        """Yield each length, where in `text.ids` a phrase that long starts, and its node.
+
+        A negative id matches nothing.
+        """
+        room, places = text.remaining, np.arange(len(text.ids))
+        nodes, length = np.zeros(len(places), np.int64), 0
+        while len(places) and len(self.keys):
+            keys = nodes << _WORD_BITS | text.ids[places + length]
+            found = np.searchsorted(self.keys, keys).clip(max=len(self.keys) - 1)
+            known, length = self.keys[found] == keys, length + 1
+            places, nodes = places[known], found[known] + 1
+            yield length, places, nodes
+            places, nodes = (each[room[places] > length] for each in (places, nodes))
+
+    def words(self, nodes: Ints) -> Runs:
+        """Return the phrases that some nodes stand for."""
+        lengths, steps = np.zeros(len(nodes), np.int64), []
+        unfinished = np.flatnonzero(nodes)
+        nodes = nodes[unfinished]
+        while len(nodes):
+            keys = self.keys[nodes - 1]
+            steps.append((unfinished, keys & _WORD_MASK))
+            lengths[unfinished] += 1
+            parents = keys >> _WORD_BITS
+            unfinished, nodes = unfinished[parents > 0], parents[parents > 0]
+        starts = offsets(lengths)
+        ids = np.empty(starts[-1], np.int32)
+        for from_end, (phrases, words) in enumerate(steps, 1):
+            ids[starts[phrases + 1] - from_end] = words
+        return Runs(ids, starts)
+
+    def is_valid(self, vocabulary_size: int) -> bool:
+        keys = self.keys
+        return bool(
+            keys.ndim == 1
+            and keys.dtype == np.int64
+            and np.all(np.diff(keys, prepend=-1) > 0)
+            and np.all(keys >> _WORD_BITS <= np.arange(len(keys)))
+            and np.all(keys & _WORD_MASK < vocabulary_size)
+        )
+
+
+def best_of_each(groups: Ints, scores: Array, limit: int) -> Ints:
+    """Return the places of each group's `limit` highest scores: by group, then best first."""
+    order = np.lexsort([-scores, groups])
+    ranks = np.arange(len(order)) - np.searchsorted(groups[order], groups[order])
+    kept: Ints = order[ranks < limit]
+    return kept
