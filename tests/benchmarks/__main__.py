@@ -1,39 +1,108 @@
-"""`python -m tests.benchmarks [NAME...]` prints each figure beside its peer's, as a table.
+"""Print each figure beside its peer's, as a table.
 
 A benchmark is a generator of rows, named `bench_JOB` in a module `bench_FAMILY.py`. NAME selects
 those whose `FAMILY.JOB` starts with it. Jobs named `bench_long_...` run only when asked for.
 """
 
+import argparse
 import importlib
 import os
 import sys
+import tempfile
+import time
+import traceback
+import warnings
 from pathlib import Path
 
-from tests.benchmarks.harness import ONE_THREAD, MissingPeerError, Row
+from tests.benchmarks.harness import ONE_THREAD, SHORT, MissingPeerError, Row
+from tests.benchmarks.slices import write_slices
+
+OUR_PACKAGES = "semichart", "tests"
 
 
-def rows(wanted):
+def benchmarks(wanted, *, with_long):
+    """Yield the name and the function of each benchmark that is wanted."""
     for path in sorted(Path(__file__).parent.glob("bench_*.py")):
         family = path.stem.removeprefix("bench_")
         if wanted and not any(name.split(".")[0] == family for name in wanted):
             continue
         module = importlib.import_module(f"tests.benchmarks.{path.stem}")
-        for job in [
-            name.removeprefix("bench_") for name in vars(module) if name.startswith("bench_")
-        ]:
-            name = f"{family}.{job}"
-            prefixes = [
-                each for each in wanted or [""] if ".long" in each or not job.startswith("long")
-            ]
+        for attribute, function in vars(module).items():
+            if not attribute.startswith("bench_"):
+                continue
+            name = f"{family}.{attribute.removeprefix('bench_')}"
+            prefixes = wanted or [""]
+            if ".long" in name and not with_long:
+                prefixes = [each for each in prefixes if ".long" in each]
             if name.startswith(tuple(prefixes)):
-                try:
-                    yield from getattr(module, f"bench_{job}")()
-                except (MissingPeerError, ModuleNotFoundError) as missing:
-                    yield Row(name, "not run", str(missing))
+                yield name, function
+
+
+def rows(name, benchmark):
+    """Yield a benchmark's rows. If it lacks a peer, the last row says so."""
+    try:
+        yield from benchmark()
+    except MissingPeerError as missing:
+        yield Row(name, "not run", str(missing))
+    except ModuleNotFoundError as missing:
+        if (missing.name or "").startswith(OUR_PACKAGES):
+            raise
+        yield Row(name, "not run", f"{missing.name} is not installed")
+
+
+def measure(chosen):
+    print("| Job | semichart | Peer | Comparison |\n|---|---|---|---|")
+    for name, benchmark in chosen:
+        for row in rows(name, benchmark):
+            print("| " + " | ".join(row) + " |", flush=True)
+
+
+def check(chosen):
+    """Run each benchmark on slices of the corpora, and return the names of those that fail."""
+    failed = []
+    with tempfile.TemporaryDirectory() as folder:
+        if corpora := os.environ.get("SEMICHART_DATA"):
+            write_slices(Path(corpora), Path(folder))
+            os.environ["SEMICHART_DATA"] = folder
+        for name, benchmark in chosen:
+            start = time.perf_counter()
+            try:
+                with warnings.catch_warnings(action="ignore"):  # that the data is too small
+                    outcome = _outcome(list(rows(name, benchmark)))
+            except Exception:
+                traceback.print_exc()
+                failed.append(name)
+                outcome = "FAILED"
+            print(f"{name}: {outcome} ({time.perf_counter() - start:.1f} s)", flush=True)
+    return failed
+
+
+def _outcome(found):
+    assert found, "the benchmark gave no rows"
+    assert all(isinstance(cell, str) for row in found for cell in row), "a cell is not text"
+    return f"skipped: {found[-1].peer}" if found[-1].ours == "not run" else "ok"
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m tests.benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME")
+    parser.add_argument(
+        "--short",
+        action="store_true",
+        help="only check that the benchmarks work, long ones too, on tiny slices of the data",
+    )
+    arguments = parser.parse_args()
+    os.environ.update(ONE_THREAD)
+    if arguments.short:
+        os.environ[SHORT] = "1"
+    chosen = list(benchmarks(arguments.names, with_long=arguments.short))
+    if not chosen:
+        parser.error(f"no benchmark is named {' or '.join(arguments.names)}")
+    if not arguments.short:
+        measure(chosen)
+    elif failed := check(chosen):
+        sys.exit(f"these benchmarks failed: {' '.join(failed)}")
 
 
 if __name__ == "__main__":
-    os.environ.update(ONE_THREAD)
-    print("| Job | semichart | Peer | Comparison |\n|---|---|---|---|")
-    for row in rows(sys.argv[1:]):
-        print("| " + " | ".join(row) + " |", flush=True)
+    main()
