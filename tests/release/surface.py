@@ -30,6 +30,7 @@ HANDED = {
     "Derivation",
     "Derivations",
     "Edge",
+    "Iteration",
     "Level",
     "NgramCounts",
     "Restaurants",

@@ -1,10 +1,10 @@
 """The verbs that describe: `eval`, `show`, `export`, `plugins`, `check`, and those of plugins."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from semichart.cli import flags
 from semichart.cli.queries import open_model, print_figures, print_lines
+from semichart.estimators import Curve
 from semichart.formats.text import bundled_files
 from semichart.model import api
 from semichart.options import build, options_of
@@ -43,7 +43,7 @@ def show(arguments: Sequence[str]) -> None:
         print_lines(_curve_lines(curve, parsed.top))
 
 
-def _curve_lines(curve: dict[str, Any], top: int) -> Iterator[str]:
+def _curve_lines(curve: Curve, top: int) -> Iterator[str]:
     count = len(curve["objective"])
     yield f"training curve: {curve['label']}, {count} iterations"
     for turn in sorted({(count - 1) * at // max(top - 1, 1) for at in range(top if count else 0)}):

@@ -1,21 +1,33 @@
 """From counts to weights, and the training loops that every model shares."""
 
-from semichart.estimators.discriminative.features import Features, Rivals
+from semichart.estimators.checkpoints import Curve
+from semichart.estimators.discriminative.features import Candidates, Features
 from semichart.estimators.discriminative.lbfgs import LBFGS
 from semichart.estimators.discriminative.perceptron import Perceptron
 from semichart.estimators.distributions import perturb, relative_frequency
+from semichart.estimators.family import Family
 from semichart.estimators.generative.bayes import Gibbs, VariationalBayes
 from semichart.estimators.generative.em import EM, MapEM, StepwiseEM, ViterbiEM
-from semichart.estimators.problem import Problem
-from semichart.estimators.training import Estimator, Training, Turn
+from semichart.estimators.problem import Need, Problem
+from semichart.estimators.training import Estimator, Iteration, Training
+
+Rivals = Candidates
+"""An older name of `Candidates`."""
+Turn = Iteration
+"""An older name of `Iteration`."""
 
 __all__ = [
     "EM",
     "LBFGS",
+    "Candidates",
+    "Curve",
     "Estimator",
+    "Family",
     "Features",
     "Gibbs",
+    "Iteration",
     "MapEM",
+    "Need",
     "Perceptron",
     "Problem",
     "Rivals",

@@ -4,13 +4,21 @@ import contextlib
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
 from semichart.errors import InputError, warn
 from semichart.tables import Weights, values_of
 from semichart.tables.archive import read_archive, write_archive
+
+
+class Curve(TypedDict):
+    """The record of one training loop, with a figure for each iteration."""
+
+    label: str
+    objective: list[float]
+    heldout: list[float]
 
 
 def _layouts(state: Weights) -> dict[str, list[int]]:
@@ -36,7 +44,7 @@ class Checkpoints:
     def exist(self) -> bool:
         return any(self._folder.glob("loop*.checkpoint"))
 
-    def read(self, loop: int) -> tuple[dict[str, Any], Weights] | None:
+    def read(self, loop: int) -> tuple[Curve, Weights] | None:
         if not self._path(loop).exists():
             return None
         content, state = read_archive(self._path(loop), "checkpoint")
@@ -49,7 +57,7 @@ class Checkpoints:
             state[name] = values_of(state[name]).transpose(np.argsort(axes))
         return content["progress"], state
 
-    def offer(self, loop: int, progress: dict[str, Any], state: Weights) -> None:
+    def offer(self, loop: int, progress: Curve, state: Weights) -> None:
         """Save, if the last save was long enough ago. A failure must not end the training."""
         if time.monotonic() - self._last < self._interval:
             return

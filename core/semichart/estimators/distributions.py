@@ -10,7 +10,7 @@ from semichart.arrays import Array, Floats
 from semichart.rules import Program
 from semichart.tables import Sparse, Table, Weights, values_of, with_values
 
-Prior: TypeAlias = float | Mapping[str, float]
+Prior: TypeAlias = float | Mapping[str, float | Array]
 Values: TypeAlias = dict[str, Array]
 
 # Positive probabilities stay above this. The change is far below rounding, and it keeps long
@@ -19,7 +19,7 @@ FLOOR = 1e-40
 _DIRECT_ROWS = 2**24
 
 
-def prior_of(prior: Prior, table: str) -> float:
+def prior_of(prior: Prior, table: str) -> float | Array:
     return prior.get(table, 0.0) if isinstance(prior, Mapping) else prior
 
 
@@ -130,3 +130,9 @@ def perturb(
         for name, table in weights.items()
     }
     return normalised(program, masses, weights, fixed)
+
+
+def log_density(pseudo_counts: float | Array, table: Table) -> float:
+    """Return the log probability of pseudo-counts under a table, leaving out its zeros."""
+    values = values_of(table)
+    return float(np.sum(pseudo_counts * np.log(np.where(values > 0, values, 1.0))))

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from semichart.errors import InputError, SemichartError, warn
-from semichart.estimators import Training
+from semichart.estimators import Curve, Training
 from semichart.estimators.checkpoints import Checkpoints
 from semichart.formats import Record, Source, bundled
 from semichart.formats.atomic import check_distinct, check_writable
@@ -251,8 +251,11 @@ def _restore(path: Path) -> Model:
                 raise InputError(f"the vocabulary {domain} is not a list of distinct strings")
         model.weights, model.notes = weights, dict(content["notes"])
         model.history = [
-            {"label": str(curve["label"])}
-            | {key: list(map(float, curve[key])) for key in ("objective", "heldout")}
+            Curve(
+                label=str(curve["label"]),
+                objective=list(map(float, curve["objective"])),
+                heldout=list(map(float, curve["heldout"])),
+            )
             for curve in content["history"]
         ]
         model.validate()

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from semichart.errors import InputError, UnsupportedError, warn
-from semichart.estimators import Training
+from semichart.estimators import Curve, Training
 from semichart.execution.spool import filtered, mapped
 from semichart.formats import Record, Source, tokens
 from semichart.options import options_of
@@ -43,7 +43,7 @@ class Model:
     weights: Weights = attrs.field(factory=dict, init=False, repr=False)
     vocabularies: dict[str, Vocabulary] = attrs.field(factory=dict, init=False, repr=False)
     notes: dict[str, Any] = attrs.field(factory=dict, init=False, repr=False)
-    history: list[dict[str, Any]] = attrs.field(factory=list, init=False, repr=False)
+    history: list[Curve] = attrs.field(factory=list, init=False, repr=False)
     threads: int = attrs.field(default=1, init=False, repr=False)
     encoding: str | None = attrs.field(default=None, init=False, repr=False)
     """The encoding that `train` or `load` was given, for any file that an option names."""

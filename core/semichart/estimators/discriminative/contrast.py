@@ -1,4 +1,4 @@
-"""Gold analyses set against their rivals, a shard at a time."""
+"""Gold analyses set against their candidates, a shard at a time."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ import numpy as np
 
 from semichart.arrays import Floats, Ints, offsets, ranges
 from semichart.errors import InputError
-from semichart.estimators.discriminative.features import Features, Rivals
+from semichart.estimators.discriminative.features import Candidates, Features
 from semichart.estimators.discriminative.space import Space
-from semichart.estimators.problem import Opposition, Problem
+from semichart.estimators.problem import CandidateSource, Problem
 from semichart.rules import Corpus
 from semichart.rules.shards import Shards
 from semichart.tables import Weights
@@ -23,32 +23,36 @@ class Contrast:
     """Some examples with and without their gold constraints, and their rows of each `Features`."""
 
     gold: Corpus
-    rivals: Corpus
+    candidates: Corpus
     features: Sequence[Features]
     _firsts: Sequence[Ints]
     _lengths: Sequence[Ints]
 
     @classmethod
-    def of(cls, problem: Problem, gold: Corpus, rivals: Rivals) -> Contrast:
-        if len(rivals.corpus) != len(gold):
-            raise InputError(f"{len(gold)} gold examples have rivals for {len(rivals.corpus)}")
+    def of(cls, problem: Problem, gold: Corpus, candidates: Candidates) -> Contrast:
+        if len(candidates.corpus) != len(gold):
+            raise InputError(
+                f"{len(gold)} gold examples have candidates for {len(candidates.corpus)}"
+            )
         starts = []
-        for each in rivals.features:
+        for each in candidates.features:
             if each.name not in problem.feature_weights:
                 raise InputError(f"the problem has no feature weights `{each.name}`")
             ours, theirs = (
                 each._row_starts(corpus, problem.feature_weights[each.name])
-                for corpus in (gold, rivals.corpus)
+                for corpus in (gold, candidates.corpus)
             )
             if not np.array_equal(ours, theirs):
-                raise InputError(f"gold examples and their rivals differ in size in `{each.table}`")
+                raise InputError(
+                    f"gold examples and their candidates differ in size in `{each.table}`"
+                )
             starts.append(ours)
         firsts, lengths = [each[:-1] for each in starts], [np.diff(each) for each in starts]
-        return cls(gold, rivals.corpus, rivals.features, firsts, lengths)
+        return cls(gold, candidates.corpus, candidates.features, firsts, lengths)
 
     def select(self, ids: Ints) -> Contrast:
         firsts, lengths = ([each[ids] for each in part] for part in (self._firsts, self._lengths))
-        corpora = self.gold.select(ids), self.rivals.select(ids)
+        corpora = self.gold.select(ids), self.candidates.select(ids)
         return Contrast(*corpora, self.features, firsts, lengths)
 
     def rows(self) -> list[Ints]:
@@ -73,17 +77,17 @@ class Contrast:
 class Contrasts:
     """A corpus as one `Contrast` for each shard, made when it is wanted."""
 
-    def __init__(self, problem: Problem, gold: Corpus, rivals: Opposition | None) -> None:
+    def __init__(self, problem: Problem, gold: Corpus, candidates: CandidateSource | None) -> None:
         self._problem, self._gold = problem, gold._parts()
-        self._rivals = rivals() if callable(rivals) else rivals
-        if self._rivals is None and problem.feature_weights:
-            raise InputError("feature weights need `Rivals` with features, held-out ones too")
-        if self._rivals is not None:
-            given = self._rivals
-            count = len(given.corpus._parts() if isinstance(given, Rivals) else given)
+        self._candidates = candidates() if callable(candidates) else candidates
+        if self._candidates is None and problem.feature_weights:
+            raise InputError("feature weights need `Candidates` with features, held-out ones too")
+        if self._candidates is not None:
+            given = self._candidates
+            count = len(given.corpus._parts() if isinstance(given, Candidates) else given)
             if count != len(self._gold):
                 raise InputError(
-                    f"{len(self._gold)} shards of gold examples have {count} of rivals"
+                    f"{len(self._gold)} shards of gold examples have {count} of candidates"
                 )
         self.counts = gold.counts
         self.starts = gold._bounds if isinstance(gold, Shards) else offsets(np.array([len(gold)]))
@@ -91,7 +95,7 @@ class Contrasts:
     @classmethod
     def for_training(cls, problem: Problem) -> Contrasts:
         """Return the training examples, unless nothing tells their gold analyses from the rest."""
-        contrasts = cls(problem, problem.corpus, problem.rivals)
+        contrasts = cls(problem, problem.corpus, problem.candidates)
         if not any(map(_is_annotated, contrasts)):
             raise InputError(
                 "this estimator learns from annotation, and the data has none that the model can"
@@ -103,20 +107,22 @@ class Contrasts:
     def held_out(cls, problem: Problem) -> Contrasts | None:
         if problem.heldout is None:
             return None
-        return cls(problem, problem.heldout, problem.heldout_rivals)
+        return cls(problem, problem.heldout, problem.heldout_candidates)
 
     def __len__(self) -> int:
         return len(self._gold)
 
     def __getitem__(self, shard: int) -> Contrast:
         gold = self._gold[shard]
-        if self._rivals is None:
-            rivals = Rivals(_unmasked(gold, self._problem))
-        elif isinstance(self._rivals, Rivals):
-            rivals = Rivals(self._rivals.corpus._parts()[shard], self._rivals.features)
+        if self._candidates is None:
+            candidates = Candidates(_unmasked(gold, self._problem))
+        elif isinstance(self._candidates, Candidates):
+            candidates = Candidates(
+                self._candidates.corpus._parts()[shard], self._candidates.features
+            )
         else:
-            rivals = self._rivals[shard]
-        return Contrast.of(self._problem, gold, rivals)
+            candidates = self._candidates[shard]
+        return Contrast.of(self._problem, gold, candidates)
 
     def __iter__(self) -> Iterator[Contrast]:
         return map(self.__getitem__, range(len(self)))
@@ -139,5 +145,7 @@ def _unmasked(gold: Corpus, problem: Problem) -> Corpus:
 
 
 def _is_annotated(contrast: Contrast) -> bool:
-    gold, rivals = contrast.gold._arrays, contrast.rivals._arrays
-    return gold.keys() != rivals.keys() or not all(np.array_equal(gold[n], rivals[n]) for n in gold)
+    gold, candidates = contrast.gold._arrays, contrast.candidates._arrays
+    return gold.keys() != candidates.keys() or not all(
+        np.array_equal(gold[n], candidates[n]) for n in gold
+    )

@@ -110,10 +110,12 @@ def width_of(weights: Table) -> int:
 
 
 @attrs.frozen(eq=False)
-class Rivals:
+class Candidates:
     """What gold analyses compete with: the same examples without their gold constraints.
 
-    The `features` add to the given tables of both this corpus and the gold one.
+    Args:
+        corpus: The examples, in the order of the gold ones.
+        features: What adds to the given tables of both this corpus and the gold one.
     """
 
     corpus: Corpus

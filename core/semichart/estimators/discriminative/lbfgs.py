@@ -11,8 +11,8 @@ from semichart.arrays import Array, Floats
 from semichart.errors import DivergenceError
 from semichart.estimators.discriminative.contrast import Contrast, Contrasts, scored
 from semichart.estimators.discriminative.space import Space
-from semichart.estimators.problem import Problem
-from semichart.estimators.training import Training, Turn
+from semichart.estimators.problem import Need, Problem
+from semichart.estimators.training import Iteration, Training
 from semichart.execution import cut, ordered_map
 from semichart.inference import Counts
 from semichart.options import option
@@ -59,7 +59,9 @@ class Likelihood:
         ):
             self._linear = total - float(counts @ start), counts
             for jobs in self._resident or ():  # Let go of the gold, which may have come from disk.
-                jobs[:] = [(first, attrs.evolve(each, gold=each.rivals)) for first, each in jobs]
+                jobs[:] = [
+                    (first, attrs.evolve(each, gold=each.candidates)) for first, each in jobs
+                ]
         return log_weights, counts
 
     def _side(self, point: Floats, *, gold: bool) -> tuple[float, Floats, Floats]:
@@ -69,7 +71,7 @@ class Likelihood:
 
         def count(job: tuple[int, Contrast]) -> Counts:
             first, block = job
-            corpus, counts = block.gold if gold else block.rivals, self._counts[first:]
+            corpus, counts = block.gold if gold else block.candidates, self._counts[first:]
             return engine.expected_counts(
                 scored(corpus, block.scores(weights), counts[: len(corpus)])
             )
@@ -105,9 +107,10 @@ class LBFGS:
         0.0, "also converged when steps gain less than this share of the first objective", least=0
     )
 
-    _is_conditional: ClassVar[bool] = True
+    needs: ClassVar[Need] = "gradient"
 
     def fit(self, problem: Problem, training: Training) -> Weights:
+        problem.require(self.needs)
         space = Space(problem)
         likelihood = Likelihood(problem, space, Contrasts.for_training(problem), training.threads)
         log_weights, gold_counts = likelihood.prepare()
@@ -119,7 +122,7 @@ class LBFGS:
             slope -= 2 * self.l2 * point
             return value - self.l2 * float(point @ point), slope
 
-        def step(state: State, _: Turn) -> tuple[State, float]:
+        def step(state: State, _: Iteration) -> tuple[State, float]:
             state = _climb(state, penalised, stretch)
             return state, float(state["value"])
 

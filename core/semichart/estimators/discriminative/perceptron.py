@@ -10,8 +10,8 @@ import numpy as np
 from semichart.arrays import Array, Floats, Ints
 from semichart.estimators.discriminative.contrast import Contrast, Contrasts, scored
 from semichart.estimators.discriminative.space import Space
-from semichart.estimators.problem import Problem
-from semichart.estimators.training import Training, Turn
+from semichart.estimators.problem import Need, Problem
+from semichart.estimators.training import Iteration, Training
 from semichart.inference import Counts, count_derivations
 from semichart.options import option
 from semichart.tables import Weights
@@ -33,9 +33,10 @@ class Perceptron:
     batch_size: int = option(32, "examples in each update", least=1)
     margin: float = option(0.0, "the lead asked of each gold score that features feed", least=0)
 
-    _is_conditional: ClassVar[bool] = True
+    needs: ClassVar[Need] = "gradient"
 
     def fit(self, problem: Problem, training: Training) -> Weights:
+        problem.require(self.needs)
         space, data = Space(problem), Contrasts.for_training(problem)
         heldout, size = Contrasts.held_out(problem), len(problem.corpus)
         share = max(math.ceil(size / self.batch_size), min(size, _FEWEST_UPDATES)) / size
@@ -48,11 +49,13 @@ class Perceptron:
                 for ids in np.array_split(rng.permutation(len(shard.gold)), updates_in[number]):
                     yield data.starts[number] + ids, shard.select(ids)
 
-        def step(state: State, turn: Turn) -> tuple[State, float]:
+        def step(state: State, iteration: Iteration) -> tuple[State, float]:
             # `late` sums each change times its date, from which the average follows at the end.
             point, late = state["point"].copy(), state["late"].copy()
             leads = np.empty(size)
-            for date, (ids, batch) in enumerate(shuffled(turn.rng), turn.number * batches):
+            for date, (ids, batch) in enumerate(
+                shuffled(iteration.rng), iteration.number * batches
+            ):
                 weights = space.weights(point)
                 gold, rival, leads[ids] = _contest(problem, batch, weights, self.margin)
                 change = space.pooled(gold.tables) - space.pooled(rival.tables)
@@ -66,7 +69,7 @@ class Perceptron:
                 late[space.params] += date * change
                 batch.accumulate(space, point, given)
                 batch.accumulate(space, late, {name: date * each for name, each in given.items()})
-            updates = np.array(float((turn.number + 1) * batches))
+            updates = np.array(float((iteration.number + 1) * batches))
             return {"point": point, "late": late, "updates": updates}, problem.objective(-leads)
 
         def averaged(state: State) -> Weights:
@@ -101,7 +104,7 @@ def _contest(
         scores[name][places] -= margin
         owners = np.searchsorted(corpus._starts[name], places, side="right") - 1
         handicaps += margin * np.bincount(owners, minlength=len(corpus))
-    corpus = scored(batch.rivals, scores, batch.gold.counts * possible)
+    corpus = scored(batch.candidates, scores, batch.gold.counts * possible)
     rival = count_derivations(corpus, engine.weights, engine.best(corpus))
     leads = np.full(len(corpus), np.inf)
     np.subtract(rival.log_weights + handicaps, gold.log_weights, out=leads, where=possible)

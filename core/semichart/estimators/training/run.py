@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 import copy
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
 import attrs
 import numpy as np
 
 from semichart.errors import InputError
-from semichart.estimators.checkpoints import Checkpoints
-from semichart.estimators.problem import Problem
-from semichart.estimators.progress import progress_bar
+from semichart.estimators.checkpoints import Checkpoints, Curve
+from semichart.estimators.problem import Need, Problem
+from semichart.estimators.training.progress import progress_bar
+from semichart.estimators.training.restarts import Restarts
 from semichart.execution import ordered_map
 from semichart.execution.cluster import Resident, current_cluster
 from semichart.execution.spool import Store
 from semichart.formats import Record
-from semichart.options import build, option, options_of
+from semichart.options import build, flag, option, options_of
 from semichart.registry import installed
 from semichart.rules import Corpus
 from semichart.rules.shards import Shards
@@ -29,17 +29,19 @@ State = TypeVar("State", bound=Mapping[str, Any])
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
-_RESTART_NOISE = 1.0
-
 
 class Estimator(Protocol):
-    """A way to fit weights. Its attrs fields become flags of `train`."""
+    """A way to fit weights. Its attrs fields become flags of `train`.
+
+    It may have the attribute `needs`: the `Need` that it passes to `Problem.require`, by default
+    "expected counts". Models read it to prepare their data, and restarts to choose their measure.
+    """
 
     def fit(self, problem: Problem, training: Training) -> Weights:
         """Return the fitted weights."""
 
 
-class Turn(NamedTuple):
+class Iteration(NamedTuple):
     """One iteration of a loop. All of its randomness must come from `rng`."""
 
     number: int
@@ -51,7 +53,24 @@ class Turn(NamedTuple):
 
 @attrs.define(kw_only=True, eq=False, slots=False)
 class Training:
-    """What means the same for every model, and the record of the run."""
+    """The settings of a training run that are the same for every model, and its record.
+
+    Args:
+        iterations: Run exactly this many; by default, run to convergence.
+        tolerance: A run has converged when its objective moves by this share of itself.
+        seed: Fixes every random choice.
+        threads: How many to use. Results do not depend on it.
+        restarts: Keep the best of this many random starts.
+        estimator: An estimator, or its name; by default, the model chooses.
+        shard_size: Keep the data on disk, in shards of this many examples.
+        estimator_options: Settings of the estimator, by name.
+        init: The model to start from.
+        heldout: Records to measure and tune on.
+
+    Attributes:
+        history: The curve of each loop that has run.
+        rng: The generator for choices made outside loops.
+    """
 
     iterations: int | None = option(
         None, "run exactly this many (default: to convergence)", least=0
@@ -69,26 +88,61 @@ class Training:
     estimator_options: Mapping[str, Any] = attrs.field(factory=dict)
     init: Any = None  # the `Model` to start from, if any
     heldout: Sequence[Record[Any]] = ()
-    history: list[dict[str, Any]] = attrs.field(factory=list, init=False)
+    history: list[Curve] = attrs.field(factory=list, init=False)
     rng: np.random.Generator = attrs.field(init=False)  # for choices made outside loops
     _checkpoints: Checkpoints | None = attrs.field(default=None, init=False)
+    _suggested: Mapping[str, Any] = attrs.field(factory=dict, init=False)
     _chosen: list[Estimator] = attrs.field(factory=list, init=False)
 
     def __attrs_post_init__(self) -> None:
         self.rng = np.random.default_rng(self.seed)
 
     def choose(self, default: str, **defaults: Any) -> Estimator:
-        """Return the estimator that the user asked for, or else `default` with these options."""
-        chosen = self.estimator or default
-        if isinstance(chosen, str):
-            kind = installed().get("estimators", chosen)
-            if not hasattr(kind, "fit"):
-                raise InputError(f"{chosen} cannot fit the tables of a rule program")
-            settings = {**(defaults if chosen == default else {}), **self.estimator_options}
-            chosen = build(kind, settings, chosen)
-        assert not isinstance(chosen, str)
+        """Return the estimator to run: what `resolve` returns, with the run's restarts."""
+        chosen = self.resolve(default, **defaults)
         self._chosen.append(chosen)
-        return _Restarts(chosen, self.restarts) if self.restarts > 1 else chosen
+        return Restarts(chosen, self.restarts, _needs(chosen)) if self.restarts > 1 else chosen
+
+    def resolve(self, default: str, **defaults: Any) -> Estimator:
+        """Return the estimator that the user asked for, so that its settings can be read.
+
+        Args:
+            default: The name of the one to take if the user asked for none.
+            **defaults: Options for that one alone, unless the user gave others.
+
+        Raises:
+            InputError: There is no such estimator, or it lacks an option that the user gave.
+        """
+        chosen = self.estimator or default
+        if isinstance(chosen, type):
+            raise InputError(f"give an estimator, not its class: {chosen.__name__}()")
+        kind = installed().get("estimators", chosen) if isinstance(chosen, str) else type(chosen)
+        name = chosen if isinstance(chosen, str) else kind.__name__
+        if not hasattr(kind if isinstance(chosen, str) else chosen, "fit"):
+            raise InputError(f"{name} cannot fit the tables of a rule program")
+        if isinstance(chosen, str):
+            settings = {k: v for k, v in self._suggested.items() if k in options_of(kind)}
+            settings |= defaults if chosen == default else {}
+        elif not self.estimator_options:
+            return chosen
+        elif attrs.has(kind):
+            settings = {key: getattr(chosen, key) for key in options_of(kind)}
+        else:
+            raise InputError(f"{name} has no option {flag(next(iter(self.estimator_options)))}")
+        return cast(Estimator, build(kind, {**settings, **self.estimator_options}, name))
+
+    def needs(self, default: str) -> Need:
+        """Return what the user's estimator, or else the one named, will ask of its problem."""
+        return _needs(self.resolve(default))
+
+    def suggesting(self, **options: Any) -> Training:
+        """Return the same run, with a model's defaults for whichever estimator has these options.
+
+        The user's options come first, and an estimator that is given as an object keeps its own.
+        """
+        staged = copy.copy(self)
+        staged._suggested = {**self._suggested, **options}
+        return staged
 
     def stage(self, **settings: Any) -> Training:
         """Return the same run, with its curves and checkpoints, under other settings."""
@@ -122,7 +176,7 @@ class Training:
         self,
         label: str,
         state: State,
-        step: Callable[[State, Turn], tuple[State, float]],
+        step: Callable[[State, Iteration], tuple[State, float]],
         *,
         iterations: int | None = None,
         limit: int = 1000,
@@ -142,10 +196,9 @@ class Training:
         exact = self.iterations if iterations is None else iterations
         total, loop = limit if exact is None else exact, len(self.history)
         may_stop = converges and exact is None
-        curve: dict[str, Any] = {"label": label, "objective": [], "heldout": []}
-        saved: Any = self._checkpoints.read(loop) if self._checkpoints else None
-        if saved:
-            curve, state = saved
+        curve: Curve = {"label": label, "objective": [], "heldout": []}
+        if self._checkpoints and (saved := self._checkpoints.read(loop)):
+            curve, state = saved[0], cast(State, saved[1])
         self.history.append(curve)
 
         def overfits() -> bool:
@@ -157,7 +210,7 @@ class Training:
                 if may_stop and (self._has_settled(curve["objective"], scale) or overfits()):
                     break
                 rng = np.random.default_rng([self.seed, loop + 1, number])
-                following, objective = step(state, Turn(number, total, rng))
+                following, objective = step(state, Iteration(number, total, rng))
                 curve["objective"].append(float(objective))
                 note = f"{objective:.8g}"
                 if heldout and (score := heldout(following)) is not None:
@@ -184,27 +237,5 @@ def _run_job(_: None, job: Job, function: Callable[[Job], Result]) -> Result:
     return function(job)
 
 
-@attrs.frozen
-class _Restarts:
-    """Run an estimator from several noisy starts, and keep the best outcome."""
-
-    estimator: Estimator
-    count: int
-
-    def fit(self, problem: Problem, training: Training) -> Weights:
-        best, highest = None, -math.inf
-        for attempt in range(self.count):
-            start = problem.perturbed(training.rng, _RESTART_NOISE) if attempt else problem
-            weights = self.estimator.fit(start, training)
-            score = self._score(problem, weights, training.history)
-            if best is None or score > highest:
-                best, highest = weights, score
-        assert best is not None
-        return best
-
-    def _score(self, problem: Problem, weights: Weights, curves: Sequence[dict[str, Any]]) -> float:
-        if getattr(self.estimator, "_is_conditional", False):
-            # These do not try to make the input likely, so they go by their own measure.
-            return float([0.0, *curves[-1]["objective"], *curves[-1]["heldout"]][-1])
-        heldout = problem.heldout_likelihood(weights)
-        return problem.log_likelihood(weights) if heldout is None else heldout
+def _needs(estimator: Estimator) -> Need:
+    return getattr(estimator, "needs", "expected counts")
