@@ -30,6 +30,25 @@ span[i, k; A] += unary[A, B] * span[i, k; B]
 goal += span[0, n; A] * root[A]
 """
 
+# Earley's algorithm. A rule is started at k only if its symbol is needed there.
+EARLEY = """
+input w[n]: Word
+param sparse rule[Symbol -> Dot]
+param sparse wants[Dot, Symbol, Dot]
+param sparse scans[Dot, Word, Dot]
+param sparse ends[Dot, Symbol]
+item needed[0 <= k <= n; Symbol]
+item active[0 <= i <= k <= n; Dot]
+item done[0 <= i < k <= n; Symbol]
+needed[0; 0] += 1
+needed[k; B] += active[i, k; s] * wants[s, B, t]
+predict: active[k, k; s] += rule[A, s] if needed[k; A]
+scan: active[i, k+1; t] += active[i, k; s] * scans[s, w[k], t]
+attach: active[i, k; t] += active[i, j; s] * wants[s, B, t] * done[j, k; B]
+done[i, k; A] += active[i, k; s] * ends[s, A]
+goal += done[0, n; 0]
+"""
+
 TEXTS = {
     "hmm": HMM,
     "pcfg": PCFG,
@@ -157,9 +176,51 @@ span[i, i+1; A] += leaf[A, word[i]]
 span[i, k; A] += pair[A, B, C] * span[i, j; B] * span[j, k; C]
 goal += span[0, n; 0]
 """,
+    "earley": EARLEY,
+    "side condition": """
+input word[n]: Word
+given w[n]
+param good[Word]
+item allowed[0 <= t < n]
+allowed[t] += good[word[t]]
+goal += 0.25 * w[t] if allowed[t], t != 1
+""",
+    "time warping": """
+given real x[n]
+given real y[m]
+let log score[i, j] = -(x[i] - y[j])^2
+item D[0 <= i < n, 0 <= j < m, abs(i - j) <= 1]
+D[0, 0] += score[0, 0]
+D[i, j] += D[i-1, j-1] * score[i, j]
+D[i, j] += D[i-1, j] * score[i, j] / 2
+D[i, j] += D[i, j-1] * score[i, j] / 2
+goal += D[n-1, m-1]
+""",
+    "gaussian hmm": """
+given real x[n]
+param real mean[State]
+param spread[State]
+param move[State -> State]
+let variance[y] = 0.5 + spread[y]
+let log density[t, y] = -(x[t] - mean[y])^2 / (2 * variance[y]) - log(2 * pi * variance[y]) / 2
+item alpha[0 <= t < n; State]
+alpha[0; y] += density[0, y] / State
+alpha[t; y] += alpha[t-1; z] * move[z, y] * density[t, y]
+goal += alpha[n-1; y]
+""",
+    "ibm1": """
+input e[l]: Source
+input f[m]: Target
+param sparse translate[Source -> Target]
+let uniform = 1 / (l + 1)
+item done[0 <= k <= m]
+done[0] += 1
+done[k+1] += done[k] * uniform * translate[e[j], f[k]]
+goal += done[m]
+""",
 }
 PROGRAMS = {name: Program(text) for name, text in TEXTS.items()}
-CYCLIC = {"pcfg", "empty rules", "span weights", "empty spans"}
+CYCLIC = {"pcfg", "empty rules", "span weights", "empty spans", "earley"}
 
 
 def random_case(program, seed, examples=2, longest=4, zeros=0.2):
@@ -171,6 +232,8 @@ def random_case(program, seed, examples=2, longest=4, zeros=0.2):
     def table(declared, sizes, scale):
         shape = [max(size.evaluate(sizes), 0) for size in declared.labels]
         values = np.asarray(rng.uniform(0.1, 1, shape) * (rng.random(shape) > zeros) * scale)
+        if declared.real:
+            return rng.normal(size=shape)
         if declared.log:
             return np.log(values, out=np.full(shape, -np.inf), where=values > 0)
         return Sparse.from_dense(values) if declared.sparse else values

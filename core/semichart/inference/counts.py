@@ -51,6 +51,8 @@ class Tally:
         for edge, count in counts.items():
             for name, key in edge.label.reads:
                 reads.setdefault(name, []).append((key, count))
+            for name, key, derivative in edge.label.gradient:
+                reads.setdefault(name, []).append((key, count * derivative))
         for name, pairs in reads.items():
             keys, amounts = zip(*pairs, strict=True)
             examples = np.full(len(keys), example)

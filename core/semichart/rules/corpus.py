@@ -12,9 +12,8 @@ from numpy.typing import ArrayLike
 from semichart.arrays import Array, Floats, Ints, offsets, ranges
 from semichart.errors import InputError
 from semichart.rules.affine import Affine
-from semichart.rules.parser import is_measurable
 from semichart.rules.program import Program, check_values
-from semichart.rules.syntax import Declaration, atoms_of, is_domain
+from semichart.rules.syntax import Declaration, atoms_of, is_domain, is_measurable
 
 Example: TypeAlias = Mapping[str, ArrayLike]
 """One example's inputs, given tables and masks, by their names in the rules."""

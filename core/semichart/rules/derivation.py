@@ -22,14 +22,14 @@ def _columns(rule: Rule, steps: Array) -> dict[str, Array]:
 
 def find_uses(program: Program, steps: Array, name: str) -> tuple[Ints, Ints]:
     """Return the step numbers and the indices at which an item is derived or an array is read."""
-    declared = program._declared(name, "item", "param", "given", "input")
-    numbers, found = [np.zeros(0, np.int64)], [np.zeros((0, len(declared.shape)), np.int64)]
+    declared = program._declared(name, "item", "param", "given", "input", "formula")
+    numbers, found = [np.zeros(0, np.int64)], [np.zeros((0, declared.rank), np.int64)]
     for number, rule in enumerate(program._rules):
         mentions = [rule.head] if declared.kind == "item" else [*rule.body, *rule.lookups.values()]
         for reference in (each for each in mentions if each.name == name):
             numbers.append(np.flatnonzero(steps[:, 0] == number))
             columns = _columns(rule, steps[numbers[-1]])
-            found.append(np.empty((len(numbers[-1]), len(declared.shape)), np.int64))
+            found.append(np.empty((len(numbers[-1]), declared.rank), np.int64))
             for axis, index in enumerate(reference.indices):
                 found[-1][:, axis] = index.evaluate(columns)
     merged = np.concatenate(numbers)

@@ -58,6 +58,8 @@ def find_order(scope: Scope, rules: Sequence[Rule]) -> Order:
                 cycles.append(link.rule)
             else:
                 obstacle = f"the cycle in `{link.rule}` is not one fixed linear map on a cell"
+    if any(rule.formulas or rule.requires for rule in rules):
+        obstacle = "it has a formula or a side condition"
     return Order(stages, frozenset(constants), tuple(cycles), obstacle)
 
 

@@ -11,10 +11,9 @@ import numpy as np
 
 from semichart.errors import InputError, UnsupportedError
 from semichart.rules.affine import Affine, within
-from semichart.rules.checker import check
 from semichart.rules.order import find_order
-from semichart.rules.parser import is_measurable, parse
-from semichart.rules.syntax import Declaration, Reference, Rule, Scope
+from semichart.rules.parsing import parse
+from semichart.rules.syntax import Declaration, Reference, Rule, Scope, is_measurable
 from semichart.tables import Sparse, Table, values_of
 
 # The name of a method that makes a variant, with its arguments.
@@ -27,7 +26,6 @@ class Program:
     def __init__(self, text: str, source: str = "<rules>") -> None:
         self.text = text
         self._scope, self._rules, self._distributions = parse(text, source)
-        check(self._scope, self._rules, source)
         self._order = find_order(self._scope, self._rules)
         self._variants: dict[Change, Program] = {}
         self._changes: tuple[Change, ...] = ()
@@ -176,5 +174,7 @@ def check_values(declared: Declaration, values: Any) -> None:
         return
     if not values.max() < np.inf:
         raise InputError(f"`{declared.name}` holds NaN or +inf; weights must be finite")
-    if not declared.log and values.min() < 0:
+    if declared.real and not values.min() > -np.inf:
+        raise InputError(f"`{declared.name}` holds -inf; real values must be finite")
+    if not (declared.log or declared.real) and values.min() < 0:
         raise InputError(f"`{declared.name}` holds a negative weight; declare log scores as `log`")

@@ -8,9 +8,12 @@ from typing import Literal
 
 import attrs
 
+from semichart.rules import formulas
 from semichart.rules.affine import Affine, project, within
+from semichart.rules.formulas import Entry, Formula
 
 GOAL = "goal"
+UNNAMED = "formula__"  # begins the name of a formula that is written inside a rule
 
 
 def is_domain(size: str) -> bool:
@@ -18,25 +21,43 @@ def is_domain(size: str) -> bool:
     return size[0].isupper()
 
 
+def is_measurable(size: Affine) -> bool:
+    """Whether an axis of this size tells the value of the one name in it."""
+    return len(size.terms) == 1 and size.terms[0][1] == 1
+
+
 @attrs.frozen
 class Declaration:
-    """An input, a table or an item."""
+    """An input, a table, a formula or an item.
 
-    kind: Literal["input", "param", "given", "item"]
+    A formula has no `labels`. Its axes are its `variables`, and they are bounded only by its
+    `region` and by the entries that it reads.
+    """
+
+    kind: Literal["input", "param", "given", "formula", "item"]
     name: str
     labels: tuple[Affine, ...] = ()  # the size of each axis; for an item, of those after `;`
     positions: tuple[str, ...] = ()
-    region: tuple[Affine, ...] = ()  # constraints on the positions
+    region: tuple[Affine, ...] = ()  # constraints on the positions, or on the variables
     extents: tuple[Affine, ...] = ()  # one more than the largest value of each position
     limit: Affine | None = None  # an input's values lie below it
     conditioned: int | None = None  # how many leading axes stand before `->`
     sparse: bool = False
     log: bool = False
+    real: bool = False  # its numbers are no weights, and only formulas read them
+    variables: tuple[str, ...] = ()  # a name for each axis of a formula
+    formula: Formula = formulas.ONE
+    lookups: tuple[Reference, ...] = ()  # those in the formula, inner ones first
     where: str = attrs.field(default="", eq=False)
 
     @property
     def shape(self) -> tuple[Affine, ...]:
         return self.extents + self.labels
+
+    @property
+    def rank(self) -> int:
+        """The number of indices in a reference."""
+        return len(self.variables or self.shape)
 
 
 @attrs.frozen
@@ -93,11 +114,55 @@ class Scope:
     def bounds(self, reference: Reference) -> list[Affine]:
         """Return the constraints under which a reference names something that exists."""
         declaration = self[reference.name]
+        if declaration.kind == "formula":
+            values = self._instance(reference)[0]
+            bounds = [constraint.substitute(values) for constraint in declaration.region]
+            return bounds + [bound for read in self.reads(reference) for bound in self.bounds(read)]
         cell = dict(zip(declaration.positions, reference.positions, strict=True))
         bounds = [constraint.substitute(cell) for constraint in declaration.region]
         for index, size in zip(reference.labels, declaration.labels, strict=True):
             bounds += within(index, size)
         return bounds
+
+    def formula(self, reference: Reference) -> Formula:
+        """Return the expression that a reference to a formula stands for, in its own atoms."""
+        return formulas.substitute(self[reference.name].formula, self._instance(reference)[0])
+
+    def lookups(self, reference: Reference) -> dict[str, Reference]:
+        """Return the look-ups in `formula(reference)` by their atoms, inner ones first."""
+        return self._instance(reference)[1]
+
+    def reads(self, reference: Reference) -> list[Reference]:
+        """Return the table entries in `formula(reference)`."""
+        entries = formulas.entries(self.formula(reference))
+        return [Reference(entry.table, (), entry.indices, reference.where) for entry in entries]
+
+    def gradient(self, reference: Reference) -> dict[Entry, Formula]:
+        """Return what one use of a formula adds to the count of each entry that it reads.
+
+        That is the derivative of the formula's log weight by the entry's log weight, or by the
+        entry itself if its table is `real`.
+        """
+        formula, gradient = self.formula(reference), {}
+        log_weight = formula if self[reference.name].log else formulas.call("log", formula)
+        for entry in formulas.entries(formula):
+            derivative = formulas.derivative(log_weight, entry)
+            if not (self[entry.table].log or self[entry.table].real):
+                derivative = formulas.chain(derivative, entry)
+            if derivative != formulas.ZERO:
+                gradient[entry] = derivative
+        return gradient
+
+    def _instance(self, reference: Reference) -> tuple[dict[str, Affine], dict[str, Reference]]:
+        """Return what each atom of a formula becomes in a reference, and the new look-ups."""
+        declaration = self[reference.name]
+        values = dict(zip(declaration.variables, reference.labels, strict=True))
+        lookups = {}
+        for lookup in declaration.lookups:
+            key = tuple(index.substitute(values) for index in lookup.labels)
+            moved = Reference(lookup.name, (), key, reference.where)
+            values[str(lookup)], lookups[str(moved)] = Affine.of(str(moved)), moved
+        return values, lookups
 
 
 @attrs.frozen(slots=False, eq=False)
@@ -111,23 +176,39 @@ class Rule:
     exclusions: tuple[Affine, ...] = ()  # each differs from zero
     lookups: Mapping[str, Reference] = attrs.Factory(dict)  # by atom, inner ones first
     name: str = ""
+    requires: tuple[Reference, ...] = ()  # items that must have a derivation, but are no factors
 
     @cached_property
     def items(self) -> tuple[Reference, ...]:
         return tuple(each for each in self.body if self.scope[each.name].kind == "item")
 
     @cached_property
+    def formulas(self) -> dict[Reference, Formula]:
+        """The expression of each factor that is a formula, in the atoms of this rule."""
+        factors = (each for each in self.body if self.scope[each.name].kind == "formula")
+        return {factor: self.scope.formula(factor) for factor in factors}
+
+    @cached_property
+    def reads(self) -> tuple[Reference, ...]:
+        """The table entries inside the rule's formulas."""
+        return tuple(read for factor in self.formulas for read in self.scope.reads(factor))
+
+    @cached_property
     def constraints(self) -> list[Affine]:
-        references = (self.head, *self.body, *self.lookups.values())
+        references = (self.head, *self.body, *self.lookups.values(), *self.requires)
         bounds = [bound for each in references for bound in self.scope.bounds(each)]
         return list(dict.fromkeys([*bounds, *self.conditions]))
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
         """Every atom of the rule: what a step of a derivation records."""
-        references = (self.head, *self.body, *self.lookups.values())
+        stored = (each for each in self.body if each not in self.formulas)
+        references = (self.head, *stored, *self.lookups.values())
         expressions = [index for each in references for index in each.indices]
         expressions += [*self.conditions, *self.exclusions]
+        expressions += [index for each in self.requires for index in each.indices]
+        for factor, formula in self.formulas.items():
+            expressions += [*factor.indices, *formulas.indices(formula)]
         return tuple(dict.fromkeys(atom for each in expressions for atom, _ in each.terms))
 
     @cached_property
@@ -163,7 +244,8 @@ class Rule:
 
     def extent(self, variable: str) -> Affine | None:
         """Return the size of the first axis that the variable indexes directly."""
-        for reference in (self.head, *self.body, *self.lookups.values()):
+        stored = (each for each in self.body if each not in self.formulas)
+        for reference in (self.head, *stored, *self.lookups.values(), *self.reads, *self.requires):
             shape = self.scope[reference.name].shape
             for index, size in zip(reference.indices, shape, strict=True):
                 if index.bare == variable:
@@ -171,4 +253,13 @@ class Rule:
         return None
 
     def __str__(self) -> str:
-        return f"{self.head} += {' * '.join(map(str, self.body)) or 1}"
+        text = f"{self.head} += {' * '.join(map(self._spelled, self.body)) or 1}"
+        return f"{text} if {', '.join(map(str, self.requires))}" if self.requires else text
+
+    def _spelled(self, factor: Reference) -> str:
+        if not factor.name.startswith(UNNAMED):
+            return str(factor)
+        formula = self.formulas[factor]
+        if self.scope[factor.name].log:
+            return f"exp({formula})"
+        return str(formula) if isinstance(formula, formulas.Number) else f"({formula})"

@@ -25,6 +25,7 @@ def check(scope: Scope, rules: Sequence[Rule], source: str) -> None:
             raise RuleError(f"two rules are named `{rule.name}`; rename one", rule.head.where)
         names.add(rule.name)
         _check_domains(rule)
+        _check_side_conditions(rule)
         _check_bindings(rule)
 
 
@@ -34,7 +35,8 @@ def _check_domains(rule: Rule) -> None:
         limit = rule.scope[lookup.name].limit
         if limit is not None and limit.bare and is_domain(limit.bare):
             domains[atom] = limit.bare
-    for reference in (rule.head, *rule.body):
+    stored = (each for each in rule.body if each not in rule.formulas)
+    for reference in (rule.head, *stored, *rule.reads, *rule.requires):
         for index, size in zip(reference.labels, rule.scope[reference.name].labels, strict=True):
             if index.bare and size.bare and is_domain(size.bare):
                 earlier = domains.setdefault(index.bare, size.bare)
@@ -43,17 +45,30 @@ def _check_domains(rule: Rule) -> None:
                     raise RuleError(f"{message}; check the order of the indices", reference.where)
 
 
+def _check_side_conditions(rule: Rule) -> None:
+    compared = atoms_of([*rule.conditions, *rule.exclusions])
+    bound = rule.depends_on(compared.union(*(each.atoms for each in (rule.head, *rule.body))))
+    for item in rule.requires:
+        if free := sorted(rule.depends_on(item.atoms) - bound):
+            raise RuleError(
+                f"only the side condition `{item}` uses `{free[0]}`; derive a helper item that"
+                f" sums over `{free[0]}`, and require that",
+                item.where,
+            )
+
+
 def _check_bindings(rule: Rule) -> None:
-    for item in rule.items:
+    for item in (*rule.items, *rule.requires):
         if item.name == GOAL:
             raise RuleError("`goal` cannot feed a rule; declare another item for it", item.where)
     if not feasible(rule.system):
         raise RuleError("this rule can never apply; check its ranges", rule.head.where)
     bound = atoms_of([*rule.head.positions, *rule.conditions, *rule.exclusions])
-    used = rule.depends_on(bound.union(*(each.atoms for each in rule.body)))
+    used = rule.depends_on(bound.union(*(each.atoms for each in (*rule.body, *rule.requires))))
+    # An axiom has no factors but numbers, and may hold for every label.
+    is_axiom = all(each in rule.formulas and not each.indices for each in rule.body)
     for variable in rule.variables:
         signs = {limit.coefficient(variable) > 0 for limit in rule.limits(variable)}
-        # A rule with no factors is an axiom, and may hold for every label.
-        if (rule.body and variable not in used) or len(signs) < 2:
+        if not (is_axiom or variable in used) or len(signs) < 2:
             message = f"index `{variable}` is unbound; use it in a factor, or give its range"
             raise RuleError(f"{message} with `if`", rule.head.where)

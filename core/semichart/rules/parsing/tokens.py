@@ -6,8 +6,10 @@ from typing import NamedTuple, NoReturn
 
 from semichart.errors import RuleError
 
-_TOKEN = re.compile(r"[A-Za-z][A-Za-z0-9_]*|[0-9]+|\+=|->|<=|>=|==|!=|#.*|\S")
-_CONTINUATIONS = ("*", "|", "if")
+_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_TOKEN = re.compile(rf'[A-Za-z][A-Za-z0-9_]*|{_NUMBER}|"[^"]*"|\+=|->|<=|>=|==|!=|#.*|\S')
+_CONTINUATIONS = ("*", "/", "+", "-", ")", "|", "if")
+_UNFINISHED = (",", "(", "=")
 MAX_TOKENS = 500
 
 
@@ -21,7 +23,7 @@ class Token(NamedTuple):
 
     @property
     def is_number(self) -> bool:
-        return self.text.isdigit() and self.text.isascii()
+        return re.fullmatch(_NUMBER, self.text) is not None
 
 
 class Statement:
@@ -58,6 +60,15 @@ class Statement:
             raise RuleError("names with `__` are reserved; use one underscore", self.peek().where)
         return self.take()
 
+    def has_in_brackets(self, text: str) -> bool:
+        """Whether a token stands between square brackets anywhere in the statement."""
+        depth = 0
+        for token in self._tokens:
+            depth += (token.text == "[") - (token.text == "]")
+            if depth and token.text == text:
+                return True
+        return False
+
     def fail(self, wanted: str) -> NoReturn:
         token = self.peek()
         found = f"`{token.text}`" if token.text else "the end of the line"
@@ -65,7 +76,7 @@ class Statement:
 
 
 def statements(text: str, source: str) -> Iterator[Statement]:
-    """Yield the statements. A line that opens with `*`, `|` or `if` continues the last one."""
+    """Yield the statements. A line that opens with an operator or `if` continues the last one."""
     current: list[Token] = []
     for number, line in enumerate(text.split("\n"), 1):
         tokens = [
@@ -73,7 +84,8 @@ def statements(text: str, source: str) -> Iterator[Statement]:
             for match in _TOKEN.finditer(line)
             if not match.group().startswith("#")
         ]
-        if current and tokens and tokens[0].text not in _CONTINUATIONS and current[-1].text != ",":
+        opens = tokens and tokens[0].text not in _CONTINUATIONS
+        if current and opens and current[-1].text not in _UNFINISHED:
             yield Statement(current)
             current = []
         current += tokens

@@ -1,0 +1,227 @@
+"""Arithmetic: indices, formulas and references. An index is a formula that is linear."""
+
+import difflib
+import math
+from collections.abc import Callable
+from functools import reduce
+
+from semichart.errors import RuleError
+from semichart.rules import formulas
+from semichart.rules.affine import Affine
+from semichart.rules.formulas import Entry, Formula, Index, Number, call
+from semichart.rules.parsing.tokens import Statement, Token
+from semichart.rules.syntax import Reference, Scope
+
+_FUNCTIONS = ("abs", "exp", "lgamma", "log", "max", "min", "sqrt")
+_MAX_DIGITS = 9
+_MAX_DEPTH = 20
+_MAX_NODES = 200
+
+
+class Expressions:
+    """Reads arithmetic in which every name is a variable or a size, as in a declaration."""
+
+    def __init__(self, statement: Statement) -> None:
+        self.statement = statement
+        self.seen: dict[str, Token] = {}  # each variable and size, at its first mention
+        self._depth = 0
+
+    def index(self) -> Affine:
+        first = self.statement.peek()
+        found = self.sum()
+        if isinstance(found, Index):
+            return found.affine
+        if first.text.isdigit() and len(first.text) > _MAX_DIGITS:
+            raise RuleError(f"this number has more than {_MAX_DIGITS} digits", first.where)
+        raise RuleError(
+            f"`{found}` cannot be an index; use a sum of whole multiples of variables, sizes and"
+            " inputs",
+            first.where,
+        )
+
+    def indices(self) -> tuple[Affine, ...]:
+        if self.statement.peek().text in ("]", ";", "->"):
+            return ()
+        found = [self.index()]
+        while self.statement.accept(","):
+            found.append(self.index())
+        return tuple(found)
+
+    def sum(self) -> Formula:
+        total = self._product()
+        while self.statement.peek().text in ("+", "-"):
+            total = self._checked(combine(self.statement.take().text, total, self._product()))
+        return total
+
+    def _product(self) -> Formula:
+        total = self._signed()
+        while self.statement.peek().text in ("*", "/"):
+            total = self._checked(combine(self.statement.take().text, total, self._signed()))
+        return total
+
+    def _signed(self) -> Formula:
+        self._depth += 1
+        if self._depth > _MAX_DEPTH:
+            raise RuleError("this is nested too deeply; simplify it", self.statement.peek().where)
+        found = combine("neg", self._signed()) if self.statement.accept("-") else self.power()
+        self._depth -= 1
+        return found
+
+    def power(self) -> Formula:
+        return self.raised(self._primary())
+
+    def raised(self, base: Formula) -> Formula:
+        """Return `base` to the power that follows, if one does."""
+        return combine("^", base, self._signed()) if self.statement.accept("^") else base
+
+    def _primary(self) -> Formula:
+        statement = self.statement
+        if statement.peek().is_number:
+            return _number(statement.take())
+        if statement.accept("("):
+            inner = self.sum()
+            statement.expect(")")
+            return inner
+        if statement.peek().is_name and statement.peek(1).text == "(":
+            return self._checked(self._function())
+        return self.named()
+
+    def _function(self) -> Formula:
+        name, where = self.statement.take()
+        if name not in _FUNCTIONS:
+            remedy = f"use one of {', '.join(_FUNCTIONS)}, or index a table as `{name}[...]`"
+            raise RuleError(f"there is no function `{name}`; {remedy}", where)
+        self.statement.take()
+        operands = [self.sum()]
+        while self.statement.accept(","):
+            operands.append(self.sum())
+        self.statement.expect(")")
+        if name in ("min", "max"):
+            if len(operands) == 1:
+                raise RuleError(f"`{name}` needs two arguments or more, as in `{name}(a, b)`", where)
+            return reduce(lambda first, second: combine(name, first, second), operands)
+        if len(operands) > 1:
+            raise RuleError(f"`{name}` takes one argument; remove the others", where)
+        return combine(name, *operands)
+
+    def named(self) -> Formula:
+        name = self.statement.name("a name or a number")
+        self.seen.setdefault(name.text, name)
+        return Index(Affine.of(name.text))
+
+    def _checked(self, formula: Formula) -> Formula:
+        if sum(1 for _ in formulas.nodes(formula)) > _MAX_NODES:
+            message = f"this formula has over {_MAX_NODES} parts; split it into several factors"
+            raise RuleError(message, self.statement.peek().where)
+        return formula
+
+
+class References(Expressions):
+    """Reads arithmetic that may use what the program declares.
+
+    `define` is called with the name of each formula that is used, and returns a scope that has it.
+    """
+
+    def __init__(
+        self, statement: Statement, scope: Scope, define: Callable[[Token], Scope] | None = None
+    ) -> None:
+        super().__init__(statement)
+        self.scope, self._define = scope, define
+        self.lookups: dict[str, Reference] = {}
+        self.ranges: list[Affine] = []  # those of the formulas that others have taken in
+
+    def named(self) -> Formula:
+        name, where = token = self.statement.peek()
+        if self._define:
+            self.scope = self._define(token)
+        is_indexed = self.statement.peek(1).text == "["
+        if name in self.scope.sizes or not (is_indexed or name in self.scope.declared):
+            return self.variable()
+        if not is_indexed and (self.scope[name].rank or self.scope[name].kind == "item"):
+            message = f"`{name}` is declared, so it cannot be a variable; index it or rename it"
+            raise RuleError(message, where)
+        if name in self.scope.declared and self.scope[name].kind == "item":
+            message = f"`{name}` is an item, which no formula or index can read"
+            raise RuleError(f"{message}; make it a factor of its own", where)
+        return self.value(self.reference("input", "param", "given", "formula"))
+
+    def variable(self) -> Formula:
+        return super().named()
+
+    def value(self, reference: Reference) -> Formula:
+        """Return the number that a reference to an input, a table or a formula stands for."""
+        declared = self.scope[reference.name]
+        if declared.kind == "input":
+            self.lookups[str(reference)] = reference
+            return Index(Affine.of(str(reference)))
+        if declared.kind == "formula":
+            self.lookups |= self.scope.lookups(reference)
+            self.ranges += self.scope.bounds(reference)
+            return self.scope.formula(reference)
+        if declared.sparse:
+            message = f"`{reference.name}` is sparse, so only a factor can read it"
+            raise RuleError(f"{message}; make it one, or remove `sparse`", reference.where)
+        return Entry(reference.name, reference.labels)
+
+    def reference(self, *kinds: str) -> Reference:
+        name, where = self.statement.name(f"the name of an {' or '.join(kinds)}")
+        if name not in self.scope.declared:
+            close = difflib.get_close_matches(name, self.scope.declared, 1)
+            remedy = f"did you mean `{close[0]}`?" if close else f"declare it as {'/'.join(kinds)}"
+            raise RuleError(f"`{name}` is not declared; {remedy}", where)
+        declared = self.scope[name]
+        if declared.kind not in kinds:
+            message = f"`{name}` is declared as {declared.kind}; here use an {' or '.join(kinds)}"
+            raise RuleError(message, where)
+        positions: tuple[Affine, ...] = ()
+        labels: tuple[Affine, ...] = ()
+        if self.statement.accept("["):
+            labels = self.indices()
+            if declared.kind == "item":
+                positions, labels = labels, self.indices() if self.statement.accept(";") else ()
+            self.statement.expect("]")
+        axes = tuple(map(Affine.of, declared.variables)) or declared.labels
+        if (len(positions), len(labels)) != (len(declared.positions), len(axes)):
+            form = Reference(name, tuple(map(Affine.of, declared.positions)), axes)
+            message = f"`{name}` has the wrong number of indices; write it like `{form}`"
+            raise RuleError(message, where)
+        return Reference(name, positions, labels, where)
+
+
+def _number(token: Token) -> Formula:
+    if token.text.isdigit() and len(token.text) <= _MAX_DIGITS:
+        return Index(Affine((), int(token.text)))
+    value = float(token.text)
+    underflows = value == 0 and token.text.lower().partition("e")[0].strip("0.")
+    if math.isinf(value) or underflows:
+        message = f"{token.text} is beyond the range of a double; write it as `exp(...)`"
+        raise RuleError(message, token.where)
+    return Number(value)
+
+
+def combine(operator: str, *operands: Formula) -> Formula:
+    """Apply an operator. What is linear in integers stays an `Index`."""
+    affines = [operand.affine for operand in operands if isinstance(operand, Index)]
+    linear = _linear(operator, *affines) if len(affines) == len(operands) else None
+    if linear is not None:
+        numbers = [linear.constant, *(factor for _, factor in linear.terms)]
+        if all(abs(number) < 2**31 for number in numbers):
+            return Index(linear)
+    return call(operator, *map(as_real, operands))
+
+
+def _linear(operator: str, first: Affine, second: Affine | None = None) -> Affine | None:
+    if second is None:
+        return first * -1 if operator == "neg" else None
+    if operator in ("+", "-"):
+        return first + second if operator == "+" else first - second
+    if operator == "*" and not (first.terms and second.terms):
+        return first * second.constant if first.terms else second * first.constant
+    return None
+
+
+def as_real(formula: Formula) -> Formula:
+    """Return a whole number as a `Number`, and anything else as it is."""
+    if isinstance(formula, Index) and not formula.affine.terms:
+        return Number(float(formula.affine.constant))
+    return formula

@@ -1,0 +1,131 @@
+"""One rule: its head, factors, conditions and side conditions."""
+
+import math
+from collections.abc import Mapping
+
+from semichart.errors import RuleError
+from semichart.rules import formulas
+from semichart.rules.affine import Affine
+from semichart.rules.formulas import ONE, Formula, Number, call
+from semichart.rules.parsing.comparisons import Tests
+from semichart.rules.parsing.definitions import unnamed
+from semichart.rules.parsing.expressions import References, as_real
+from semichart.rules.parsing.tokens import Statement
+from semichart.rules.syntax import UNNAMED, Reference, Rule, Scope
+
+
+class RuleReader(References):
+    """Reads a rule. Its scope gains a formula for each factor that is written out in it."""
+
+    def __init__(self, statement: Statement, scope: Scope) -> None:
+        super().__init__(statement, scope)
+        self._body: list[Reference] = []
+        self._requires: list[Reference] = []
+        self._tests = Tests()
+
+    def read(self, ranges: Mapping[str, Tests]) -> Rule:
+        """Return the rule. `ranges` has the tests that the rules for each item must make."""
+        statement, name, tests = self.statement, "", self._tests
+        if statement.peek(1).text == ":":
+            name = statement.name("the rule's name").text
+            statement.take()
+        head = self.reference("item")
+        statement.expect("+=")
+        self._factors()
+        if statement.accept("if"):
+            self._condition()
+            while statement.accept(","):
+                self._condition()
+        statement.expect("", "`*`, `if` or the end of the rule")
+        if head.name in ranges:
+            cell = zip(self.scope[head.name].positions, head.positions, strict=True)
+            tests.include(ranges[head.name], dict(cell))
+        tests.conditions += self.ranges
+        if tests.choices:
+            tests.settle(self._rule(head, name).system)
+        # They come first, so that the other factors are read only where the conditions hold.
+        self._body[:0] = [self._unnamed(each, head.where) for each in tests.indicators]
+        return self._rule(head, name)
+
+    def _rule(self, head: Reference, name: str) -> Rule:
+        return Rule(
+            self.scope,
+            head,
+            tuple(self._body),
+            tuple(self._tests.conditions),
+            tuple(self._tests.exclusions),
+            self.lookups,
+            name,
+            tuple(self._requires),
+        )
+
+    def _factors(self) -> None:
+        self._factor()
+        while self.statement.peek().text in ("*", "/"):
+            sign = self.statement.take()
+            if sign.text == "*":
+                self._factor()
+            else:
+                self._multiply(call("/", ONE, as_real(self.power())), sign.where)
+
+    def _factor(self) -> None:
+        first = self.statement.peek()
+        if first.text == "-":
+            message = "a weight cannot be negative; write a score as `exp(-...)`"
+            raise RuleError(message, first.where)
+        is_call = first.is_name and self.statement.peek(1).text == "("
+        if first.is_number or first.text == "(" or is_call or first.text in self.scope.sizes:
+            self._multiply(self.power(), first.where)
+            return
+        factor = self.reference("item", "param", "given", "formula")
+        declared = self.scope[factor.name]
+        if self.statement.peek().text == "^" and declared.kind != "item":
+            if declared.log:
+                message = f"`{factor.name}` is in log space; write its power as `exp(k * {factor})`"
+                raise RuleError(message, factor.where)
+            self._multiply(self.raised(self.value(factor)), first.where)
+        elif declared.real:
+            message = f"`{factor.name}` holds reals, not weights; use it in a formula"
+            raise RuleError(f"{message}, such as `exp({factor})`", factor.where)
+        else:
+            self._body.append(factor)
+            if declared.kind == "formula":
+                self.lookups |= self.scope.lookups(factor)
+
+    def _multiply(self, formula: Formula, where: str) -> None:
+        if as_real(formula) != ONE:
+            self._body.append(self._unnamed(formula, where))
+
+    def _unnamed(self, formula: Formula, where: str) -> Reference:
+        name = f"{UNNAMED}{len(self.scope.of_kind('formula'))}"
+        declared = unnamed(name, formula, self, where)
+        self.scope = self.scope.extended(declared)
+        return Reference(name, (), tuple(map(Affine.of, declared.variables)), where)
+
+    def _condition(self) -> None:
+        first = self.statement.peek()
+        declared = self.scope.declared.get(first.text)
+        if declared and declared.kind == "item":
+            self._requires.append(self.reference("item"))
+            return
+        left = self.sum()
+        is_alone = self.statement.peek().text in (",", "")
+        if is_alone and isinstance(left, formulas.Entry) and not self.scope[left.table].real:
+            self._tests.indicators.append(is_allowed(left, log=self.scope[left.table].log))
+        else:
+            self._tests.read(self, left)
+
+    def variable(self) -> Formula:
+        if self.statement.peek().text == "pi" and self._is_pi_constant():
+            self.statement.take()
+            return Number(math.pi)
+        return super().variable()
+
+    def _is_pi_constant(self) -> bool:
+        """Whether `pi` is the number here; in a rule that has it in an index, it is a variable."""
+        return "pi" not in self.scope.sizes and not self.statement.has_in_brackets("pi")
+
+
+def is_allowed(entry: formulas.Entry, *, log: bool) -> Formula:
+    """Return a formula that is one where a table's entry has any weight, and zero elsewhere."""
+    return call("less", Number(-math.inf if log else 0.0), entry)
