@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from semichart import Program, Sparse
+from semichart.rules import formulas
 
 HMM = """
 input word[n]: Word
@@ -284,7 +285,20 @@ def enumerate_weights(program, weights, example):
                     and all(each.evaluate(binding) for each in rule.exclusions)
                 ):
                     body = [(each.name, key(each, binding)) for each in rule.body]
-                    ways.setdefault((rule.head.name, key(rule.head, binding)), []).append(body)
+                    needs = [(each.name, key(each, binding)) for each in rule.requires]
+                    head = rule.head.name, key(rule.head, binding)
+                    ways.setdefault(head, []).append((body, needs))
+                    for each, formula in rule.formulas.items():
+                        value = formulas.evaluate(formula, binding, lambda t, at: tables[t][at])
+                        tables.setdefault(each.name, {})[key(each, binding)] = value
+
+    derivable = set()
+
+    def holds(name, index):
+        return bool(derive(name, index)) if name in tables else (name, index) in derivable
+
+    def usable(head):
+        return [b for b, needs in ways.get(head, ()) if all(holds(*each) for each in b + needs)]
 
     def derive(name, index):
         if name in tables:
@@ -292,8 +306,10 @@ def enumerate_weights(program, weights, example):
             return [w for w in [math.exp(value) if scope[name].log else value] if w]
         return [
             math.prod(parts)
-            for body in ways.get((name, index), ())
+            for body in usable((name, index))
             for parts in itertools.product(*(derive(*factor) for factor in body))
         ]
 
+    while found := {head for head in ways if head not in derivable and usable(head)}:
+        derivable |= found
     return derive("goal", ())

@@ -11,7 +11,7 @@ CHOICE = sc.Program("given log s[n]\ngoal += s[i]")
 
 
 def moved(values, declared, change):
-    return values + change if declared.log else values * np.exp(change)
+    return values + change if declared.log or declared.real else values * np.exp(change)
 
 
 @pytest.mark.parametrize("name", PROGRAMS)

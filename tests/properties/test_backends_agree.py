@@ -41,7 +41,7 @@ def test_log_space_equals_forest(name, seed):
     scope = PROGRAMS[name]._scope
     for tables in (weights, *examples):
         for key, table in tables.items():
-            if scope[key].kind != "input":
+            if scope[key].kind != "input" and not scope[key].real:
                 values = values_of(table)
                 tiny = values - 900 if scope[key].log else values * 1e-290
                 tables[key] = with_values(table, np.asarray(tiny))
@@ -123,7 +123,8 @@ def test_expected_counts_are_the_gradient_of_log_z(name, seed):
         direction = rng.normal(size=values.shape)
         ends = []
         for nudge in (step * direction, -step * direction):
-            moved = values + nudge if PROGRAMS[name]._scope[key].log else values * np.exp(nudge)
+            declared = PROGRAMS[name]._scope[key]
+            moved = values + nudge if declared.log or declared.real else values * np.exp(nudge)
             ends.append(
                 engine.with_weights({key: with_values(table, np.asarray(moved))}).log_z(examples)[0]
             )

@@ -3,32 +3,18 @@
 This shares nothing with the compiler's loop plans, so that each can check the other.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from semichart.errors import InputError, UnsupportedError
+from semichart.errors import UnsupportedError
+from semichart.forest.applications import Binding, Key, Node, Weigher, key_of
 from semichart.forest.hypergraph import Forest
 from semichart.rules.affine import Affine
-from semichart.rules.formulas import evaluate
 from semichart.rules.syntax import GOAL, Reference, Rule, Scope
 from semichart.tables import Sparse, Table, Vocabulary
 
-Key = tuple[int, ...]
-Node = tuple[Any, ...]  # an item's name, then its indices
-Binding = dict[str, int]
-
 MAX_EDGES = 5_000_000
-
-
-class Application(NamedTuple):
-    """The label of a grounded edge."""
-
-    step: Key  # the rule's number and columns, as in a derivation
-    reads: tuple[tuple[str, Key], ...]  # the table entries that are its factors
-    # What one use adds to the count of each entry that its formulas read.
-    gradient: tuple[tuple[str, Key, float], ...] = ()
 
 
 class _Relation:
@@ -137,9 +123,6 @@ class Grounder:
         self._vocabularies = vocabularies
         self._joins: dict[str, list[tuple[int, list[_Move]]]] = defaultdict(list)
         self._sparse: dict[str, _Relation] = {}
-        self._gradients = {
-            factor: self._scope.gradient(factor) for rule in rules for factor in rule.formulas
-        }
         for number, rule in enumerate(rules):
             if not rule.items and not rule.requires:
                 self._joins[""].append((number, _join(rule, None)))
@@ -161,7 +144,9 @@ class Grounder:
         parts = (", ".join(map(str, part)) for part in (cell, symbols) if part)
         return f"{name}[{'; '.join(parts)}]" if indices else str(name)
 
-    def ground(self, sizes: Mapping[str, int], arrays: Mapping[str, Any], where: str = "") -> Forest:
+    def ground(
+        self, sizes: Mapping[str, int], arrays: Mapping[str, Any], where: str = ""
+    ) -> Forest:
         """Return every rule application whose body and side conditions can be derived.
 
         Raises:
@@ -171,7 +156,8 @@ class Grounder:
         relations = self._sparse | {
             item.name: _Relation({}) for item in self._scope.of_kind("item")
         }
-        tables = {**self._weights, **arrays}
+        sparse = {name: relation.entries for name, relation in self._sparse.items()}
+        weigher = Weigher(forest, {**self._weights, **arrays, **sparse}, where)
         agenda: list[Node] = [("",)]
         queued = set(agenda)
         applied: set[Key] = set()
@@ -183,7 +169,7 @@ class Grounder:
                     step = (number, *(binding[atom] for atom in self._rules[number].columns))
                     if step not in applied:
                         applied.add(step)
-                        head = self._add_edge(forest, step, binding, tables, where)
+                        head = weigher.add(self._rules[number], step, binding)
                         if head and head not in queued:
                             queued.add(head)
                             agenda.append(head)
@@ -192,56 +178,6 @@ class Grounder:
                     f"the forest passes {MAX_EDGES:,} edges; use a shorter input"
                 )
         return forest
-
-    def _add_edge(
-        self, forest: Forest, step: Key, binding: Binding, tables: Mapping[str, Any], where: str
-    ) -> Node | None:
-        rule = self._rules[step[0]]
-        tails, reads, gradient = [], [], []
-        values: list[tuple[Reference, float]] = []
-
-        def read(name: str, key: Key) -> Any:
-            return tables[name][key]
-
-        for factor in rule.body:
-            declared, key = self._scope[factor.name], _key(factor, binding)
-            if declared.kind == "item":
-                tails.append((factor.name, *key))
-            elif declared.kind == "formula":
-                values.append((factor, float(evaluate(rule.formulas[factor], binding, read))))
-                for entry, derivative in self._gradients[factor].items():
-                    at = tuple(index.evaluate(binding) for index in entry.indices)
-                    gradient.append((entry.table, at, float(evaluate(derivative, binding, read))))
-            else:
-                table = self._sparse[factor.name].entries if declared.sparse else tables[factor.name]
-                reads.append((factor.name, key))
-                values.append((factor, float(table[key])))
-        weights = [value for factor, value in values if not self._scope[factor.name].log]
-        scores = [value for factor, value in values if self._scope[factor.name].log]
-        if 0 in weights or -math.inf in scores:
-            return None
-        for factor, value in values:
-            if not (value < math.inf and (value > 0 or self._scope[factor.name].log)):
-                raise _no_weight(rule, factor, value, binding, where)
-        head = (rule.head.name, *_key(rule.head, binding))
-        label = Application(step, tuple(reads), tuple(gradient))
-        forest.add(head, tails, weights, score=sum(scores, 0.0), label=label)
-        return head
-
-
-def _no_weight(
-    rule: Rule, factor: Reference, value: float, binding: Binding, where: str
-) -> InputError:
-    place = "".join(f", {variable} = {binding[variable]}" for variable in rule.variables)
-    return InputError(
-        f"the formula `{rule.formulas[factor]}` gives {value:g} in `{rule}`{place}; a weight must"
-        " be finite and not negative, so add a condition, or declare a score with `let log`",
-        where,
-    )
-
-
-def _key(reference: Reference, binding: Binding) -> Key:
-    return tuple([index.evaluate(binding) for index in reference.indices])
 
 
 def _search(
@@ -274,7 +210,7 @@ def _choices(
     if move.kind == "test":
         yield
     elif move.kind == "read":
-        binding[move.atoms[0]] = int(arrays[reference.name][_key(reference, binding)])
+        binding[move.atoms[0]] = int(arrays[reference.name][key_of(reference, binding)])
         yield
     elif move.kind == "range":
         (variable,) = move.atoms

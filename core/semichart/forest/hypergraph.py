@@ -82,6 +82,12 @@ class Forest:
         """Return how often each edge is used, on average over the derivations of the goal."""
         return self._counts_below({self.goal: 1.0})
 
+    def entropy(self) -> float:
+        """Return the entropy of the goal's derivations in nats; 0 if it has none."""
+        counts = self.expected_counts()
+        expected = math.fsum(count * edge.log_weight for edge, count in counts.items())
+        return max(float(self.total(Log)) - expected, 0.0)
+
     def _counts_below(self, uses: Mapping[Hashable, float]) -> dict[Edge, float]:
         """Return the edges' expected counts, given how often some nodes are used from outside."""
         ordered = Ordered(self, uses)

@@ -37,7 +37,7 @@ class ByForest:
 
     def forest(self, corpus: Corpus, number: int) -> Forest:
         sizes, arrays = corpus._example(number)
-        return self._grounder.ground({**sizes, **self._domains}, arrays)
+        return self._grounder.ground({**sizes, **self._domains}, arrays, f"example {number}")
 
     def totals(self, corpus: Corpus, semiring: Semiring) -> list[Any]:
         return [self.forest(corpus, number).total(semiring) for number in range(len(corpus))]

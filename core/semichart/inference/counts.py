@@ -9,6 +9,7 @@ from semichart.arrays import Array, Floats
 from semichart.errors import InputError
 from semichart.forest import Edge
 from semichart.rules import Corpus, Derivations
+from semichart.rules.weighing import formula_counts
 from semichart.tables import Sparse, Table, Weights, values_of, with_values
 
 
@@ -91,6 +92,8 @@ def count_derivations(
     for table in corpus.program._scope.of_kind("param", "given"):
         examples, keys = derivations._read_as(corpus.program).uses(table.name)
         tally.add_entries(table.name, examples, keys, corpus.counts[examples])
+    for name, examples, keys, amounts in formula_counts(corpus, weights, derivations):
+        tally.add_entries(name, examples, keys, amounts * corpus.counts[examples])
     return tally.finish(derivations.log_weights)
 
 

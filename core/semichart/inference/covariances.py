@@ -47,6 +47,7 @@ def covariances_on_forests(
         of_edge = _edge_features(forest, number, tally, features)
         log_z[number], expected[number], covariances = _edge_covariances(forest, of_edge)
         tally.add_edges({edge: count * each for edge, each in covariances.items()}, number)
+        _add_curvature(forest, number, count, tally, features)
     summed = tally.finish(log_z)
     return Covariances(log_z, expected, summed.tables, summed.given)
 
@@ -57,13 +58,31 @@ def _edge_features(
     """Return the sum of the features of the table entries that each edge reads."""
     sums = dict.fromkeys(forest.edges, 0.0)
     for name, values in features.items():
-        reads = [(edge, key) for edge in sums for table, key in edge.label.reads if table == name]
+        reads = [(e, key, 1.0) for e in sums for table, key in e.label.reads if table == name]
+        reads += [
+            (e, key, by) for e in sums for table, key, by in e.label.gradient if table == name
+        ]
         if reads:
-            edges, keys = zip(*reads, strict=True)
+            edges, keys, shares = zip(*reads, strict=True)
             places = tally.places(name, np.full(len(keys), example), np.array(keys, dtype=np.int64))
-            for edge, value in zip(edges, values.ravel()[places].tolist(), strict=True):
+            for edge, value in zip(edges, (values.ravel()[places] * shares).tolist(), strict=True):
                 sums[edge] += value
     return sums
+
+
+def _add_curvature(
+    forest: Forest, example: int, count: float, tally: Tally, features: Mapping[str, Array]
+) -> None:
+    """Add the part of the Hessian that comes from the second derivatives of formulas."""
+    if not any(edge.label.gradient for edge in forest.edges):
+        return
+    examples = np.array([example])
+    for edge, uses in forest.expected_counts().items():
+        for (name, key), (moved, at), curvature in edge.label.hessian():
+            if moved in features:
+                place = tally.places(moved, examples, np.array([at], dtype=np.int64))
+                amount = count * uses * curvature * features[moved].ravel()[place]
+                tally.add_entries(name, examples, np.array([key], dtype=np.int64), amount)
 
 
 def _edge_covariances(

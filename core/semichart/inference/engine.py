@@ -14,6 +14,7 @@ from semichart.compiler.source import Task, module_source, plan_of
 from semichart.errors import InputError, UnsupportedError
 from semichart.execution.cluster import current_cluster
 from semichart.forest import Forest
+from semichart.forest.applications import kl_divergence
 from semichart.inference.by_forest import ByForest
 from semichart.inference.by_parts import Backend, ByParts, Precision, Setting
 from semichart.inference.counts import Counts, Tally
@@ -22,8 +23,9 @@ from semichart.inference.generation import generate
 from semichart.rules import Corpus, Derivation, Derivations, Example, Program
 from semichart.rules.corpus import split
 from semichart.rules.shards import Shards
+from semichart.rules.weighing import formula_scores
 from semichart.semirings import Semiring
-from semichart.tables import Table, Vocabulary, values_of, with_values
+from semichart.tables import Table, Vocabulary, values_of
 from semichart.tables.sparse import same_entries
 
 Examples: TypeAlias = Corpus | Sequence[Example]
@@ -187,18 +189,12 @@ class Engine:
             program = gained.program._weighing(item, table, labelled=True, log=True)
             gained, posteriors = self._probe(gained, program, table)
             gains[table] = ((posteriors - threshold).reshape(-1, *np.shape(worth)) * worth).ravel()
-        faint = {}
-        for name, scores in self._log_tables(original).items():
-            is_log = original.program._scope[name].log
-            faint[name] = scores * _TIE_BREAK if is_log else np.exp(scores * _TIE_BREAK)
-        weights = {
-            name: with_values(table, faint.pop(name)) for name, table in self.weights.items()
-        }
-        best = self.with_weights(weights).best(gained.with_given(**faint, **gains))
+        best = self.best(gained.with_given(**{name: gains[name] / _TIE_BREAK for name in gains}))
         return self._reweighed(original, best._read_as(original.program))
 
     def _reweighed(self, corpus: Corpus, derivations: Derivations) -> Derivations:
-        tally, totals = Tally(corpus, self.weights), np.zeros(len(corpus))
+        tally = Tally(corpus, self.weights)
+        totals = formula_scores(corpus, self.weights, derivations)
         for name, scores in self._log_tables(corpus).items():
             examples, keys = derivations.uses(name)
             used = scores.ravel()[tally.places(name, examples, keys)]
@@ -210,8 +206,9 @@ class Engine:
         tables = {**corpus._arrays, **self.weights}
         found = {}
         for each in corpus.program._scope.of_kind("param", "given"):
-            values = np.asarray(values_of(tables[each.name]), dtype=np.float64)
-            found[each.name] = values if each.log else np.asarray(log(values))
+            if not each.real:
+                values = np.asarray(values_of(tables[each.name]), dtype=np.float64)
+                found[each.name] = values if each.log else np.asarray(log(values))
         return found
 
     def expectation(self, examples: Examples, features: Mapping[str, Any]) -> Floats:
@@ -254,6 +251,8 @@ class Engine:
     def entropy(self, examples: Examples) -> Floats:
         """Return the entropy of each example's derivations in nats; 0 if it has none."""
         backend, corpus = self._route(examples)
+        if corpus.program._scope.of_kind("formula"):
+            return np.array([backend.forest(corpus, n).entropy() for n in range(len(corpus))])
         log_z, expected = backend.expectations(corpus, _finite(self._log_tables(corpus)))
         return np.maximum(log_z - expected, 0.0)
 
@@ -264,6 +263,9 @@ class Engine:
         for name, table in rival.weights.items():
             if not same_entries(table, self.weights[name]):
                 raise InputError(f"both sets of weights must have the same entries in `{name}`")
+        if corpus.program._scope.of_kind("formula"):
+            singles = (corpus.select([number]) for number in range(len(corpus)))
+            return np.array([kl_divergence(self.forest(x), rival.forest(x)) for x in singles])
         ours, theirs = _finite(self._log_tables(corpus)), rival._log_tables(corpus)
         ratios = {name: ours[name] - scores for name, scores in _finite(theirs).items()}
         log_z, expected = backend.expectations(corpus, ratios)

@@ -143,10 +143,15 @@ class Scope:
         That is the derivative of the formula's log weight by the entry's log weight, or by the
         entry itself if its table is `real`.
         """
-        formula, gradient = self.formula(reference), {}
-        log_weight = formula if self[reference.name].log else formulas.call("log", formula)
+        formula = self.formula(reference)
+        is_log = self[reference.name].log
+        return self.derivatives(formula if is_log else formulas.call("log", formula))
+
+    def derivatives(self, formula: Formula) -> dict[Entry, Formula]:
+        """Return the non-zero derivatives by each entry's log weight, or by a `real` entry."""
+        gradient = {}
         for entry in formulas.entries(formula):
-            derivative = formulas.derivative(log_weight, entry)
+            derivative = formulas.derivative(formula, entry)
             if not (self[entry.table].log or self[entry.table].real):
                 derivative = formulas.chain(derivative, entry)
             if derivative != formulas.ZERO:
@@ -187,6 +192,11 @@ class Rule:
         """The expression of each factor that is a formula, in the atoms of this rule."""
         factors = (each for each in self.body if self.scope[each.name].kind == "formula")
         return {factor: self.scope.formula(factor) for factor in factors}
+
+    @cached_property
+    def gradients(self) -> dict[Reference, dict[Entry, Formula]]:
+        """`Scope.gradient` of each factor that is a formula."""
+        return {factor: self.scope.gradient(factor) for factor in self.formulas}
 
     @cached_property
     def reads(self) -> tuple[Reference, ...]:

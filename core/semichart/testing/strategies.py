@@ -34,6 +34,8 @@ def _table(draw: DrawFn, declared: Declaration, sizes: Mapping[str, int], zeros:
     st, shape = _strategies(), _shape(declared, sizes)
     # A few round values make ties likely.
     weight = st.sampled_from([0.5, 1.0, *[0.0] * zeros]) | st.floats(0.01, 1)
+    if declared.real:
+        weight = st.floats(-2, 2)
     count = int(np.prod(shape))
     values = np.reshape(draw(st.lists(weight, min_size=count, max_size=count)), shape)
     if declared.sparse:

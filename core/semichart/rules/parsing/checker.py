@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from semichart.errors import RuleError
 from semichart.rules.affine import feasible
-from semichart.rules.syntax import GOAL, Rule, Scope, atoms_of, is_domain
+from semichart.rules.syntax import GOAL, Reference, Rule, Scope, atoms_of, is_domain
 
 
 def check(scope: Scope, rules: Sequence[Rule], source: str) -> None:
@@ -25,7 +25,6 @@ def check(scope: Scope, rules: Sequence[Rule], source: str) -> None:
             raise RuleError(f"two rules are named `{rule.name}`; rename one", rule.head.where)
         names.add(rule.name)
         _check_domains(rule)
-        _check_side_conditions(rule)
         _check_bindings(rule)
 
 
@@ -45,10 +44,11 @@ def _check_domains(rule: Rule) -> None:
                     raise RuleError(f"{message}; check the order of the indices", reference.where)
 
 
-def _check_side_conditions(rule: Rule) -> None:
+def check_side_conditions(rule: Rule, required: Sequence[Reference]) -> None:
+    """Raise a `RuleError` if a side condition has a variable that the rule does not."""
     compared = atoms_of([*rule.conditions, *rule.exclusions])
     bound = rule.depends_on(compared.union(*(each.atoms for each in (rule.head, *rule.body))))
-    for item in rule.requires:
+    for item in required:
         if free := sorted(rule.depends_on(item.atoms) - bound):
             raise RuleError(
                 f"only the side condition `{item}` uses `{free[0]}`; derive a helper item that"

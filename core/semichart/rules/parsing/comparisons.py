@@ -78,7 +78,7 @@ class Tests:
         self.indicators += [formulas.substitute(each, values) for each in other.indicators]
 
     def settle(self, known: Sequence[Affine]) -> None:
-        """Turn each choice, such as `abs(i - j) >= 3`, into the cheapest test that says the same."""
+        """Turn each choice, such as `abs(i - j) >= 3`, into the cheapest equivalent test."""
         for clause in self.choices:
             if any(implies(known, member) for member in clause):
                 continue

@@ -98,7 +98,9 @@ class Expressions:
         self.statement.expect(")")
         if name in ("min", "max"):
             if len(operands) == 1:
-                raise RuleError(f"`{name}` needs two arguments or more, as in `{name}(a, b)`", where)
+                raise RuleError(
+                    f"`{name}` needs two arguments or more, as in `{name}(a, b)`", where
+                )
             return reduce(lambda first, second: combine(name, first, second), operands)
         if len(operands) > 1:
             raise RuleError(f"`{name}` takes one argument; remove the others", where)

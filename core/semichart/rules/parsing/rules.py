@@ -7,6 +7,7 @@ from semichart.errors import RuleError
 from semichart.rules import formulas
 from semichart.rules.affine import Affine
 from semichart.rules.formulas import ONE, Formula, Number, call
+from semichart.rules.parsing.checker import check_side_conditions
 from semichart.rules.parsing.comparisons import Tests
 from semichart.rules.parsing.definitions import unnamed
 from semichart.rules.parsing.expressions import References, as_real
@@ -21,6 +22,7 @@ class RuleReader(References):
         super().__init__(statement, scope)
         self._body: list[Reference] = []
         self._requires: list[Reference] = []
+        self._allowed: list[Reference] = []  # side conditions on tables
         self._tests = Tests()
 
     def read(self, ranges: Mapping[str, Tests]) -> Rule:
@@ -43,9 +45,14 @@ class RuleReader(References):
         tests.conditions += self.ranges
         if tests.choices:
             tests.settle(self._rule(head, name).system)
-        # They come first, so that the other factors are read only where the conditions hold.
-        self._body[:0] = [self._unnamed(each, head.where) for each in tests.indicators]
+        self._require(tests.indicators, head.where)
+        check_side_conditions(self._rule(head, name), [*self._requires, *self._allowed])
+        self._require([is_allowed(self.scope, each) for each in self._allowed], head.where)
         return self._rule(head, name)
+
+    def _require(self, indicators: list[Formula], where: str) -> None:
+        # They come first, so that the other factors are read only where the conditions hold.
+        self._body[:0] = [self._unnamed(each, where) for each in indicators]
 
     def _rule(self, head: Reference, name: str) -> Rule:
         return Rule(
@@ -111,7 +118,7 @@ class RuleReader(References):
         left = self.sum()
         is_alone = self.statement.peek().text in (",", "")
         if is_alone and isinstance(left, formulas.Entry) and not self.scope[left.table].real:
-            self._tests.indicators.append(is_allowed(left, log=self.scope[left.table].log))
+            self._allowed.append(Reference(left.table, (), left.indices, first.where))
         else:
             self._tests.read(self, left)
 
@@ -126,6 +133,7 @@ class RuleReader(References):
         return "pi" not in self.scope.sizes and not self.statement.has_in_brackets("pi")
 
 
-def is_allowed(entry: formulas.Entry, *, log: bool) -> Formula:
+def is_allowed(scope: Scope, entry: Reference) -> Formula:
     """Return a formula that is one where a table's entry has any weight, and zero elsewhere."""
-    return call("less", Number(-math.inf if log else 0.0), entry)
+    nothing = Number(-math.inf if scope[entry.name].log else 0.0)
+    return call("less", nothing, formulas.Entry(entry.name, entry.labels))
