@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any, TypeAlias
@@ -11,6 +12,7 @@ import numpy as np
 
 from semichart.errors import InputError, UnsupportedError
 from semichart.rules.affine import Affine, within
+from semichart.rules.files import Listing, read_rules
 from semichart.rules.order import find_order
 from semichart.rules.parsing import parse
 from semichart.rules.syntax import Declaration, Reference, Rule, Scope, is_measurable
@@ -21,14 +23,53 @@ Change: TypeAlias = tuple[str, tuple[tuple[str, Any], ...]]
 
 
 class Program:
-    """Deduction rules, parsed, checked and put in order. See docs/rules.md for the language."""
+    """Deduction rules, parsed, checked and put in order. See docs/rules.md for the language.
+
+    Args:
+        text: the declarations and rules.
+        source: what messages call the text.
+
+    Attributes:
+        text: the whole program, with any that it extends. `Program(text)` makes it again.
+
+    Raises:
+        RuleError: at the first fault, with its line, column and remedy.
+    """
 
     def __init__(self, text: str, source: str = "<rules>") -> None:
-        self.text = text
-        self._scope, self._rules, self._distributions = parse(text, source)
+        self._read(Listing.of(text, source))
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> Program:
+        """Read a `.rules` file, and any that it extends.
+
+        Args:
+            path: the file, in UTF-8.
+
+        Raises:
+            InputError: if a file cannot be read or has a fault, which the message locates.
+        """
+        return cls.__new__(cls)._read(read_rules(path))
+
+    def extend(self, text: str, source: str = "<extension>") -> Program:
+        """Return a new program with more statements. Those after `replace` supplant earlier ones.
+
+        Args:
+            text: the declarations and rules to add.
+            source: what messages call the text.
+
+        Raises:
+            RuleError: at the first fault in the whole.
+        """
+        return Program.__new__(Program)._read(self._listing.followed_by(Listing.of(text, source)))
+
+    def _read(self, listing: Listing) -> Program:
+        self._listing, self.text = listing, listing.text
+        self._scope, self._rules, self._distributions = parse(listing)
         self._order = find_order(self._scope, self._rules)
         self._variants: dict[Change, Program] = {}
         self._changes: tuple[Change, ...] = ()
+        return self
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -75,7 +116,7 @@ class Program:
         key = method, tuple(arguments.items())
         if key not in self._variants:
             variant = Program.__new__(Program)
-            variant.text, variant._distributions = self.text, self._distributions
+            vars(variant).update(vars(self))
             variant._scope = scope
             variant._rules = [attrs.evolve(rule, scope=scope) for rule in rules]
             variant._order = find_order(scope, variant._rules)

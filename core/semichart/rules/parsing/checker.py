@@ -7,13 +7,13 @@ from semichart.rules.affine import feasible
 from semichart.rules.syntax import GOAL, Reference, Rule, Scope, atoms_of, is_domain
 
 
-def check(scope: Scope, rules: Sequence[Rule], source: str) -> None:
+def check(scope: Scope, rules: Sequence[Rule], first_line: str) -> None:
     """Raise a `RuleError` at the first fault."""
     derived = {rule.head.name for rule in rules}
     for item in scope.of_kind("item"):
         if item.name not in derived:
             message = f"no rule derives `{item.name}`; add one of the form `{item.name} += ...`"
-            raise RuleError(message, item.where or f"{source}:1:1")
+            raise RuleError(message, item.where or f"{first_line}:1")
     known = atoms_of(size for table in scope.of_kind("param") for size in table.labels)
     for each in scope.of_kind("input", "given"):
         for size in sorted(filter(is_domain, atoms_of(each.labels) - known)):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple, NoReturn
 
 from semichart.errors import RuleError
+from semichart.rules.files import Listing
 
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _TOKEN = re.compile(rf'[A-Za-z][A-Za-z0-9_]*|{_NUMBER}|"[^"]*"|\+=|->|<=|>=|==|!=|#.*|\S')
@@ -75,12 +76,12 @@ class Statement:
         raise RuleError(f"expected {wanted}, found {found}", token.where)
 
 
-def statements(text: str, source: str) -> Iterator[Statement]:
+def statements(listing: Listing) -> Iterator[Statement]:
     """Yield the statements. A line that opens with an operator or `if` continues the last one."""
     current: list[Token] = []
-    for number, line in enumerate(text.split("\n"), 1):
+    for line, place in zip(listing.text.split("\n"), listing.places, strict=True):
         tokens = [
-            Token(match.group(), f"{source}:{number}:{match.start() + 1}")
+            Token(match.group(), f"{place}:{match.start() + 1}")
             for match in _TOKEN.finditer(line)
             if not match.group().startswith("#")
         ]
