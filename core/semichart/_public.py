@@ -47,7 +47,20 @@ from semichart.formats import (
     tokens,
 )
 from semichart.inference import Counts, Covariances, Engine, count_derivations, observed_pairs
-from semichart.model import ChartModel, Data, Model, as_semiring, evaluate, load, train
+from semichart.model import (
+    Batch,
+    ChartBatch,
+    ChartModel,
+    ConditionalBatch,
+    Data,
+    Driver,
+    Model,
+    Saved,
+    as_semiring,
+    evaluate,
+    load,
+    train,
+)
 from semichart.options import option
 from semichart.registry import hookimpl, installed
 from semichart.registry.lazy import on_first_use
@@ -59,9 +72,12 @@ from semichart.tables import Sparse, Table, Vocabulary, Weights, values_of, with
 __all__ = [
     "EM",
     "LBFGS",
+    "Batch",
     "Boolean",
     "Candidates",
+    "ChartBatch",
     "ChartModel",
+    "ConditionalBatch",
     "Corpus",
     "Counting",
     "Counts",
@@ -71,6 +87,7 @@ __all__ = [
     "Derivation",
     "Derivations",
     "DivergenceError",
+    "Driver",
     "Edge",
     "Engine",
     "Estimator",
@@ -92,6 +109,7 @@ __all__ = [
     "Record",
     "Rivals",
     "RuleError",
+    "Saved",
     "SemichartError",
     "SemichartWarning",
     "Semiring",

@@ -213,20 +213,15 @@ class Problem:
         Returns:
             The counts. Their `tables` also hold the sufficient statistics of the families.
         """
-        engine, corpus = self._engine(weights), corpus or self.corpus
+        engine, corpus = self.engine.with_weights(weights), corpus or self.corpus
         if not self._scoring:
             return engine.expected_counts(corpus)
         return self._by_parts(engine.expected_counts, weights, corpus)
 
     def derived_counts(self, weights: Weights, rng: np.random.Generator | None = None) -> Counts:
         """Count one derivation of each example: the best, or with `rng` a posterior sample."""
-        count = partial(derived_counts, self._engine(weights), rng)
+        count = partial(derived_counts, self.engine.with_weights(weights), rng)
         return self._by_parts(count, weights, self.corpus)
-
-    def _engine(self, weights: Weights) -> Engine:
-        return self.engine.with_weights(
-            {name: weights[name] for name in self.program.parameters if name in weights}
-        )
 
     def _scored(self, weights: Weights, corpus: Corpus) -> Corpus:
         for family in self._scoring:
@@ -375,7 +370,7 @@ class Problem:
         return _total(self.heldout, self._log_z(weights, self.heldout))
 
     def _log_z(self, weights: Weights, corpus: Corpus) -> Floats:
-        engine = self._engine(weights)
+        engine = self.engine.with_weights(weights)
         if not self._scoring:
             return engine.log_z(corpus)
         return np.concatenate([engine.log_z(self._scored(weights, p)) for p in corpus._parts()])

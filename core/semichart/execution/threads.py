@@ -3,7 +3,7 @@
 import contextvars
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sized
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
@@ -23,10 +23,10 @@ def interrupted() -> bool:
 
 
 def ordered_map(
-    function: Callable[[Chunk], Result], chunks: Sequence[Chunk], threads: int
+    function: Callable[[Chunk], Result], chunks: Iterable[Chunk], threads: int
 ) -> Iterator[Result]:
     """Yield `function(chunk)` in order, with few results waiting in memory at a time."""
-    if threads <= 1 or len(chunks) <= 1:
+    if threads <= 1 or (isinstance(chunks, Sized) and len(chunks) <= 1):
         yield from map(function, chunks)
         return
     stop = threading.Event()

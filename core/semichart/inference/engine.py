@@ -67,7 +67,16 @@ class Engine:
         )
 
     def with_weights(self, weights: Mapping[str, Table]) -> Engine:
-        """Return an engine like this one, with some or all of its tables replaced."""
+        """Return an engine like this one, with some or all of its tables replaced.
+
+        A mapping with every table, such as a model's weights, may hold other things too.
+
+        Raises:
+            InputError: Only some tables are given, and a name is not that of a param table.
+        """
+        if not self.weights.keys() <= weights.keys():
+            for name in weights:
+                self.program._declared(name, "param")
         return Engine(
             self.program,
             {**self.weights, **weights},

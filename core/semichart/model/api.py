@@ -15,6 +15,7 @@ from semichart.formats import Record, Source, bundled
 from semichart.formats.atomic import check_distinct, check_writable
 from semichart.model.base import Data, Model
 from semichart.model.holding import held
+from semichart.model.state import check_saved
 from semichart.options import build, flag, options_of
 from semichart.registry import installed
 from semichart.tables import Vocabulary
@@ -258,6 +259,7 @@ def _restore(path: Path) -> Model:
             )
             for curve in content["history"]
         ]
+        check_saved(model)
         model.validate()
     except InputError as error:
         raise InputError(error.message, str(path)) from None

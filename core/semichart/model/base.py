@@ -5,15 +5,20 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Iterator, Sequence, Sized
 from operator import attrgetter
-from typing import Any, ClassVar, NoReturn, TypeAlias
+from typing import Any, ClassVar, Generic, NoReturn, TypeAlias, cast
 
 import attrs
 import numpy as np
 
+from semichart.arrays import Floats
 from semichart.errors import InputError, UnsupportedError, warn
 from semichart.estimators import Curve, Training
 from semichart.execution.spool import filtered, mapped
 from semichart.formats import Record, Source, tokens
+from semichart.model.batch import Batch
+from semichart.model.driver import Driver
+from semichart.model.kinds import AnalysisT, ExampleT
+from semichart.model.state import Learnt
 from semichart.options import options_of
 from semichart.registry import installed
 from semichart.semirings import Semiring
@@ -24,25 +29,19 @@ Data: TypeAlias = str | os.PathLike[str] | Source | Iterable[Any]
 """A file's name; a list of `Path`s or `Source`s; a list of lines of text; or one of examples."""
 
 
-def as_semiring(semiring: str | Semiring) -> Semiring:
-    """Return the semiring that is installed under a name, or the one given."""
-    found: Semiring = (
-        installed().get("semirings", semiring) if isinstance(semiring, str) else semiring
-    )
-    return found
-
-
 @attrs.define(kw_only=True, eq=False, slots=False)
-class Model:
+class Model(Generic[ExampleT, AnalysisT]):
     """A subclass is an attrs class whose fields are its options, and so its flags.
 
     All that it learns goes into `weights`, `vocabularies` and `notes` (plain JSON values), which
-    with the options make up its file. It overrides the methods that make sense for it.
+    with the options make up its file; `Saved` gives typed access to them. It writes `fit` and
+    `batches`, from which the `Driver` answers every query. To say what its examples and its
+    analyses are, derive it from `Model[Example, Analysis]`.
     """
 
-    weights: Weights = attrs.field(factory=dict, init=False, repr=False)
-    vocabularies: dict[str, Vocabulary] = attrs.field(factory=dict, init=False, repr=False)
-    notes: dict[str, Any] = attrs.field(factory=dict, init=False, repr=False)
+    weights: Weights = attrs.field(factory=Learnt, init=False, repr=False)
+    vocabularies: dict[str, Vocabulary] = attrs.field(factory=Learnt, init=False, repr=False)
+    notes: dict[str, Any] = attrs.field(factory=Learnt, init=False, repr=False)
     history: list[Curve] = attrs.field(factory=list, init=False, repr=False)
     threads: int = attrs.field(default=1, init=False, repr=False)
     encoding: str | None = attrs.field(default=None, init=False, repr=False)
@@ -52,7 +51,19 @@ class Model:
     """Whether `fit` can leave its records on disk. If so, a large corpus is sharded unasked."""
 
     estimators: ClassVar[tuple[str, ...] | None] = ()
-    """The values of `--estimator` that `fit` reads from `training`; None for any registered one."""
+    """None if `fit` runs the user's estimator on a `Problem`, which says whether that applies.
+
+    Otherwise the values of `--estimator` that `fit` reads from `training` by itself.
+    """
+
+    default_decoder: ClassVar[str] = "viterbi"
+    """What `predict` does unless it is told: "viterbi" or "mbr"."""
+
+    scores_are_probabilities: ClassVar[bool] = True
+    """Whether `score` gives log probabilities. If not, a summary has no perplexity."""
+
+    batches_in_parallel: ClassVar[bool] = False
+    """Whether the threads answer a batch each. Otherwise they are for a batch to use."""
 
     estimator_methods: ClassVar[tuple[str, ...]] = ("fit",)
     """With `estimators = None`, which ones suit the model: those with one of these methods."""
@@ -76,63 +87,95 @@ class Model:
         """Yield the training examples, if their format differs from that of other input."""
         return self.read(sources)
 
-    def fit(self, records: Sequence[Record[Any]], training: Training) -> None:
+    def fit(self, records: Sequence[Record[ExampleT]], training: Training) -> None:
         """Fill in `weights`, `vocabularies` and `notes`."""
         self._refuse("be trained")
 
     def validate(self) -> None:
         """Raise `InputError` unless what was loaded is consistent and safe for compiled code."""
 
-    def predict(self, data: Data, decode: str = "viterbi") -> list[Any]:
-        """Return each example's best analysis, or None if it has none."""
-        self._refuse("predict")
+    def batches(self, records: Sequence[Record[ExampleT]]) -> Iterable[Batch[ExampleT, AnalysisT]]:
+        """Yield batches that hold these records, each once and in order."""
+        return [Batch(self, records)]
 
-    def kbest(self, data: Data, k: int) -> list[list[tuple[Any, float]]]:
+    def obstacle(self, example: ExampleT) -> str:
+        """Return why an example cannot be put in a batch at all, such as its length, or ""."""
+        return ""
+
+    @property
+    def _driver(self) -> Driver[ExampleT, AnalysisT]:
+        return Driver(self, self.threads if self.batches_in_parallel else 1)
+
+    def predict(self, data: Data, decode: str = "") -> list[AnalysisT | None]:
+        """Return each example's best analysis, or None if it has none.
+
+        Args:
+            data: The examples.
+            decode: "viterbi" for the best derivation, or "mbr" for the least expected loss. By
+                default, the model's `default_decoder`.
+        """
+        return self._driver.predict(self.records(data), decode or self.default_decoder)
+
+    def kbest(self, data: Data, k: int) -> list[list[tuple[AnalysisT, float]]]:
         """Return each example's best `k` analyses, with their log weights."""
-        self._refuse("list its best analyses")
+        return self._driver.kbest(self.records(data), k)
 
     def score(self, data: Data, semiring: str | Semiring = "log") -> list[Any]:
         """Return each example's natural-log probability, its value in a semiring, or "entropy"."""
-        self._refuse("score")
+        return self._driver.score(self.records(data), semiring)
 
     def sample(
         self, data: Data, count: int = 1, seed: int | np.random.Generator = 0
-    ) -> list[list[Any]]:
+    ) -> list[list[AnalysisT]]:
         """Return `count` analyses of each example, drawn from its posterior."""
-        self._refuse("sample analyses")
+        return self._driver.sample(self.records(data), count, seed)
 
-    def generate(self, count: int, seed: int | np.random.Generator = 0) -> list[tuple[Any, Any]]:
+    def marginals(self, data: Data, item: str | None = None) -> list[Floats | None]:
+        """Return the posterior of each part of each example's analysis, or None if it has none.
+
+        Args:
+            data: The examples.
+            item: An item of the model's rules. By default the model chooses: states, spans, arcs.
+
+        Returns:
+            For each example, an array over the item's positions and then its labels.
+        """
+        return self._driver.marginals(self.records(data), item)
+
+    def generate(
+        self, count: int, seed: int | np.random.Generator = 0
+    ) -> list[tuple[ExampleT, AnalysisT]]:
         """Return new examples, each with its analysis."""
         self._refuse("generate examples")
 
-    def training_predictions(self, records: Sequence[Record[Any]]) -> list[Any]:
+    def training_predictions(self, records: Sequence[Record[ExampleT]]) -> list[AnalysisT | None]:
         """Return the analyses for `--predictions`. A sampler may prefer those that it ended on.
 
         If the model `streams`, it may be given one shard at a time.
         """
         return self.predict(records)
 
-    def write(self, example: Any, analysis: Any) -> str:
+    def write(self, example: ExampleT, analysis: AnalysisT) -> str:
         """Return the text of an analysis, without a final line end."""
         return str(analysis)
 
-    def write_failure(self, example: Any) -> str:
+    def write_failure(self, example: ExampleT) -> str:
         """Return the text that keeps the place of an example with no analysis."""
         return ""
 
-    def write_generated(self, example: Any, analysis: Any) -> str:
+    def write_generated(self, example: ExampleT, analysis: AnalysisT) -> str:
         """Return the text of a generated example."""
         return self.write(example, analysis)
 
-    def is_blank(self, example: Any) -> bool:
+    def is_blank(self, example: ExampleT) -> bool:
         """Whether the example is an empty line, which is answered by one."""
         return isinstance(example, Sized) and not len(example)
 
-    def size(self, example: Any) -> int:
+    def size(self, example: ExampleT) -> int:
         """Return the number of tokens that perplexity is averaged over."""
-        return len(example)
+        return len(cast(Sized, example))
 
-    def summarise(self, examples: Sequence[Any], scores: Sequence[float]) -> dict[str, float]:
+    def summarise(self, examples: Sequence[ExampleT], scores: Sequence[float]) -> dict[str, float]:
         """Return sums over a batch for `score --summary`.
 
         A perplexity is printed for each pair of "X tokens" and "X log probability", X being empty
@@ -141,11 +184,12 @@ class Model:
         scored = [
             (each, score) for each, score in zip(examples, scores, strict=True) if score > -np.inf
         ]
+        total = "log probability" if self.scores_are_probabilities else "log score"
         return {
             "examples": len(examples),
             "impossible examples": len(examples) - len(scored),
             "tokens": sum(self.size(example) for example, _ in scored),
-            "log probability": sum(score for _, score in scored),
+            total: sum(score for _, score in scored),
         }
 
     def show(self, top: int = 10) -> Iterator[str]:
@@ -156,7 +200,7 @@ class Model:
         """Yield the lines of the model in a text format."""
         self._refuse(f"be exported as {format!r}")
 
-    def records(self, data: Data, *, training: bool = False) -> list[Record[Any]]:
+    def records(self, data: Data, *, training: bool = False) -> list[Record[ExampleT]]:
         """Return any form of `Data` as records."""
         return list(self.stream(data, training=training))
 
@@ -176,11 +220,11 @@ class Model:
             for number, each in enumerate(listed, 1)
         ]
 
-    def without_blanks(self, records: Sequence[Record[Any]]) -> Sequence[Record[Any]]:
+    def without_blanks(self, records: Sequence[Record[ExampleT]]) -> Sequence[Record[ExampleT]]:
         """Return the records that are not blank. Unlike a list, this leaves shards on disk."""
         return filtered(lambda record: not self.is_blank(record.value), records)
 
-    def examples_in(self, records: Sequence[Record[Any]]) -> Sequence[Any]:
+    def examples_in(self, records: Sequence[Record[ExampleT]]) -> Sequence[ExampleT]:
         """Return the records' values. Unlike a list, this leaves shards on disk."""
         return mapped(attrgetter("value"), records)
 
