@@ -3,13 +3,13 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
 
 import semichart as sc
-from semichart.arrays import Ints, offsets
+from semichart.arrays import Ragged
 from semichart_align.links import Alignment
 from semichart_align.parallel import Pair, as_pair, read_parallel
 
@@ -20,17 +20,6 @@ SIDES = ("Source", "Target")
 
 _MOST_SHOWN = 100
 _LEAST_SHOWN = 0.005
-
-
-class Side(NamedTuple):
-    """One language's sentences, as word ids joined end to end."""
-
-    ids: Ints
-    lengths: Ints
-
-    @property
-    def starts(self) -> Ints:
-        return offsets(self.lengths)
 
 
 @attrs.define(kw_only=True, eq=False, slots=False)
@@ -137,10 +126,10 @@ class ParallelModel(sc.Model):
         source, target = ([word for word, _ in each.most_common()] for each in counters)
         return source, target
 
-    def _side(self, sentences: Sequence[Any], words: sc.Vocabulary) -> Side:
+    def _side(self, sentences: Sequence[Any], words: sc.Vocabulary) -> Ragged:
         """Encode sentences. A word that the vocabulary lacks gets the id of `UNKNOWN`."""
         lengths = np.fromiter(map(len, sentences), np.int64, len(sentences))
-        return Side(words.encode(self._words(sentences), 0), lengths)
+        return Ragged.from_lengths(words.encode(self._words(sentences), 0), lengths)
 
     def _start_from(self, training: sc.Training) -> "ParallelModel | None":
         start = training.init

@@ -9,14 +9,13 @@ import attrs
 import numpy as np
 
 import semichart as sc
-from semichart.arrays import Array, Floats, Ints, ranges, runs_within
+from semichart.arrays import Array, Floats, Ints, Ragged, ranges, runs_within
 from semichart_align.base import (
     NOTHING,
     NULL,
     SIDES,
     UNKNOWN,
     ParallelModel,
-    Side,
 )
 from semichart_align.links import Alignment, grouped_links
 from semichart_align.parallel import Pair
@@ -98,16 +97,16 @@ class _IBM(ParallelModel, sc.ChartModel):
     ) -> list[list[Any]]:
         return self._in_runs(super().sample, data, count, np.random.default_rng(seed))
 
-    def _sides(self, pairs: Sequence[Pair]) -> tuple[Side, Side]:
+    def _sides(self, pairs: Sequence[Pair]) -> tuple[Ragged, Ragged]:
         """Encode the pairs. One that cannot be aligned is emptied, and so has no derivation."""
         pairs = [pair if self._is_usable(pair) else NOTHING for pair in pairs]
         source, target = (self.vocabularies[name] for name in SIDES)
         sources, targets = [pair.source for pair in pairs], [pair.target for pair in pairs]
         return self._side(sources, source), self._side(targets, target)
 
-    def _packed(self, program: sc.Program, e: Side, f: Side, **arrays: Array) -> sc.Corpus:
+    def _packed(self, program: sc.Program, e: Ragged, f: Ragged, **arrays: Array) -> sc.Corpus:
         if self.null:
-            e = Side(np.insert(e.ids, e.starts[:-1], _NULL_ID), e.lengths + 1)
+            e = Ragged.from_lengths(np.insert(e.ids, e.starts[:-1], _NULL_ID), e.lengths + 1)
         if program is MODEL_1:
             arrays["uniform"] = 1 / np.repeat(e.lengths, f.lengths)
         arrays |= {"e": e.ids, "f": f.ids, "unseen": _UNSEEN_WORD * (f.ids == 0)}
@@ -158,7 +157,7 @@ class _IBM(ParallelModel, sc.ChartModel):
         self,
         records: Sequence[sc.Record[Pair]],
         training: sc.Training,
-        encode: Callable[[Side, Side], sc.Corpus],
+        encode: Callable[[Ragged, Ragged], sc.Corpus],
     ) -> sc.Corpus:
         """Encode the usable pairs with their known links, on disk if there is a shard size."""
         pairs = (pair for pair, _ in records if self._is_usable(pair))
@@ -166,7 +165,7 @@ class _IBM(ParallelModel, sc.ChartModel):
         return training.join(self._pinned(encode(*self._sides(each)), each) for each in shards)
 
     def _heldout(
-        self, training: sc.Training, encode: Callable[[Side, Side], sc.Corpus]
+        self, training: sc.Training, encode: Callable[[Ragged, Ragged], sc.Corpus]
     ) -> sc.Corpus | None:
         is_empty = not any(self._is_usable(pair) for pair, _ in training.heldout)
         return None if is_empty else self._in_shards(training.heldout, training, encode)
@@ -184,7 +183,7 @@ class _IBM(ParallelModel, sc.ChartModel):
         self.vocabularies = {"Source": source, "Target": target}
         table = sc.Sparse((len(source), len(target)), [], [])
 
-        def encode_and_observe(e: Side, f: Side) -> sc.Corpus:
+        def encode_and_observe(e: Ragged, f: Ragged) -> sc.Corpus:
             nonlocal table
             part = self._packed(MODEL_1, e, f)
             table = _joined(table, sc.observed_pairs(part, "e", "f", (len(source), len(target))))
@@ -283,7 +282,7 @@ class IBM2(_IBM):
 
         return training.iterate("model 1", problem.start, step, iterations=self.ibm1_iterations)
 
-    def _in_layout(self, layout: PositionLayout, e: Side, f: Side) -> sc.Corpus:
+    def _in_layout(self, layout: PositionLayout, e: Ragged, f: Ragged) -> sc.Corpus:
         blocks, widths = layout.find(_lengths(e, f)), e.lengths + self.null
         positions = ranges(np.zeros_like(f.lengths), f.lengths)
         rows = np.repeat(blocks, f.lengths) + positions * np.repeat(widths, f.lengths)
@@ -303,7 +302,7 @@ class IBM2(_IBM):
                 raise sc.InputError("the table of positions is damaged; train the model again")
 
 
-def _lengths(e: Side, f: Side) -> Ints:
+def _lengths(e: Ragged, f: Ragged) -> Ints:
     return np.stack([e.lengths, f.lengths], axis=1)
 
 

@@ -9,14 +9,14 @@ import attrs
 import numpy as np
 
 import semichart as sc
-from semichart.arrays import Floats, Ints
+from semichart.arrays import Floats, Ints, top_indices
+from semichart.tables import FeatureFunction, Template, feature_function_name, load_feature_function
 from semichart_hmm import rules, templates
 from semichart_hmm.estimation import transitions
 from semichart_hmm.labeller import FREE, Labeller
 from semichart_hmm.labels import chunks
 from semichart_hmm.labels.annotation import column_index, lengths_of
 from semichart_hmm.labels.repair import repair_bio
-from semichart_hmm.templates import FeatureFunction
 
 Learning: TypeAlias = Literal["nothing", "all", "all but joins"]
 
@@ -58,14 +58,14 @@ class CRF(Labeller):
         return weight
 
     def _functions(self) -> list[FeatureFunction]:
-        if list(map(templates.name_of, self.features)) != self.notes["functions"]:
+        if list(map(feature_function_name, self.features)) != self.notes["functions"]:
             names = ", ".join(self.notes["functions"])
             remedy = "name the same ones with --features" if names else "leave out --features"
             raise sc.InputError(f"training used the feature functions: {names or 'none'}; {remedy}")
         loaded = vars(self).setdefault("_loaded", {})
         for each in self.features:
             if each not in loaded:
-                loaded[each] = templates.resolve(each)
+                loaded[each] = load_feature_function(each)
         return [loaded[each] for each in self.features]
 
     def _label_index(self, sentence: sc.Sentence) -> int | None:
@@ -73,7 +73,7 @@ class CRF(Labeller):
         return None if index in self.notes.get("columns", ()) else index
 
     @property
-    def _templates(self) -> list[templates.Template]:
+    def _templates(self) -> list[Template]:
         columns = len(self.notes["columns"])
         return templates.default_templates(columns) if self.default_features else [()]
 
@@ -189,7 +189,7 @@ class CRF(Labeller):
             columns = [column_index(each, first.layout) for each in named]
         if self._label_index(first) in columns:
             raise sc.InputError("the labels cannot be a feature; change --columns", where)
-        functions = list(map(templates.name_of, self.features))
+        functions = list(map(feature_function_name, self.features))
         self.notes |= {"columns": columns, "functions": functions}
         if init and (len(columns), functions) != (
             len(init.notes["columns"]),
@@ -281,7 +281,7 @@ class CRF(Labeller):
         yield "the strongest features of each label"
         for number, label in enumerate(self.labels):
             own = np.flatnonzero(labels == number)
-            best = own[np.argsort(-values[own], kind="stable")[:top]]
+            best = own[top_indices(values[own], top)]
             yield f"  {label}: " + "  ".join(f"{names[features[e]]} {values[e]:.3g}" for e in best)
         yield from super().show(top)
 

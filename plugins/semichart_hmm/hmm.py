@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import semichart as sc
-from semichart.arrays import Floats, Ints
+from semichart.arrays import Floats, Ints, top_indices
 from semichart_hmm import rules
 from semichart_hmm.estimation import emissions, induction, transitions
 from semichart_hmm.estimation.statistics import SufficientStatistics, vocabulary_of
@@ -272,7 +272,7 @@ class HMM(Labeller):
         real = np.array([not emissions.is_class(word) for word in words])
         yield "the likeliest words of each state"
         for state, row in zip(self.labels, self._emit * real, strict=True):
-            best = np.argsort(-row, kind="stable")[:top]
+            best = top_indices(row, top)
             yield f"  {state} -> " + "  ".join(f"{words[w]} {row[w]:.3g}" for w in best if row[w])
 
 

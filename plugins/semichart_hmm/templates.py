@@ -1,33 +1,30 @@
 """The CRF's features. Each is a named string, such as `suffix3[0]=ing`, paired later with labels.
 
-A template joins views of the tokens at some offsets. Strings are made once for each distinct
-value, never for each token.
+A template joins views of the tokens at some offsets.
 """
 
-import importlib
-import math
-import runpy
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 import semichart as sc
 from semichart.arrays import Floats, Ints, offsets
-from semichart_hmm.estimation.transitions import padded
+from semichart.tables import (
+    FeatureFunction,
+    Template,
+    call_feature_function,
+    window_features,
+    word_shape,
+)
 from semichart_hmm.labels.annotation import lengths_of, numbered, words_of
-from semichart_hmm.spelling import shape
-
-Rows: TypeAlias = Sequence[Sequence[str]]
-FeatureFunction: TypeAlias = Callable[[Rows, int], Iterable[str] | Mapping[str, float]]
-Template: TypeAlias = tuple[tuple[str, int], ...]
 
 _REACH = 2
 _SPELLINGS: dict[str, Callable[[str], str]] = {
     "word": str,
     "lower": str.lower,
-    "shape": shape,
+    "shape": word_shape,
     **{f"prefix{n}": lambda word, n=n: word.lower()[:n] for n in range(1, 5)},
     **{f"suffix{n}": lambda word, n=n: word.lower()[-n:] for n in range(1, 6)},
 }
@@ -83,37 +80,10 @@ def _instances(
     templates: Sequence[Template],
     least: int,
 ) -> Iterator[tuple[list[str], Ints]]:
-    """Yield each template's distinct features, and which of them each token has, or -1."""
-    lengths, views = lengths_of(sentences), {}
-    places: Ints = np.zeros(0, np.int64)
-    wanted = {"word", *(view for template in templates for view, _ in template)}
-    for name, (values, ids) in _views(sentences, columns, wanted).items():
-        chain, places = padded(ids, lengths, len(values), _REACH)
-        # The edge of a sentence is the empty string, which no token is.
-        views[name] = np.array([*values, ""], dtype=object), chain
-    for template in templates:
-        which: Ints = np.zeros(len(places), np.int64)
-        for view, offset in template:
-            symbols, chain = views[view]
-            which = _compact(which * len(symbols) + chain[places + offset])
-        counts = np.bincount(which)
-        # Common features come first, so that their weights lie together in the cache.
-        kept = np.argsort(-counts, kind="stable")
-        kept = kept[counts[kept] >= (least if len(template) > 1 else 1)]
-        ranks, witnesses = np.full((2, len(counts)), -1)
-        ranks[kept], witnesses[which] = np.arange(len(kept)), places
-        parts = [views[view][0][views[view][1][witnesses[kept] + at]] for view, at in template]
-        prefix = ",".join(f"{view}[{at}]" for view, at in template) + "="
-        names = [prefix + " ".join(values) for values in zip(*parts, strict=True)]
-        yield names if template else ["bias"], ranks[which]
-
-
-def _compact(codes: Ints) -> Ints:
-    """Number the distinct codes from 0, with no sorting where they are small."""
-    if codes.max(initial=0) > 4 * len(codes):
-        return np.unique(codes, return_inverse=True)[1]
-    numbers: Ints = (np.cumsum(np.bincount(codes) > 0) - 1)[codes]
-    return numbers
+    """Return each template's distinct features, and which of them each token has, or -1."""
+    wanted = {view for template in templates for view, _ in template}
+    views = _views(sentences, columns, wanted)
+    return window_features(views, lengths_of(sentences), templates, least)
 
 
 def common_joins(
@@ -171,49 +141,10 @@ def _custom(
         rows = list(zip(sentence.words, *map(sentence.column, columns), strict=True))
         for position in range(len(rows)):
             for number, function in enumerate(functions, 1):
-                for name, value in _called(function, rows, position):
+                word = rows[position][0]
+                for name, value in call_feature_function(function, rows, position, subject=word):
                     owners.append(token)
                     names.append(f"function{number}={name}")
                     values.append(value)
             token += 1
     return np.array(owners, dtype=np.int64), names, np.array(values, dtype=np.float64)
-
-
-def _called(function: FeatureFunction, rows: Rows, position: int) -> list[tuple[str, float]]:
-    try:
-        found = function(rows, position)
-        if isinstance(found, Mapping):
-            pairs = [(name, float(value)) for name, value in found.items()]
-        else:
-            pairs = [(name, 1.0) for name in ([found] if isinstance(found, str) else found)]
-        if not all(math.isfinite(value) for _, value in pairs):
-            raise ValueError("a value is not finite")
-    except Exception as error:
-        raise sc.InputError(
-            f"the feature function {name_of(function)} failed at {rows[position][0]!r} ({error!r});"
-            " it must return names, or a mapping from names to numbers"
-        ) from error
-    return pairs
-
-
-def name_of(function: FeatureFunction | str) -> str:
-    if isinstance(function, str):
-        return function.rpartition(":")[2]
-    return str(getattr(function, "__name__", type(function).__name__))
-
-
-def resolve(function: FeatureFunction | str) -> FeatureFunction:
-    """Return the function that `module:name` or `file.py:name` stands for."""
-    if callable(function):
-        return function
-    place, _, name = str(function).rpartition(":")
-    try:
-        is_file = place.endswith(".py")
-        names = runpy.run_path(place) if is_file else vars(importlib.import_module(place))
-        found: FeatureFunction = names[name]
-    except Exception as error:
-        raise sc.InputError(
-            f"cannot load the feature function {function} ({error!r});"
-            " name it as FILE.py:NAME or MODULE:NAME"
-        ) from error
-    return found

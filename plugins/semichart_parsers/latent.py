@@ -11,7 +11,7 @@ import numpy as np
 
 import semichart as sc
 from semichart import Record, Tree, option
-from semichart.arrays import Array
+from semichart.arrays import Array, top_indices
 from semichart_parsers.parser import PrunedParser, binarised, cleaned, pruning_option
 from semichart_parsers.pruning.base_grammar import START, BinarisedTree
 from semichart_parsers.pruning.charts import Charts
@@ -116,6 +116,6 @@ class LatentPCFG(PrunedParser):
             own = own[is_word[own]]
             for state in np.unique(states[own]):
                 rows = own[states[own] == state]
-                best = rows[np.argsort(-table.values[rows], kind="stable")[:top]]
+                best = rows[top_indices(table.values[rows], top)]
                 words = lexicon.words.decode(lexicon.word[entries[best]])
                 yield f"  {name}-{state}: {' '.join(words)}"

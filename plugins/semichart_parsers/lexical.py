@@ -11,8 +11,8 @@ import numpy as np
 
 import semichart as sc
 from semichart import Record, option
-from semichart.arrays import Array, Floats, Ints, log
-from semichart_parsers.interpolation import Fields, Interpolated
+from semichart.arrays import Array, Floats, Ints, log, top_indices
+from semichart.tables import SparseWittenBell
 from semichart_parsers.parser import PrunedParser, binarised
 from semichart_parsers.pruning.base_grammar import NOTHING, START
 from semichart_parsers.pruning.charts import Charts
@@ -105,16 +105,16 @@ class LexicalPCFG(PrunedParser):
             "relation": np.array(list(map(relations.add, texts))),
         }
 
-    def _fields(self, events: Array) -> Fields:
+    def _fields(self, events: Array) -> dict[str, Ints]:
         fields = dict(zip(_COLUMNS, events.T, strict=True))
         return fields | {name: each[fields["rule"]] for name, each in self._of_rules.items()}
 
     @cached_property
-    def _estimates(self) -> dict[str, Interpolated]:
+    def _estimates(self) -> dict[str, SparseWittenBell]:
         events = sc.values_of(self.weights["events"])
         modifiers = events[events[:, _COLUMNS.index("mod_tag")] != NOTHING]
         return {
-            outcome: Interpolated(
+            outcome: SparseWittenBell(
                 outcome,
                 contexts,
                 self._fields(events if outcome == "rule" else modifiers),
@@ -196,7 +196,7 @@ class LexicalPCFG(PrunedParser):
         rows = np.column_stack([fields[each] for each in ("word", "mod_word", "relation", "rule")])
         rows = rows[(fields["tag"] != NOTHING) & (fields["mod_tag"] != NOTHING)]
         _, firsts, counts = np.unique(rows[:, :3], axis=0, return_index=True, return_counts=True)
-        for at in np.argsort(-counts, kind="stable")[:top]:
+        for at in top_indices(counts, top):
             *ids, _, rule = rows[firsts[at]].tolist()
             head, modifier = self.lexicon.words.decode(ids)
             first, second = (modifier, head) if self._sides[rule] else (head, modifier)

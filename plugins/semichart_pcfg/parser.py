@@ -12,7 +12,7 @@ import numpy as np
 
 import semichart as sc
 from semichart import Data, Record, Tree, option
-from semichart.arrays import Floats, Ints, runs_within
+from semichart.arrays import Floats, Ints, runs_within, top_indices
 from semichart_pcfg.grammars.binarisation import NO_WORD, Tables, check_helpers, unbinarise
 from semichart_pcfg.grammars.grammar import Grammar
 from semichart_pcfg.grammars.nltk_notation import rule_text
@@ -239,7 +239,7 @@ class Parser(sc.ChartModel):
             wholes = self.engine.log_z(self.corpus(examples))
             for logs, whole, total in zip(rows, wholes, self.prefix_scores(batch), strict=True):
                 logs[NO_WORD] = whole
-                order = np.argsort(-logs, kind="stable")[: np.count_nonzero(logs > -np.inf)]
+                order = top_indices(logs, int(np.count_nonzero(logs > -np.inf)))
                 shares = np.exp(logs[order] - total).tolist()
                 found.append(dict(zip(self._tables.words.decode(order), shares, strict=True)))
         return found

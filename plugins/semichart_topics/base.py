@@ -21,7 +21,7 @@ from semichart import (
     require_memory,
     values_of,
 )
-from semichart.arrays import Array, Floats
+from semichart.arrays import Array, Floats, top_indices
 from semichart_topics.corpus.bags import PROGRAM, Bags
 from semichart_topics.corpus.collection import Collection
 from semichart_topics.corpus.reading import Document
@@ -224,8 +224,7 @@ class TopicModel(DocumentModel):
             scores /= scores.sum(axis=0)
         words = self.vocabularies["Word"]
         return [
-            [(words[word], float(row[word])) for word in np.argsort(-row, kind="stable")[:top]]
-            for row in scores
+            [(words[word], float(row[word])) for word in top_indices(row, top)] for row in scores
         ]
 
     def _titled_words(self, top: int) -> dict[str, list[tuple[str, float]]]:

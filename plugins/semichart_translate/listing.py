@@ -4,8 +4,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from semichart.arrays import top_indices
 from semichart_translate.features import NAMES
-from semichart_translate.tables.sequences import best_of_each
+from semichart_translate.tables.sequences import best_of_each, decoded
 from semichart_translate.tables.stored import Tables
 
 _TRANSLATIONS_SHOWN = 3
@@ -21,14 +22,11 @@ def described(tables: Tables, weights: Mapping[str, float], top: int) -> Iterato
     yield from (f"  {name}={weight:.6g}" for name, weight in weights.items())
     yield "likeliest translations of the most frequent phrases"
     nodes = np.unique(table.source)
-    for node in nodes[
-        np.argsort(-np.bincount(table.source, table.counts)[nodes], kind="stable")[:top]
-    ]:
+    for node in nodes[top_indices(np.bincount(table.source, table.counts)[nodes], top)]:
         entries, _ = table.entries_of(np.array([node]))
-        entries = entries[np.argsort(-table.scores[entries, _DIRECT], kind="stable")]
-        entries = entries[:_TRANSLATIONS_SHOWN]
-        (source,) = table.source_words(entries[:1]).decoded(tables.source)
-        targets = table.target_words(entries).decoded(tables.target)
+        entries = entries[top_indices(table.scores[entries, _DIRECT], _TRANSLATIONS_SHOWN)]
+        (source,) = decoded(table.source_words(entries[:1]), tables.source)
+        targets = decoded(table.target_words(entries), tables.target)
         pairs = zip(map(" ".join, targets), np.exp(table.scores[entries, _DIRECT]), strict=True)
         yield f"  {' '.join(source)} -> " + " | ".join(f"{each} {p:.3g}" for each, p in pairs)
 

@@ -16,7 +16,7 @@ from semichart_translate import features, listing
 from semichart_translate.tables import building, moses
 from semichart_translate.tables.bitext import Bitext, LexicalTables
 from semichart_translate.tables.extraction import extract_phrases
-from semichart_translate.tables.sequences import Runs
+from semichart_translate.tables.sequences import decoded, encoded
 from semichart_translate.tables.stored import Tables
 
 if TYPE_CHECKING:
@@ -118,8 +118,8 @@ class Translator(sc.Model):
         return kept
 
     def _build(self, records: Sequence[sc.Record[Pair]], training: sc.Training) -> Tables:
-        source, source_text = Runs.of([pair.source for pair, _ in records])
-        target, target_text = Runs.of([pair.target for pair, _ in records])
+        source, source_text = encoded([pair.source for pair, _ in records])
+        target, target_text = encoded([pair.target for pair, _ in records])
         if self.lm:
             language = building.open_language_model(self.lm, self.encoding)
         elif training.init and training.init.notes["lm file"]:
@@ -280,7 +280,7 @@ def import_phrase_table(source: sc.Source) -> Translator:
     phrases = moses.read_table(words, source)
     lexicon = building.lexicon_of_table(phrases, (len(words["Source"]), len(words["Target"])))
     targets = phrases.target_words(np.unique(phrases.target, return_index=True)[1])
-    texts = [sc.Record(each, source.name) for each in targets.decoded(words["Target"])]
+    texts = [sc.Record(each, source.name) for each in decoded(targets, words["Target"])]
     language = building.train_language_model(texts, order=3, smoothing="witten-bell")
     Tables(words["Source"], words["Target"], lexicon, phrases, language, False).embed(model)
     model.weights["features"], model.notes["lm file"] = features.default_weights(), None

@@ -14,11 +14,11 @@ import numpy as np
 from scipy.optimize import minimize
 
 import semichart as sc
-from semichart.arrays import Array, Floats, Ints, offsets
+from semichart.arrays import Array, Floats, Ints, Ragged, offsets
 from semichart_translate import features
 from semichart_translate.search.decoders import Decoder
 from semichart_translate.search.lattices import Lattices, Paths
-from semichart_translate.tables.sequences import Runs
+from semichart_translate.tables.sequences import encoded
 
 ROUNDS = 6
 ORDER = 4
@@ -29,13 +29,13 @@ _L2 = 1.0  # the penalty on the squared step, against log BLEU times the number 
 _SMOOTHING = 0.1  # added to counts of n-grams, so that a few sentences still have a finite log BLEU
 
 
-def bleu_statistics(candidates: Runs, owners: Ints, references: Runs) -> Floats:
+def bleu_statistics(candidates: Ragged, owners: Ints, references: Ragged) -> Floats:
     """Return the matched n-grams of each order, the n-grams, and the reference's length.
 
     `owners` has the number of each candidate's reference.
     """
     count = len(owners)
-    text = Runs(
+    text = Ragged(
         np.append(candidates.ids, references.ids),
         offsets(np.append(candidates.lengths, references.lengths)),
     )
@@ -104,14 +104,14 @@ def tune(
     training: sc.Training,
 ) -> Floats:
     """Return the weights whose translations scored best, of the first and those of each round."""
-    (words, wanted), lowercase = Runs.of(references), decoder.tables.lowercase
+    (words, wanted), lowercase = encoded(references), decoder.tables.lowercase
 
     def candidates(lattices: Lattices, paths: Paths) -> Floats:
         """Return a row for each derivation: its sentence, its features and its statistics."""
         ids, starts = lattices.words(paths)
         used, places = np.unique(ids, return_inverse=True)
         spellings = [w.lower() if lowercase else w for w in lattices.options.words.decode(used)]
-        translations = Runs(words.encode(spellings, len(words))[places], starts)
+        translations = Ragged(words.encode(spellings, len(words))[places], starts)
         numbers = lattices.sentences
         owners = np.arange(len(numbers)).repeat(len(paths.log_weights) // len(numbers))
         statistics = bleu_statistics(translations, owners, wanted.select(numbers))

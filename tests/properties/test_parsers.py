@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import semichart as sc
-from semichart_parsers.interpolation import Interpolated
+from semichart.tables import SparseWittenBell
 from semichart_parsers.latent import LatentPCFG
 from semichart_parsers.pruning.base_grammar import NOTHING, START
 from semichart_parsers.pruning.forests import SCORED, scored
@@ -133,7 +133,7 @@ def test_interpolated_estimates_sum_to_one(rows):
     def fields(table):
         return dict(zip("abo", np.array(table).T, strict=True))
 
-    estimate = Interpolated("o", ["a", "ab"], fields(rows), dict.fromkeys("abo", 3), 2.0)
+    estimate = SparseWittenBell("o", ["a", "ab"], fields(rows), dict.fromkeys("abo", 3), 2.0)
     every = fields(list(itertools.product(range(3), repeat=3)))
     totals = estimate.probabilities(every, np.full(27, 1 / 3)).reshape(9, 3).sum(axis=1)
     assert totals == pytest.approx(1)

@@ -14,7 +14,7 @@ import semichart as sc
 from semichart_ngram import NgramModel
 from semichart_translate import features, tuning
 from semichart_translate.search.channel import optimistic_channel
-from semichart_translate.tables.sequences import Runs
+from semichart_translate.tables.sequences import decoded, encoded
 from tests.translate.support import trained
 
 MORE = settings(max_examples=3 * settings().max_examples)
@@ -113,7 +113,7 @@ def language_scorer(model):
 def options_of(model, sentence):
     """Return the options, and the numbers and words of each span's candidates."""
     options = model._decoder(model.decoder).options([sentence])
-    choices, words = options.choices, options.phrases.decoded(options.words)
+    choices, words = options.choices, decoded(options.phrases, options.words)
     return options, {
         (a, b): [(n, tuple(words[n])) for n in range(*(x[a, b - a - 1] for x in choices[:2]))]
         for a, b in spans(len(sentence), choices.first.shape[1])
@@ -243,7 +243,7 @@ def test_a_star_equals_unpruned_stacks_under_a_distortion_limit(corpus, sentence
 
 @given(st.lists(st.tuples(sentences("ab", 8, 0), sentences("abc", 8)), min_size=1, max_size=5))
 def test_the_statistics_for_tuning_are_sacrebleus(pairs):
-    _, text = Runs.of([side for pair in pairs for side in pair])
+    _, text = encoded([side for pair in pairs for side in pair])
     numbers = np.arange(len(pairs))
     ours = tuning.bleu_statistics(text.select(2 * numbers), numbers, text.select(2 * numbers + 1))
     found, wanted = ([" ".join(pair[side]) for pair in pairs] for side in (0, 1))

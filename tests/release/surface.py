@@ -18,7 +18,7 @@ from semichart.registry.discovery import KINDS
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
 CORE_MODULES = ["semichart"] + [
-    f"semichart.{name}" for name in ("arrays", "pictures", "sampling", "testing", "torch")
+    f"semichart.{name}" for name in ("arrays", "pictures", "sampling", "tables", "testing", "torch")
 ]
 PLUGINS = sorted(path.name for path in (ROOT / "plugins").glob("semichart_*"))
 

@@ -1,6 +1,35 @@
-"""Vocabularies and weight tables."""
+"""Vocabularies and weight tables, with their smoothing and their features."""
 
+from semichart.tables.features import (
+    FeatureFunction,
+    Template,
+    call_feature_function,
+    feature_function_name,
+    load_feature_function,
+    window_features,
+)
+from semichart.tables.smoothing import SparseWittenBell, back_off, back_off_classes, witten_bell
 from semichart.tables.sparse import Sparse, Table, Weights, values_of, with_values
+from semichart.tables.spelling import case_shape, word_shape
 from semichart.tables.vocabulary import Vocabulary
 
-__all__ = ["Sparse", "Table", "Vocabulary", "Weights", "values_of", "with_values"]
+__all__ = [
+    "FeatureFunction",
+    "Sparse",
+    "SparseWittenBell",
+    "Table",
+    "Template",
+    "Vocabulary",
+    "Weights",
+    "back_off",
+    "back_off_classes",
+    "call_feature_function",
+    "case_shape",
+    "feature_function_name",
+    "load_feature_function",
+    "values_of",
+    "window_features",
+    "with_values",
+    "witten_bell",
+    "word_shape",
+]

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 import semichart as sc
-from semichart.arrays import Array, Floats, Ints, offsets, ranges, runs_within
+from semichart.arrays import Array, Floats, Ints, Ragged, offsets, ranges, runs_within
 from semichart_align.agreement import kernels
 from semichart_align.agreement.directions import (
     BUCKETS,
@@ -18,7 +18,6 @@ from semichart_align.agreement.directions import (
     refitted_jumps,
 )
 from semichart_align.agreement.translation_table import Language, TranslationTable, rarities
-from semichart_align.base import Side
 from semichart_align.links import Link, grouped_links
 
 Result = TypeVar("Result")
@@ -32,8 +31,8 @@ _NULL_PRIOR = 10.0  # occurrences with the average rate of null links, added to 
 class Shard(NamedTuple):
     """Encoded pairs, none with an empty side."""
 
-    source: Side
-    target: Side
+    source: Ragged
+    target: Ragged
     known: Sequence[Sequence[Link]]
     slots: Ints  # the translation table's number for each cell of each pair's grid
 

@@ -14,9 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 import semichart as sc
-from semichart.arrays import Array, Floats, Ints, offsets
+from semichart.arrays import Array, Floats, Ints, Ragged, offsets
 from semichart_align.agreement import kernels
-from semichart_align.base import Side
 
 _BACKOFF = 10.0  # counts that each row borrows from the next coarser level
 _ALIKE = 1.0  # counts for a pair that is spelt the same in both languages
@@ -39,7 +38,7 @@ class _Rows(NamedTuple):
     partners: Ints
 
     @classmethod
-    def of_grids(cls, source: Side, target: Side) -> _Rows:
+    def of_grids(cls, source: Ragged, target: Ragged) -> _Rows:
         spread = (np.repeat(each, target.lengths) for each in (source.starts[:-1], source.lengths))
         return cls(target.ids, next(spread), next(spread), source.ids)
 
@@ -86,7 +85,7 @@ class TranslationTable:
     def __init__(
         self,
         languages: Sequence[Language],
-        texts: Iterable[tuple[Side, Side]],
+        texts: Iterable[tuple[Ragged, Ragged]],
         saved: sc.Sparse,
         prefixes: Sequence[int],
     ) -> None:
@@ -118,7 +117,7 @@ class TranslationTable:
         # The known pairs come first and in order, so they keep their numbers.
         return _numbered(self._known.followed_by(rows))[0][len(self._known.partners) :]
 
-    def slots(self, source: Side, target: Side) -> Ints:
+    def slots(self, source: Ragged, target: Ragged) -> Ints:
         """Return the number of each cell of the grids of some of the texts' sentence pairs."""
         return self._numbers(_Rows.of_grids(source, target))
 

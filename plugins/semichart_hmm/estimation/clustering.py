@@ -14,8 +14,8 @@ from scipy import special
 
 import semichart as sc
 from semichart.arrays import Array, Floats, Ints
+from semichart.tables import word_shape
 from semichart_hmm.labels.annotation import numbered
-from semichart_hmm.spelling import shape
 
 _SWEEPS = 60
 _HOTTEST, _COLDEST = 2.0, 0.3
@@ -35,7 +35,9 @@ def cluster(
         tuple(part.astype(np.int64) for part in (each.indptr, each.indices, each.data))
         for each in (pairs, pairs.T.tocsr())
     ]
-    views = [numbered(each) for each in ([w.lower()[-2:] for w in words], list(map(shape, words)))]
+    views = [
+        numbered(each) for each in ([w.lower()[-2:] for w in words], list(map(word_shape, words)))
+    ]
     kinds = np.array([len(distinct) for distinct, _ in views])
     spellings = np.stack([each for _, each in views], axis=1) + np.cumsum(kinds) - kinds
     log_gammas = special.gammaln(np.arange(_TABULATED) + _PAIR_PRIOR)

@@ -12,7 +12,7 @@ import numpy as np
 
 import semichart as sc
 from semichart.arrays import Floats, Ints
-from semichart_hmm.spelling import shape
+from semichart.tables import back_off_classes, word_shape
 
 _PREFIX = "<unknown:"
 ANY_WORD = f"{_PREFIX}>"
@@ -31,7 +31,7 @@ def is_class(word: str) -> bool:
 
 def classes_of(word: str, usual_state: Callable[[str], int | None]) -> Iterator[str]:
     """Yield the names of ever wider classes."""
-    form, lower = shape(word), word.lower()
+    form, lower = word_shape(word), word.lower()
     twin = usual_state(lower) if lower != word else None
     if twin is None and (capitalised := word.capitalize()) != word:
         twin = usual_state(capitalised)
@@ -78,19 +78,15 @@ def _class_tree(
 
     # A class of one word says nothing that the word does not.
     kept = np.flatnonzero((sizes > 1) | (np.arange(len(names)) == 0))
-    names, states, sizes = sc.Vocabulary(names.decode(kept)), states[kept], sizes[kept]
-    parents, depths = np.zeros((2, len(names)), np.int64)
+    names, states = sc.Vocabulary(names.decode(kept)), states[kept]
+    parents = np.zeros(len(names), np.int64)
     narrowest = np.zeros(len(words), np.int64)
     for number, chain in chains.items():
         path = [names.get(name) for name in chain if name in names]
-        parents[path[1:]], depths[path], narrowest[number] = path[:-1], range(len(path)), path[-1]
+        parents[path[1:]], narrowest[number] = path[:-1], path[-1]
 
-    states[0] = (states[0] + 1 / len(states[0])) / (sizes[0] + 1)
-    for depth in range(1, depths.max() + 1):
-        level = depths == depth
-        states[level] += _CLASS_BACK_OFF * states[parents[level]]
-        states[level] /= sizes[level, None] + _CLASS_BACK_OFF
-    return names, states, narrowest
+    states[0] += 1 / len(states[0])
+    return names, back_off_classes(states, parents, _CLASS_BACK_OFF), narrowest
 
 
 def with_classes(

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import semichart as sc
-from semichart.arrays import Floats, Ints
+from semichart.arrays import Floats, Ints, Ragged
 from semichart_hmm.estimation import transitions
 from semichart_hmm.labels.annotation import lengths_of, words_of
 
@@ -31,7 +31,8 @@ def word_pairs(sentences: Iterable[sc.Sentence], words: sc.Vocabulary) -> Any:
     shape = (len(words) + 1,) * 2
     total = sparse.csr_array(shape, dtype=np.int64)
     for batch in batches(sentences):
-        chain, _ = transitions.padded(words.encode(words_of(batch)), lengths_of(batch), len(words))
+        ids = Ragged.from_lengths(words.encode(words_of(batch)), lengths_of(batch))
+        chain, _ = ids.padded(len(words))
         ones = np.ones(len(chain) - 1, np.int64)
         total = total + sparse.csr_array((ones, (chain[:-1], chain[1:])), shape=shape)
     return total

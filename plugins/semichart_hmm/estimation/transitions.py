@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import semichart as sc
-from semichart.arrays import Floats, Ints
+from semichart.arrays import Floats, Ints, Ragged
+from semichart.tables import witten_bell
 
 _EDGE, _ANY = -1, slice(-1)
 _PLACES: dict[int, dict[str, tuple[Any, ...]]] = {
@@ -27,17 +28,9 @@ _PLACES: dict[int, dict[str, tuple[Any, ...]]] = {
 _BACK_OFF = 3.0  # pseudo-counts for each kind of follower, at --smoothing 1
 
 
-def padded(ids: Ints, lengths: Ints, edge: int, width: int = 1) -> tuple[Ints, Ints]:
-    """Return the ids with `width` edges around each sentence, and where the ids now stand."""
-    places = np.arange(len(ids)) + width * np.repeat(np.arange(1, len(lengths) + 1), lengths)
-    result = np.full(len(ids) + width * (len(lengths) + 1), edge, dtype=np.int64)
-    result[places] = ids
-    return result, places
-
-
 def count_ngrams(labels: Ints, lengths: Ints, states: int, order: int) -> Floats:
     """Count the n-grams of `order + 1` states in which no label is missing (negative)."""
-    chain, places = padded(labels, lengths, states, order)
+    chain, places = Ragged.from_lengths(labels, lengths).padded(states, order)
     ends = np.concatenate([places, places[np.cumsum(lengths) - 1] + 1])
     ngrams = chain[ends + np.arange(-order, 1)[:, None]]
     shape = (states + 1,) * (order + 1)
@@ -73,9 +66,7 @@ def interpolated(ngrams: Floats, smoothing: float) -> Floats:
     shorter: Floats = np.full(len(ngrams), 1 / len(ngrams))
     for dropped in reversed(range(ngrams.ndim)):
         counts = ngrams.sum(axis=tuple(range(dropped)))
-        kinds = np.minimum(counts, 1).sum(axis=-1, keepdims=True)
-        mixed = counts + smoothing * _BACK_OFF * np.maximum(kinds, 1) * shorter
-        shorter = mixed / mixed.sum(axis=-1, keepdims=True)
+        shorter = witten_bell(counts, shorter, smoothing * _BACK_OFF)
     return shorter
 
 

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 import semichart as sc
-from semichart.arrays import Array, Ints, offsets
-from semichart_hmm.estimation import transitions
+from semichart.arrays import Array, Ints, Ragged, offsets
 from semichart_hmm.labeller import FREE
 from semichart_hmm.labels import chunks
 
@@ -25,7 +24,7 @@ def repair_bio(
     """
     lengths = np.fromiter((len(sentence) for sentence, _ in records), np.int64)
     labels = np.concatenate(shards)
-    chain, places = transitions.padded(labels, lengths, len(states))
+    chain, places = Ragged.from_lengths(labels, lengths).padded(len(states))
     known = (chain[:-1] != FREE) & (chain[1:] != FREE)
     errors = 1 + np.flatnonzero(known & ~legal[chain[:-1], chain[1:]])
     if not len(errors):

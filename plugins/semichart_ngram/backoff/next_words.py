@@ -3,7 +3,7 @@
 import numpy as np
 
 from semichart import InputError, warn
-from semichart.arrays import Array, Floats
+from semichart.arrays import Array, Floats, top_indices
 from semichart_ngram.backoff.trie import END, Trie, following
 
 LONGEST = 10_000  # tokens in a generated sentence
@@ -14,9 +14,8 @@ def likeliest(logs: Floats, k: int) -> list[int]:
     if k < 1:
         raise InputError(f"cannot list the {k} likeliest words; ask for 1 or more")
     real = logs[END:]
-    least = real.max() if k == 1 else np.partition(real, -min(k, len(real)))[-min(k, len(real))]
-    words = np.flatnonzero((real >= least) & (real > -np.inf))
-    return list((words[np.argsort(-real[words], kind="stable")[:k]] + END).tolist())
+    words = top_indices(real, k)
+    return list((words[real[words] > -np.inf] + END).tolist())
 
 
 def draw(logs: Floats, uniforms: Floats) -> Array:

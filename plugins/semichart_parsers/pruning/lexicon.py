@@ -11,6 +11,7 @@ import numpy as np
 
 import semichart as sc
 from semichart.arrays import Floats, Ints, offsets
+from semichart.tables import back_off_classes
 from semichart_pcfg import WordClasses, penn_word
 
 RARE = 2  # Words seen at most this often stand for unknown ones.
@@ -81,22 +82,25 @@ class Lexicon:
     def __len__(self) -> int:
         return len(self.word)
 
-    def _narrowed(self, word: int, tags: Floats, entries: Ints, pull: float) -> tuple[Floats, Ints]:
-        """Return P(tag | word) and each tag's entry, given those of a class above the word."""
+    def _narrowed(self, word: int, tags: Floats, entries: Ints) -> tuple[Floats, Ints]:
+        """Return P(tag | word) and each tag's entry, given those of the word's class."""
         own = np.arange(self._starts[word], self._starts[word + 1])
-        tags, entries = tags * pull, entries.copy()
+        tags, entries = tags * _WORD_BACKOFF, entries.copy()
         tags[self.tag[own]] += self.counts.values[own]
         entries[self.tag[own]] = own
-        return tags / (self.frequencies[word] + pull), entries
+        return tags / (self.frequencies[word] + _WORD_BACKOFF), entries
 
     @cached_property
     def _by_class(self) -> tuple[Floats, Ints]:
         shape = len(self.classes.names), self.counts.shape[1]
-        tags, entries = np.zeros(shape), np.zeros(shape, np.int32)
-        for each, above in enumerate(self.wider[: shape[0]]):
-            pull = _CLASS_BACKOFF if each != _ANY else 0.0
-            tags[each], entries[each] = self._narrowed(each, tags[above], entries[above], pull)
-        return tags, entries
+        own = np.flatnonzero(self.is_class)
+        counts, entries = np.zeros(shape), np.zeros(shape, np.int32)
+        counts[self.word[own], self.tag[own]] = self.counts.values[own]
+        entries[self.word[own], self.tag[own]] = own
+        parents = self.wider[: shape[0]]
+        for each, parent in enumerate(parents):
+            entries[each] = np.where(counts[each] > 0, entries[each], entries[parent])
+        return back_off_classes(counts, parents, _CLASS_BACKOFF), entries
 
     @cached_property
     def backoff(self) -> Ints:
@@ -126,7 +130,7 @@ class Lexicon:
         spellings += [text.lower()] * (first or text.isupper())
         word = next((self.words.get(each) for each in spellings if each in self.words), -1)
         if word >= 0:
-            tags, entries = self._narrowed(word, tags, entries, _WORD_BACKOFF)
+            tags, entries = self._narrowed(word, tags, entries)
         masses, totals = self._masses
         likely = tags * (tags >= least * tags.max())
         return word, likely * masses[word if word >= 0 else kind] / totals, entries

@@ -4,18 +4,13 @@ import numpy as np
 
 import semichart as sc
 from semichart.arrays import Floats
+from semichart.tables import back_off
 from semichart_parsers.pruning.lexicon import RARE
 from semichart_parsers.split_merge.grammar import Grammar
 
 _WORD_PULL = 1.0  # pseudo-counts that a word takes from its class
 _CLASS_PULL = 3.0
 _TAG_FACTOR = 2.5  # Tags lean this much further than phrases, as each has many more rules.
-
-
-def _pulled(own: Floats, prior: Floats, pull: float) -> Floats:
-    mixed = own + pull * prior
-    shares: Floats = mixed / mixed.sum(axis=1, keepdims=True)
-    return shares
 
 
 class StateSmoother:
@@ -56,6 +51,6 @@ class StateSmoother:
         is_widest = (backoff[:classes] == np.arange(classes))[:, None]
         for _ in range(depth):  # Each round settles one more level of classes.
             prior = np.where(is_widest, by_tag, shares[backoff[:classes]])
-            shares = _pulled(masses[:classes], prior, _CLASS_PULL)
-        words = _pulled(masses[classes:], shares[backoff[classes:]], _WORD_PULL)
+            shares = back_off(masses[:classes], prior, _CLASS_PULL)
+        words = back_off(masses[classes:], shares[backoff[classes:]], _WORD_PULL)
         return np.concatenate([shares, words]) * self._grammar.inventory.entry_counts[:, None]

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from semichart import Sparse, Tree
+from semichart.tables import witten_bell
 from semichart_pcfg.grammars.binarisation import Tables, binarise
 from semichart_pcfg.grammars.grammar import Grammar, Rule
 from semichart_pcfg.treebanks.cleaning import ROOT
@@ -117,14 +118,13 @@ def _reachable_rules(
 
 
 def _interpolated(levels: list[Counter[Expansion]], strength: float) -> dict[Expansion, float]:
-    """Witten-Bell: the more kinds of outcome a context has had, the more it trusts a wider one."""
-    total = levels[0].total()
-    shares = {each: times / total for each, times in levels[0].items()}
-    for counts in filter(None, levels[1:]):
-        prior = strength * len(counts)
-        total_mass = counts.total() + prior
-        shares = {each: (counts[each] + prior * old) / total_mass for each, old in shares.items()}
-    return shares
+    """Return the distribution of the last context. Each backs off to the one before it."""
+    expansions = list(levels[0])
+    counts = np.array([[level[each] for each in expansions] for level in levels if level])
+    shares = counts[0] / counts[0].sum()
+    for narrower in counts[1:]:
+        shares = witten_bell(narrower, shares, strength)
+    return dict(zip(expansions, shares.tolist(), strict=True))
 
 
 def _fragment_rules(expansions: dict[str, Counter[Expansion]], tags: Iterable[str]) -> list[Rule]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from semichart import Vocabulary
 from semichart.arrays import Floats, Ints
+from semichart.tables import back_off_classes
 from semichart_pcfg.treebanks.transforms import unsplit_tag
 from semichart_pcfg.treebanks.word_classes import WordClasses
 
@@ -67,12 +68,11 @@ class LexicalCounts:
         shares = np.zeros((len(self._tags), 1 + len(classes.names)))
         for tag, chain in rare_tokens:
             shares[self._tags.get(unsplit_tag(tag)), chain] += 1
-        for number in range(1, shares.shape[1]):  # A class comes after the wider ones.
-            if number > 1:
-                shares[:, number] += _CLASS_PRIOR * shares[:, wider.get(number, 1)]
-            shares[:, number] /= shares[:, number].sum()
-            self._totals[number] = max(self._totals[number], 1)
-            counts[:, number] = shares[:, number] * self._totals[number]
+        named = slice(1, shares.shape[1])  # The classes follow the empty word.
+        parents = np.array([wider.get(number, 1) - 1 for number in range(1, shares.shape[1])])
+        shares[:, named] = back_off_classes(shares[:, named].T, parents, _CLASS_PRIOR).T
+        self._totals[named] = np.maximum(self._totals[named], 1)
+        counts[:, named] = shares[:, named] * self._totals[named]
         known, prior = list(chains), _WORD_PRIOR * self._smoothing
         counts[:, known] += prior * shares[:, [chain[-1] for chain in chains.values()]]
         counts[:, known] *= self._totals[known] / (self._totals[known] + prior)

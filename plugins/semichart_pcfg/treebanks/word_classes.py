@@ -5,17 +5,15 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
+from semichart.tables import case_shape
+
 _ANY = "(unknown)"
 _LONGEST_ENDING = 4
 
 
 def _descriptions(word: str, first: bool) -> list[str]:
     """Return ever narrower classes. A word from a treebank has no parentheses, so is none."""
-    if word[:1].isupper():
-        case = "AA" if word.isupper() else "^Aa" if first else "Aa"
-    else:
-        case = "a" if any(map(str.isalpha, word)) else "."
-    shape = case + "9" * any(map(str.isdigit, word)) + "-" * ("-" in word)
+    shape = case_shape(word, first)
     letters = word.lower()
     sizes = range(1, min(_LONGEST_ENDING, len(letters) - 1) + 1)
     endings = [letters[-size:] for size in sizes if letters[-size:].isalpha()]

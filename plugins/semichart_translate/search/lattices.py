@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 import semichart as sc
-from semichart.arrays import Floats, Ints, offsets
+from semichart.arrays import Floats, Ints, Ragged, offsets
 from semichart_translate import features
 from semichart_translate.search.graphs import NO_PHRASE, Graph
 from semichart_translate.search.options import TranslationOptions
-from semichart_translate.tables.sequences import Runs
+from semichart_translate.tables.sequences import decoded
 
 PROGRAM = sc.Program("""
 input first[nodes+1]
@@ -27,7 +27,7 @@ _DEPTHS = 4, 20, 100, 500  # derivations that are listed for each translation wa
 class Paths(NamedTuple):
     """Derivations, each a run of arcs in the order of the translation."""
 
-    arcs: Runs
+    arcs: Ragged
     log_weights: Floats
 
 
@@ -52,7 +52,7 @@ class Lattices:
         arcs = arcs[:, 0] + self._starts[owners // count]
         # Arcs are sorted by their heads, so their numbers rise along a path.
         starts = offsets(np.bincount(owners, minlength=len(derivations)))
-        return Paths(Runs(arcs[np.lexsort([arcs, owners])], starts), derivations.log_weights)
+        return Paths(Ragged(arcs[np.lexsort([arcs, owners])], starts), derivations.log_weights)
 
     def best(self) -> Paths:
         return self._paths(self.engine.best(self.corpus), 1)
@@ -81,18 +81,18 @@ class Lattices:
         """Return the best derivations of one sentence, many of which may have the same words."""
         (found,) = self.engine.kbest(self.corpus.select([number]), k)
         arcs = [each.uses("score")[::-1, 0] + self._starts[number] for each in found]
-        runs = Runs(np.concatenate(arcs), offsets(np.array([len(each) for each in arcs])))
+        runs = Ragged(np.concatenate(arcs), offsets(np.array([len(each) for each in arcs])))
         return Paths(runs, np.array([each.log_weight for each in found]))
 
-    def words(self, paths: Paths) -> Runs:
+    def words(self, paths: Paths) -> Ragged:
         """Return the translations, by the ids of `options.words`."""
         phrases = self._joined.phrase[paths.arcs.ids]
         spoken = phrases != NO_PHRASE
         words = self.options.phrases.select(phrases[spoken])
-        return Runs(words.ids, words.starts[offsets(spoken)[paths.arcs.starts]])
+        return Ragged(words.ids, words.starts[offsets(spoken)[paths.arcs.starts]])
 
     def decoded(self, paths: Paths) -> list[list[str]]:
-        return self.words(paths).decoded(self.options.words)
+        return decoded(self.words(paths), self.options.words)
 
     def features(self, paths: Paths) -> Floats:
         """Return the features of phrase-based derivations, a row for each."""
@@ -114,7 +114,7 @@ class Lattices:
         first = self.corpus.unpack("first")[number]
         forest, heads = sc.Forest(len(first) - 2), np.repeat(range(len(first) - 1), np.diff(first))
         arcs = np.arange(*self._starts[number : number + 2])
-        phrases = self.decoded(Paths(Runs(arcs, np.arange(len(arcs) + 1)), np.zeros(len(arcs))))
+        phrases = self.decoded(Paths(Ragged(arcs, np.arange(len(arcs) + 1)), np.zeros(len(arcs))))
         graph = self._joined
         columns = (each[arcs].tolist() for each in (graph.tail, graph.position, graph.score))
         forest.add(0)

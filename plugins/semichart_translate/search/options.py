@@ -10,10 +10,10 @@ import attrs
 import numpy as np
 
 import semichart as sc
-from semichart.arrays import Array, Floats, Ints, offsets, ranges
+from semichart.arrays import Array, Floats, Ints, Ragged, offsets, ranges
 from semichart_translate import features
 from semichart_translate.search.graphs import OptionArrays, out_of_context
-from semichart_translate.tables.sequences import Runs, Trie, best_of_each
+from semichart_translate.tables.sequences import Trie, best_of_each, encoded
 from semichart_translate.tables.stored import Tables
 
 _LEAST_SHARE = 0.01  # of the probability of a word's best translation, for another to be tried
@@ -23,7 +23,7 @@ class _Candidates(NamedTuple):
     """Target phrases. A group is those of one source phrase."""
 
     groups: Ints
-    phrases: Runs
+    phrases: Ragged
     features: Floats  # up to DISTORTION
 
 
@@ -31,9 +31,9 @@ class _Candidates(NamedTuple):
 class TranslationOptions:
     """What each decoder chooses from. Sentences share the candidates of a source phrase."""
 
-    text: Runs  # by the ids of the source vocabulary; -1 for an unknown word
+    text: Ragged  # by the ids of the source vocabulary; -1 for an unknown word
     words: sc.Vocabulary  # the target words, and then those that are copied from the source
-    phrases: Runs
+    phrases: Ragged
     features: Floats
     choices: OptionArrays
 
@@ -47,7 +47,7 @@ class OptionCollector:
 
     def __init__(self, tables: Tables, sentences: Sequence[Sequence[str]]) -> None:
         self._tables = tables
-        self._types, self._text = Runs.of(sentences)
+        self._types, self._text = encoded(sentences)
         spellings = [each.lower() if tables.lowercase else each for each in self._types]
         self._known = tables.source.encode(spellings, -1)
         self._words = sc.Vocabulary(chain(tables.target, self._types))
@@ -60,7 +60,7 @@ class OptionCollector:
     def of_phrases(self, limit: int, weights: Floats) -> TranslationOptions:
         """Return the phrase table's best entries. A word with none gets the lexicon's."""
         table, text = self._tables.phrases, self._text
-        found = list(Trie(table.source_trie).matches(Runs(self._known[text.ids], text.starts)))
+        found = list(Trie(table.source_trie).matches(Ragged(self._known[text.ids], text.starts)))
         nodes = np.zeros((len(text.ids), max(len(found), 1)), np.int64)
         for length, places, matched in found:
             nodes[places, length - 1] = matched
@@ -100,7 +100,7 @@ class OptionCollector:
         values[: len(entries), features.RARITY] = values[len(entries) :, features.COPIED] = 1
         words = np.append(targets[entries], self._words.encode(self._types.decode(unknown)))
         return _Candidates(
-            np.append(owners, unknown), Runs(words, np.arange(len(words) + 1)), values
+            np.append(owners, unknown), Ragged(words, np.arange(len(words) + 1)), values
         )
 
     def _best_options(
@@ -114,7 +114,7 @@ class OptionCollector:
         widths = np.ones(max(spans.max(initial=0), groups.max(initial=0)) + 1, np.int64)
         widths[spans] = np.arange(1, spans.shape[1] + 1)
 
-        def choices(rows: Array, chosen: Runs, estimates: Floats) -> OptionArrays:
+        def choices(rows: Array, chosen: Ragged, estimates: Floats) -> OptionArrays:
             bounds = offsets(np.bincount(groups[rows], minlength=len(widths)))
             return OptionArrays(
                 np.ascontiguousarray(bounds[spans]),
@@ -132,7 +132,7 @@ class OptionCollector:
         estimates = scores + weights[features.LANGUAGE] * alone
         kept = best_of_each(groups, estimates, limit)
         phrases = phrases.select(kept)
-        text = Runs(self._known[self._text.ids], self._text.starts)
+        text = Ragged(self._known[self._text.ids], self._text.starts)
         return TranslationOptions(
             text, self._words, phrases, values[kept], choices(kept, phrases, estimates)
         )
@@ -148,6 +148,6 @@ def _joined(first: _Candidates, second: _Candidates) -> _Candidates:
     starts = offsets(np.append(first.phrases.lengths, second.phrases.lengths))
     return _Candidates(
         np.append(first.groups, second.groups),
-        Runs(np.append(first.phrases.ids, second.phrases.ids), starts),
+        Ragged(np.append(first.phrases.ids, second.phrases.ids), starts),
         np.concatenate([first.features, second.features]),
     )

@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 import semichart as sc
-from semichart.arrays import Floats, Ints
-from semichart_translate.tables.sequences import Runs
+from semichart.arrays import Floats, Ints, Ragged
 
 MOST_SHIFT = 10  # Words that move further share the outermost entries of the table of shifts.
 
@@ -18,13 +17,15 @@ MOST_SHIFT = 10  # Words that move further share the outermost entries of the ta
 class Bitext(NamedTuple):
     """Link `n` joins the tokens `source.ids[left[n]]` and `target.ids[right[n]]`."""
 
-    source: Runs
-    target: Runs
+    source: Ragged
+    target: Ragged
     left: Ints
     right: Ints
 
     @classmethod
-    def of(cls, source: Runs, target: Runs, links: Sequence[Iterable[tuple[int, int]]]) -> Bitext:
+    def of(
+        cls, source: Ragged, target: Ragged, links: Sequence[Iterable[tuple[int, int]]]
+    ) -> Bitext:
         rows = [(pair, i, j) for pair, each in enumerate(links) for i, j in sorted(set(each))]
         pairs, i, j = np.array(rows, np.int64).reshape(-1, 3).T
         return cls(source, target, source.starts[pairs] + i, target.starts[pairs] + j)

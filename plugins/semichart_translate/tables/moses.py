@@ -7,10 +7,10 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 import semichart as sc
-from semichart.arrays import Array, Ints, offsets
+from semichart.arrays import Array, Ints, Ragged, offsets
 from semichart_translate.features import ORIENTATIONS
 from semichart_translate.tables.phrases import PhraseTable
-from semichart_translate.tables.sequences import Runs, Trie
+from semichart_translate.tables.sequences import Trie, decoded
 
 SEPARATOR = "|||"
 _LEAST_LOG = -100.0  # stands for a probability of zero, so that no feature is infinite
@@ -115,8 +115,8 @@ def read_table(
 def _pair_texts(
     table: PhraseTable, vocabularies: Mapping[str, sc.Vocabulary], entries: Ints
 ) -> Iterator[str]:
-    def texts(phrases: Runs, name: str) -> Iterator[str]:
-        return map(" ".join, phrases.decoded(vocabularies[name]))
+    def texts(phrases: Ragged, name: str) -> Iterator[str]:
+        return map(" ".join, decoded(phrases, vocabularies[name]))
 
     sources = texts(table.source_words(entries), "Source")
     targets = texts(table.target_words(entries), "Target")

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semichart.arrays import Array, Ints, ranges
+from semichart.arrays import Array, Ints, Ragged, ranges
 from semichart_translate.features import ORIENTATIONS
-from semichart_translate.tables.sequences import Runs, Trie
+from semichart_translate.tables.sequences import Trie
 
 
 class PhraseTable(NamedTuple):
@@ -27,10 +27,10 @@ class PhraseTable(NamedTuple):
         sizes = np.searchsorted(self.source, wanted, "right") - first
         return ranges(first, sizes), sizes
 
-    def source_words(self, entries: Ints) -> Runs:
+    def source_words(self, entries: Ints) -> Ragged:
         return Trie(self.source_trie).words(self.source[entries])
 
-    def target_words(self, entries: Ints) -> Runs:
+    def target_words(self, entries: Ints) -> Ragged:
         return Trie(self.target_trie).words(self.target[entries])
 
     def is_valid(self, shape: tuple[int, int]) -> bool:

@@ -3,57 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from itertools import chain, pairwise
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 import semichart as sc
-from semichart.arrays import Array, Ints, offsets, ranges
+from semichart.arrays import Array, Ints, Ragged, offsets
 
 _WORD_BITS = 32
 _WORD_MASK = 2**_WORD_BITS - 1
 
 
-class Runs(NamedTuple):
-    """Sequence `n` is `ids[starts[n] : starts[n + 1]]`."""
+def encoded(sentences: Sequence[Sequence[str]]) -> tuple[sc.Vocabulary, Ragged]:
+    """Number the words of some sentences."""
+    words = sc.Vocabulary(chain.from_iterable(sentences))
+    lengths = np.fromiter(map(len, sentences), np.int64, len(sentences))
+    return words, Ragged.from_lengths(words.encode(chain.from_iterable(sentences)), lengths)
 
-    ids: Ints
-    starts: Ints
 
-    @classmethod
-    def of(cls, sentences: Sequence[Sequence[str]]) -> tuple[sc.Vocabulary, Runs]:
-        """Number the words of some sentences."""
-        words = sc.Vocabulary(chain.from_iterable(sentences))
-        lengths = np.fromiter(map(len, sentences), np.int64, len(sentences))
-        return words, cls(words.encode(chain.from_iterable(sentences)), offsets(lengths))
-
-    @property
-    def lengths(self) -> Ints:
-        return np.diff(self.starts)
-
-    @property
-    def owners(self) -> Ints:
-        """The number of the sequence that each id belongs to."""
-        return np.repeat(np.arange(len(self.starts) - 1), self.lengths)
-
-    @property
-    def positions(self) -> Ints:
-        """How many ids come before each one in its sequence."""
-        return np.arange(len(self.ids)) - self.starts[self.owners]
-
-    @property
-    def remaining(self) -> Ints:
-        """How many ids there are from each one to the end of its sequence."""
-        return self.starts[self.owners + 1] - np.arange(len(self.ids))
-
-    def select(self, numbers: Ints) -> Runs:
-        lengths = self.starts[numbers + 1] - self.starts[numbers]
-        return Runs(self.ids[ranges(self.starts[numbers], lengths)], offsets(lengths))
-
-    def decoded(self, vocabulary: sc.Vocabulary) -> list[list[str]]:
-        words = vocabulary.decode(self.ids)
-        return [words[start:end] for start, end in pairwise(self.starts.tolist())]
+def decoded(sequences: Ragged, vocabulary: sc.Vocabulary) -> list[list[str]]:
+    """Return the words of each sequence."""
+    return sequences.split(vocabulary.decode(sequences.ids))
 
 
 class Trie(NamedTuple):
@@ -77,7 +48,7 @@ class Trie(NamedTuple):
             size += len(level)
         return cls(np.concatenate(levels)), nodes
 
-    def matches(self, text: Runs) -> Iterator[tuple[int, Ints, Ints]]:
+    def matches(self, text: Ragged) -> Iterator[tuple[int, Ints, Ints]]:
         """Yield each length, where in `text.ids` a phrase that long starts, and its node.
 
         A negative id matches nothing.
@@ -92,7 +63,7 @@ class Trie(NamedTuple):
             yield length, places, nodes
             places, nodes = (each[room[places] > length] for each in (places, nodes))
 
-    def words(self, nodes: Ints) -> Runs:
+    def words(self, nodes: Ints) -> Ragged:
         """Return the phrases that some nodes stand for."""
         lengths, steps = np.zeros(len(nodes), np.int64), []
         unfinished = np.flatnonzero(nodes)
@@ -107,7 +78,7 @@ class Trie(NamedTuple):
         ids = np.empty(starts[-1], np.int32)
         for from_end, (phrases, words) in enumerate(steps, 1):
             ids[starts[phrases + 1] - from_end] = words
-        return Runs(ids, starts)
+        return Ragged(ids, starts)
 
     def is_valid(self, vocabulary_size: int) -> bool:
         keys = self.keys

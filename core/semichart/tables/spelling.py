@@ -1,4 +1,4 @@
-"""What can be seen of a word in any script."""
+"""Word shapes. Saved models hold them, so they cannot change."""
 
 import itertools
 import unicodedata
@@ -18,11 +18,25 @@ def _kind(character: str) -> str:
     return _KINDS.get(category) or ("*" if category[0] == "Z" or category == "So" else character)
 
 
-def shape(word: str) -> str:
-    """Return the kinds of character in a word, each run once: Xx-9 for Apollo-11."""
+def word_shape(word: str) -> str:
+    """Return the kinds of character in a word of any script, each run once: Xx-9 for Apollo-11."""
     return _squeezed("".join(map(_kind, word)))
 
 
 @lru_cache(maxsize=4096)
 def _squeezed(kinds: str) -> str:
     return "".join(kind for kind, _ in itertools.groupby(kinds))
+
+
+def case_shape(word: str, first: bool = False) -> str:
+    """Return a coarser shape: the word's case, then any digit and hyphen, as Aa9- for Apollo-11.
+
+    Args:
+        word: the word.
+        first: whether it starts its sentence, where a capital says less.
+    """
+    if word[:1].isupper():
+        case = "AA" if word.isupper() else "^Aa" if first else "Aa"
+    else:
+        case = "a" if any(map(str.isalpha, word)) else "."
+    return case + "9" * any(map(str.isdigit, word)) + "-" * ("-" in word)
