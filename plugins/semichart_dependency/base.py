@@ -7,6 +7,8 @@ import attrs
 import numpy as np
 
 from semichart import (
+    Batch,
+    ChartBatch,
     ChartModel,
     Data,
     Derivation,
@@ -19,6 +21,7 @@ from semichart import (
     option,
     warn,
 )
+from semichart.arrays import Floats
 from semichart_dependency import eisner
 from semichart_dependency.sentences import (
     HEAD,
@@ -40,8 +43,26 @@ def _sample(text: str) -> list[str]:
     return conllu_sentence(words, tags).filled({HEAD: heads}).split("\n")
 
 
+class ArcBatch(ChartBatch[Sentence, Dependencies]):
+    """Sentences whose marginals are those of their arcs, unless an item is named."""
+
+    def marginals(self, item: str | None) -> Sequence[Floats | None]:
+        """Return arrays [head, dependent], with the posteriors of the root on the diagonal."""
+        if item is not None:
+            return super().marginals(item)
+        by_item = [self.engine.marginals(self.corpus, each) for each in eisner.ARC_ITEMS]
+        found: list[Floats | None] = []
+        for rightward, leftward, root in zip(*by_item, strict=True):
+            arcs = np.diag(root)
+            if root.any():
+                arcs[:-1] += rightward.reshape(-1, len(root))
+                arcs.T[:-1] += leftward.reshape(-1, len(root))
+            found.append(arcs if root.any() else None)
+        return found
+
+
 @attrs.define(kw_only=True, eq=False, slots=False)
-class DependencyModel(ChartModel):
+class DependencyModel(ChartModel[Sentence, Dependencies]):
     """A model of projective trees, whose program has the items of `eisner.ARC_ITEMS`."""
 
     tags: Literal["upos", "xpos"] = option("upos", "the column of part-of-speech tags")
@@ -115,6 +136,9 @@ class DependencyModel(ChartModel):
                 records[changed[0]].where,
             )
         return result
+
+    def batches(self, records: Sequence[Record[Sentence]]) -> list[Batch]:
+        return [ArcBatch(self, records)]
 
     def constraints(self, example: Sentence) -> Example:
         heads = heads_of(self._parsed(example))

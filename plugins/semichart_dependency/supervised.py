@@ -1,23 +1,22 @@
 """An arc-factored parser: a tree's score is the sum of the weights of its arcs' features."""
 
-import copy
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import attrs
 import numpy as np
 
 from semichart import (
+    Batch,
+    Candidates,
+    ConditionalBatch,
     Corpus,
-    Data,
     Example,
     Features,
     InputError,
     Problem,
     Record,
-    Rivals,
-    Semiring,
     Sentence,
     Training,
     Vocabulary,
@@ -26,12 +25,13 @@ from semichart import (
     values_of,
 )
 from semichart.arrays import Floats
-from semichart_dependency.base import DependencyModel
+from semichart_dependency.base import ArcBatch, DependencyModel
 from semichart_dependency.eisner import EISNER
 from semichart_dependency.sentences import (
     FEATS,
     HEAD,
     MISSING,
+    Dependencies,
     allowed_arcs,
     conllu_sentence,
     heads_of,
@@ -45,14 +45,26 @@ _WEIGHTS_PER_WORD = 20
 _FEWEST_BITS, _MOST_BITS = 14, 24
 
 
+class _ScoredArcs(ArcBatch, ConditionalBatch[Sentence, Dependencies]):
+    """Arc posteriors are the counts of `arc`, so the kernels of the other queries serve."""
+
+    def minimum_risk(self) -> Sequence[Dependencies | None]:
+        gains = self.engine.expected_counts(self.corpus).given["arc"]
+        gains[np.concatenate([[], *self.corpus.unpack("arc")], axis=None) == -np.inf] = -np.inf
+        best = self.engine.best(self.corpus.with_given(arc=gains))
+        return self.model.decode_all(self.examples, best)
+
+
 @attrs.define(kw_only=True, eq=False, slots=False)
 class ArcFactored(DependencyModel):
-    """A supervised dependency parser over words and their tags (McDonald et al. 2005)."""
+    """A supervised dependency parser over words and their tags (McDonald et al. 2005).
+
+    A sentence's score is the log probability of its known heads.
+    """
 
     morphology: bool = option(False, "use the FEATS column too")
 
     program = EISNER
-    estimators: ClassVar = ("perceptron", "lbfgs")
 
     def _features(self, sentences: Sequence[Sentence]) -> Features:
         from semichart_dependency.features import ArcFeatures
@@ -83,8 +95,8 @@ class ArcFactored(DependencyModel):
     def encode(self, example: Sentence) -> Example:
         return {"arc": self.corpus([example]).unpack("arc")[0]}
 
-    def _rivals(self, sentences: Sequence[Sentence]) -> Rivals:
-        return Rivals(self._unscored(sentences, constrained=False), [self._features(sentences)])
+    def _candidates(self, sentences: Sequence[Sentence]) -> Candidates:
+        return Candidates(self._unscored(sentences, constrained=False), [self._features(sentences)])
 
     def _start(self, words: int, training: Training) -> Floats:
         if training.init is None:
@@ -107,9 +119,11 @@ class ArcFactored(DependencyModel):
         if not has_heads:
             raise InputError("the data has no heads; give CoNLL-U with heads, or train dmv instead")
         self.vocabularies["Tag"] = Vocabulary(sorted(tags))
-        scale = 1.0
-        if training.estimator in (None, "perceptron"):
-            scale = _usual_scale(training.estimator_options.get("margin", _MARGIN))
+        training = training.suggesting(margin=_MARGIN)
+        # An estimator with a margin counts mistakes, so its scores are on no natural scale.
+        scale, margin = 1.0, getattr(training.resolve("perceptron"), "margin", None)
+        if margin is not None:
+            scale = _usual_scale(margin)
             if training.iterations is None:
                 training = training.stage(iterations=_PASSES)
         problem = Problem(
@@ -117,25 +131,25 @@ class ArcFactored(DependencyModel):
             training.join(
                 self._unscored(self.examples_in(each), constrained=True) for each in shards
             ),
-            rivals=training.keep(self._rivals(self.examples_in(each)) for each in shards),
+            candidates=training.keep(self._candidates(self.examples_in(each)) for each in shards),
             feature_weights={"features": self._start(words, training) / scale},
             places=places,
         )
         if heldout := self._trainable(training.heldout):
             sentences = self.examples_in(self._projective(heldout))
-            measure = self._unscored(sentences, constrained=True), self._rivals(sentences)
-            problem.heldout, problem.heldout_rivals = measure
-        fitted = training.choose("perceptron", margin=_MARGIN).fit(problem, training)
+            measure = self._unscored(sentences, constrained=True), self._candidates(sentences)
+            problem.heldout, problem.heldout_candidates = measure
+        fitted = training.choose("perceptron").fit(problem, training)
         weights = scale * values_of(fitted["features"])
         if heldout:
             weights *= self._best_scale(weights, *measure)
         self.weights["features"] = weights.astype(np.float32)
 
-    def _best_scale(self, weights: Floats, gold: Corpus, rivals: Rivals) -> float:
+    def _best_scale(self, weights: Floats, gold: Corpus, candidates: Candidates) -> float:
         """Return the factor on all weights that makes the held-out trees most probable."""
         from scipy.optimize import minimize_scalar
 
-        (features,) = rivals.features
+        (features,) = candidates.features
         scores = features.scores(weights, np.arange(len(features))).ravel()
         allowed = np.concatenate(gold.unpack("arc"), axis=None)
 
@@ -155,43 +169,8 @@ class ArcFactored(DependencyModel):
         if not len(self.vocabularies["Tag"]):
             raise InputError("the model has no tags; train again")
 
-    def predict(self, data: Data, decode: str = "viterbi") -> list[Any]:
-        if decode != "mbr":
-            return super().predict(data, decode)
-        # Arc posteriors are the counts of `arc`, so the kernels of the other queries serve.
-        records = self.records(data)
-        sentences = [sentence for sentence, _ in records]
-        try:
-            corpus = self.corpus(sentences, constrained=self.constrained)
-        except InputError:
-            super().predict(records)  # fails in the same way, but names the line
-            raise
-        gains = self.engine.expected_counts(corpus).given["arc"]
-        gains[np.concatenate([[], *corpus.unpack("arc")], axis=None) == -np.inf] = -np.inf
-        trees = self.decode_all(sentences, self.engine.best(corpus.with_given(arc=gains)))
-        if failed := [each for each, tree in zip(records, trees, strict=True) if tree is None]:
-            super().predict(failed)  # for its warnings
-        return trees
-
-    def _log_totals(self, records: Sequence[Record[Sentence]]) -> list[float]:
-        """Return what turns each sentence's scores into log probabilities, when subtracted."""
-        totals = self.engine.log_z(self.corpus([sentence for sentence, _ in records]))
-        return list(np.where(totals > -np.inf, totals, 0.0).tolist())
-
-    def score(self, data: Data, semiring: str | Semiring = "log") -> list[Any]:
-        """Return the log probability of each sentence's known heads, or that of its best tree."""
-        records, scorer = self.records(data), copy.copy(self)
-        scorer.constrained = self.constrained or semiring in ("log", "real")
-        if semiring not in ("log", "real", "viterbi"):
-            return super().score(records, semiring)
-        scores = DependencyModel.score(scorer, records, "log" if semiring == "real" else semiring)
-        logs = np.minimum(np.subtract(scores, self._log_totals(records)), 0.0)
-        return list((np.exp(logs) if semiring == "real" else logs).tolist())
-
-    def kbest(self, data: Data, k: int) -> list[list[tuple[Any, float]]]:
-        records = self.records(data)
-        lists = zip(super().kbest(records, k), self._log_totals(records), strict=True)
-        return [[(tree, score - total) for tree, score in found] for found, total in lists]
+    def batches(self, records: Sequence[Record[Sentence]]) -> list[Batch]:
+        return [_ScoredArcs(self, records)]
 
     def show(self, top: int = 10) -> Iterator[str]:
         """Hashed weights have no names, so this lists scores for pairs of nameless words."""

@@ -8,7 +8,6 @@ import numpy as np
 
 from semichart import (
     Corpus,
-    Counts,
     Example,
     InputError,
     Problem,
@@ -24,6 +23,7 @@ from semichart import (
     values_of,
     warn,
 )
+from semichart.arrays import Array
 from semichart_dependency.base import DependencyModel
 from semichart_dependency.sentences import (
     MISSING,
@@ -114,12 +114,15 @@ class DMV(DependencyModel):
         counts = {"top": top, "child": child, "stop": np.full(go.shape, 2.0), "go": go}
         return self._with_leaves(relative_frequency(VALENCE, counts, _PSEUDO_COUNT))
 
-    def _with_leaves(self, weights: Weights, _: Counts | None = None) -> Weights:
-        if self.supervised:
-            return weights
-        is_leaf = np.array([tag in self.leaves for tag in self.vocabularies["Tag"]])[:, None, None]
-        go = np.where(is_leaf, _LEAF_GO, values_of(weights["go"]))
-        stop = np.where(is_leaf, 1 - _LEAF_GO, values_of(weights["stop"]))
+    @property
+    def _is_leaf(self) -> Array:
+        """Which tags take no dependents, along the first axis of `go`."""
+        leaves = () if self.supervised else self.leaves
+        return np.array([tag in leaves for tag in self.vocabularies["Tag"]])[:, None, None]
+
+    def _with_leaves(self, weights: Weights, leaf_go: float = _LEAF_GO) -> Weights:
+        go = np.where(self._is_leaf, leaf_go, values_of(weights["go"]))
+        stop = np.where(self._is_leaf, 1 - leaf_go, values_of(weights["stop"]))
         return weights | {"go": go, "stop": stop}
 
     def _training_corpus(self, records: Sequence[Record[Sentence]]) -> Corpus:
@@ -130,11 +133,24 @@ class DMV(DependencyModel):
     def _is_short(self, sentence: Sentence) -> bool:
         return self.train_length is None or len(sentence) <= self.train_length
 
+    def _has_a_head(self, sentence: Sentence) -> bool:
+        return len(sentence) == 1 or not set(self._tags_of(sentence)) <= set(self.leaves)
+
     def problem(self, records: Sequence[Record[Any]], training: Training) -> Problem:
+        has_leaves = bool(self._is_leaf.any())
+        # A collapsed sampler has no M-step to hold the leaves down, but it keeps zeros at zero.
+        by_zeros = has_leaves and training.needs("em") == "collapsed counts"
+        if by_zeros:
+            records = [each for each in records if self._has_a_head(each.value)]
         shards = map(self._training_corpus, batched(records, training.shard_size))
         corpus = training.join(filter(len, shards))
         heldout = self._training_corpus(training.heldout) or None
-        return Problem(self.engine, corpus, heldout=heldout, refine=self._with_leaves)
+        problem = Problem(self.engine, corpus, heldout=heldout)
+        if by_zeros:
+            problem.engine = self.engine.with_weights(self._with_leaves(self.weights, 0.0))
+        elif has_leaves:
+            problem.refine = lambda weights, _: self._with_leaves(weights)
+        return problem
 
     def fit(self, records: Sequence[Record[Any]], training: Training) -> None:
         if training.init is not None and not isinstance(training.init, DMV):
@@ -143,11 +159,9 @@ class DMV(DependencyModel):
             0 < len(each) <= self.max_length and self._is_short(each) for each, _ in records
         ):
             raise InputError("every sentence is too long; raise --train-length or --max-length")
-        if training.estimator in (None, "em", "viterbi-em", "stepwise-em"):
-            # Without it, a new sentence with a new pair of tags might have no tree.
-            smoothing = {"pseudo_count": _PSEUDO_COUNT}
-            training = training.stage(estimator_options={**smoothing, **training.estimator_options})
-        super().fit(records, training)
+        # Without a pseudo-count, a new sentence with a new pair of tags might have no tree.
+        super().fit(records, training.suggesting(pseudo_count=_PSEUDO_COUNT))
+        self.weights = self._with_leaves(self.weights)
 
     def validate(self) -> None:
         super().validate()

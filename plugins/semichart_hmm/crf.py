@@ -44,7 +44,7 @@ class CRF(Labeller):
     min_count: int = sc.option(2, "occurrences needed by a feature that joins tokens", least=1)
     bio: bool = sc.option(True, "if the labels mark chunks, forbid sequences that make no sense")
 
-    estimators: ClassVar[tuple[str, ...] | None] = ("lbfgs", "perceptron")
+    scores_are_probabilities: ClassVar[bool] = False
 
     @property
     def program(self) -> sc.Program:
@@ -135,10 +135,7 @@ class CRF(Labeller):
             raise sc.InputError("a crf has no random start; leave out --restarts")
         if not isinstance(training.init, CRF | None):
             raise sc.InputError("a crf can start only from another crf; change --init")
-        if training.estimator == "perceptron":
-            estimator = training.choose("perceptron", margin=_MARGIN)
-        else:
-            estimator = training.choose("lbfgs", l2=_L2, min_gain=_MIN_GAIN)
+        estimator = training.suggesting(l2=_L2, min_gain=_MIN_GAIN, margin=_MARGIN).choose("lbfgs")
         records = self._begin(records)
         self._name_everything(records, training)
         shards = partial(sc.batched, self.examples_in(records), training.shard_size)
@@ -148,14 +145,14 @@ class CRF(Labeller):
             self.engine,
             # The gold scores are large and seldom read, so they always wait on disk.
             sc.Shards(map(self._scored, shards(), labels)),
-            rivals=self._learn_features(shards, labels, training),
+            candidates=self._learn_features(shards, labels, training),
             feature_weights={"weight": self._weight},
             places=[where for _, where in records],
         )
         if heldout := [sentence for sentence, _ in training.heldout if sentence]:
             features = sc.Features("score", "weight", *self._matrix(heldout))
             problem.heldout = self._scored(heldout, self._label_ids(heldout))
-            problem.heldout_rivals = sc.Rivals(self._scored(heldout), [features])
+            problem.heldout_candidates = sc.Candidates(self._scored(heldout), [features])
         self.weights |= estimator.fit(problem, training)
 
     def _learn_features(
@@ -163,8 +160,8 @@ class CRF(Labeller):
         shards: Callable[[], Iterable[Sequence[sc.Sentence]]],
         labels: Sequence[Ints],
         training: sc.Training,
-    ) -> Sequence[sc.Rivals]:
-        """Fill in the features and their first weights, and return each shard's rivals."""
+    ) -> Sequence[sc.Candidates]:
+        """Fill in the features and their first weights, and return each shard's candidates."""
         if training.shard_size:
             # A join that is rare in each shard may be common in all, so they are counted first.
             checked, columns = map(self._with_columns, shards()), self.notes["columns"]
@@ -174,7 +171,7 @@ class CRF(Labeller):
         matrices = training.keep(self._matrix(each, learning) for each in shards())
         self._start_weights(zip(matrices, labels, strict=True), training.init)
         return training.keep(
-            sc.Rivals(self._scored(sentences), [sc.Features("score", "weight", *matrix)])
+            sc.Candidates(self._scored(sentences), [sc.Features("score", "weight", *matrix)])
             for sentences, matrix in zip(shards(), matrices, strict=True)
         )
 

@@ -154,17 +154,21 @@ class HMM(Labeller):
         statistics = SufficientStatistics.of(
             labelled, self._label_ids, words, len(self.labels), self.order or 1
         )
+        asks_for_estimator = bool(training.estimator or training.estimator_options)
         if names and training.init is None:
             self._estimate(statistics.ngrams, list(words), statistics.emitted)
-            if not (statistics.unlabelled or training.estimator or training.iterations is not None):
+            if not (statistics.unlabelled or asks_for_estimator or training.iterations is not None):
                 return self._measure(records, training)
         if _is_discriminative(training):
             self.weights |= training.choose("em").fit(self.problem(records, training), training)
         else:
             self._adopt(words, statistics.emitted)
+            is_all_labelled = bool(names) and not statistics.unlabelled
+            if is_all_labelled and asks_for_estimator and not self.smoothing:
+                self._start_uniformly()
             problem = self.problem(records, training)
             self.weights |= training.choose("em").fit(problem, training)
-            self._finish(problem.corpus, labelled=bool(names))
+            self._finish(problem, labelled=bool(names), from_tables=asks_for_estimator)
         return None
 
     def _inherit(self, other: Any) -> None:
@@ -247,17 +251,31 @@ class HMM(Labeller):
         self.weights.pop("occupancy", None)
         self.weights |= sc.relative_frequency(self.program, {"emit": emit})
 
-    def _finish(self, corpus: sc.Corpus, *, labelled: bool) -> None:
-        """Make room for unseen words; and given labels, smooth as counting would have."""
+    def _start_uniformly(self) -> None:
+        """Allow every entry, so that a prior reaches those that the labels never show."""
+        ones = {name: np.ones(self.weights[name].shape) for name in self.program.parameters}
+        self.weights |= sc.relative_frequency(self.program, ones)
+
+    def _finish(self, problem: sc.Problem, *, labelled: bool, from_tables: bool) -> None:
+        """Make room for unseen words; and given labels, smooth as counting would have.
+
+        With `from_tables`, each row's count is shared out as the estimator left the row, so that
+        its prior stays in force.
+        """
         if not (labelled or self.unknown):
             return
-        counts = self.engine.expected_counts(corpus).tables
-        words, emitted = list(self.vocabularies["Word"]), sc.values_of(counts["emit"]).T
+        counts = problem.pooled(problem.expected_counts(self.weights))
+        if from_tables or not labelled:
+            counts = {
+                name: sc.values_of(self.weights[name]) * totals.clip(_NEGLIGIBLE)
+                for name, totals in problem.row_totals(counts).items()
+            }
+        words, emitted = list(self.vocabularies["Word"]), counts["emit"].T
         if labelled:
             emitted = np.where(emitted > _NEGLIGIBLE, emitted, 0.0)
             self._estimate(transitions.as_ngrams(counts, self.order or 1), words, emitted)
         else:
-            self._set_emissions(words, self._emit.T * emitted.sum(axis=0).clip(_NEGLIGIBLE), 0.0)
+            self._set_emissions(words, emitted, 0.0)
 
     def validate(self) -> None:
         super().validate()
@@ -277,5 +295,4 @@ class HMM(Labeller):
 
 
 def _is_discriminative(training: sc.Training) -> bool:
-    chosen = training.estimator
-    return chosen in ("lbfgs", "perceptron") or isinstance(chosen, sc.LBFGS | sc.Perceptron)
+    return training.needs("em") == "gradient"

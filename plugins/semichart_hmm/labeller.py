@@ -51,11 +51,10 @@ class Chain(sc.ChartModel):
 
         The columns follow `labels`. An example with no derivation has only zeros.
         """
-        examples = [example for example, _ in self.records(data)]
-        corpus = self.corpus(examples, constrained=getattr(self, "constrained", False))
+        records = self.records(data)
         return [
-            found if len(found) else np.zeros((len(example), len(self.labels)))
-            for example, found in zip(examples, self.engine.marginals(corpus, "state"), strict=True)
+            np.zeros((len(example), len(self.labels))) if found is None else found
+            for (example, _), found in zip(records, self.marginals(records), strict=True)
         ]
 
     def validate(self) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from itertools import islice
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import attrs
 import numpy as np
@@ -28,17 +28,45 @@ if TYPE_CHECKING:
 
 _BYTES_AN_ENTRY = 28  # of a chart, which has positions squared times symbols
 _BATCH_ENTRIES = 2**24  # over the sentences whose posteriors are held at once
-_MOST_REPEATS = 64  # derivations looked at for each distinct tree
 _FORMATS = {"grammar": "nltk", "nltk": "nltk", "johnson": "johnson"}
 
 
+class _Sentences(sc.ChartBatch[Utterance, Tree]):
+    """Several derivations give one tree if the grammar's symbols are split."""
+
+    model: Parser
+    kbest_depths: ClassVar[Sequence[int]] = (1, 4, 16, 64)
+
+    def minimum_risk(self) -> Sequence[Tree | None]:
+        from semichart_pcfg.parsing.risk import MaxRecallDecoder
+
+        model, symbols, trees = self.model, self.model._symbols, list[Tree | None]()
+        is_free = symbols.is_split and not self.constrained
+        decoder = MaxRecallDecoder(model._tables, symbols.labels) if is_free else None
+        shown = [label is not None for label in symbols.labels]
+        for run in model._runs(self.records):
+            examples = [example for example, _ in run]
+            corpus = model.corpus(examples, constrained=self.constrained)
+            if decoder is None:
+                trees += model.decode_all(examples, self.engine.mbr(corpus, "span", worth=shown))
+                continue
+            for example, spans in zip(examples, self.engine.marginals(corpus, "span"), strict=True):
+                has_parse = spans.any()
+                trees.append(
+                    symbols.rooted(decoder.tree(example.words, spans)) if has_parse else None
+                )
+        return trees
+
+
 @attrs.define(kw_only=True, eq=False, slots=False)
-class Parser(sc.ChartModel):
+class Parser(sc.ChartModel[Utterance, Tree]):
     """Every query of `PCFG`. Those that need SciPy import it when they are first used."""
 
     constrained: bool = option(False, "parentheses in the input are known brackets", reusable=True)
     max_length: int = option(500, "leave longer sentences unparsed", least=1, reusable=True)
     generated: Literal["words", "trees"] = option("words", "what --generate prints", reusable=True)
+
+    risk_items: ClassVar[tuple[str, ...]] = ("span",)
 
     _derived: dict[str, Any] = attrs.field(factory=dict, init=False, repr=False)
 
@@ -124,54 +152,14 @@ class Parser(sc.ChartModel):
             sc.warn("in trees, parentheses among the words are written -LRB- and -RRB-")
         return str(analysis) if len(example) else ""
 
-    def _batches(self, data: Data) -> Iterator[list[Record[Utterance]]]:
+    def _runs(self, data: Data) -> Iterator[list[Record[Utterance]]]:
         records = self.records(data)
         lengths = np.array([len(example) for example, _ in records], np.int64)
         sizes = (np.minimum(lengths, self.max_length) + 1) ** 2 * len(self._symbols.labels)
         return (records[run] for run in runs_within(sizes, _BATCH_ENTRIES))
 
-    def predict(self, data: Data, decode: str = "viterbi") -> list[Any]:
-        if decode != "mbr":
-            return super().predict(data, decode)
-        from semichart_pcfg.parsing.risk import MaxRecallDecoder
-
-        labels, trees = self._symbols.labels, list[Tree | None]()
-        is_free = self._symbols.is_split and not self.constrained
-        chooser = MaxRecallDecoder(self._tables, labels) if is_free else None
-        for batch in self._batches(data):
-            examples = [example for example, _ in batch]
-            corpus = self.corpus(examples, constrained=self.constrained)
-            if chooser is None:
-                shown = [label is not None for label in labels]
-                trees += self.decode_all(examples, self.engine.mbr(corpus, "span", worth=shown))
-            else:
-                trees += (
-                    self._symbols.rooted(chooser.tree(example.words, each)) if each.any() else None
-                    for example, each in zip(
-                        examples, self.engine.marginals(corpus, "span"), strict=True
-                    )
-                )
-            pairs = zip(batch, trees[-len(batch) :], strict=True)
-            if failed := [record for record, tree in pairs if tree is None]:
-                self.score(failed)  # This says why.
-        return trees
-
-    def kbest(self, data: Data, k: int) -> list[list[tuple[Any, float]]]:
-        """Return the best `k` distinct trees, each with the log weight of its best derivation."""
-        records = self.records(data)
-        lists: list[list[tuple[Any, float]]] = [[] for _ in records]
-        pending, asked = list(range(len(records))), k
-        while pending:
-            found = super().kbest([records[at] for at in pending], asked)
-            for at, derived in zip(pending, found, strict=True):
-                distinct: dict[Tree, float] = {}
-                for tree, weight in derived:
-                    distinct.setdefault(tree, weight)
-                lists[at] = list(distinct.items())[:k]
-            has_more = (len(each) == asked < _MOST_REPEATS * k for each in found)
-            pairs = zip(pending, has_more, strict=True)
-            pending, asked = [at for at, more in pairs if more and len(lists[at]) < k], 4 * asked
-        return lists
+    def batches(self, records: Sequence[Record[Utterance]]) -> list[sc.Batch]:
+        return [_Sentences(self, records)]
 
     def generate(self, count: int, seed: int | np.random.Generator = 0) -> list[tuple[Any, Any]]:
         """Return new sentences, each with its tree. They hold no unknown words."""
@@ -202,7 +190,7 @@ class Parser(sc.ChartModel):
     def prefix_scores(self, data: Data) -> list[float]:
         """Return the natural-log probability that a sentence starts with each example's words."""
         scores: list[float] = []
-        for batch in self._batches(data):
+        for batch in self._runs(data):
             found = self._prefixes.last([self._word_ids(example) for example, _ in batch])
             for example, where in (batch[at] for at in np.flatnonzero(found == -np.inf)):
                 sc.warn(self._obstacle(example) or "no sentence starts with these words", where)
@@ -215,7 +203,7 @@ class Parser(sc.ChartModel):
         It is infinite from the first impossible word on.
         """
         found: list[Floats] = []
-        for batch in self._batches(data):
+        for batch in self._runs(data):
             wholes = self.score(batch)
             sentences = [
                 self._symbols.word_ids(each.words if len(each) <= self._longest else ())
@@ -233,7 +221,7 @@ class Parser(sc.ChartModel):
     def next_words(self, data: Data) -> list[dict[str, float]]:
         """Return the distribution of the word after each prefix, likeliest first; "" is the end."""
         found = []
-        for batch in self._batches(data):
+        for batch in self._runs(data):
             examples = [example for example, _ in batch]
             rows = self._prefixes.extended(list(map(self._word_ids, examples)))
             wholes = self.engine.log_z(self.corpus(examples))

@@ -46,6 +46,7 @@ class ChartBatch(Batch[ExampleT, AnalysisT]):
         records: The examples, with their places in the input.
 
     Attributes:
+        model: As given.
         engine: The model's engine.
         constrained: Whether the corpus has the examples' constraints. A model lets its users ask
             for that by having an option of this name.
@@ -55,29 +56,29 @@ class ChartBatch(Batch[ExampleT, AnalysisT]):
         self, model: ChartModel[ExampleT, AnalysisT], records: Sequence[Record[ExampleT]]
     ) -> None:
         super().__init__(model, records)
-        self._model, self.engine = model, model.engine
+        self.model, self.engine = model, model.engine
         self.constrained = bool(getattr(model, "constrained", False))
 
     @cached_property
     def corpus(self) -> Corpus:
         """The encoded examples."""
-        return encoded(self._model, self.records, constrained=self.constrained)
+        return encoded(self.model, self.records, constrained=self.constrained)
 
     def _risk_items(self) -> Sequence[str]:
         every = [item.name for item in self.engine.program._scope.of_kind("item")]
-        return self._model.risk_items or every[1:] or every
+        return self.model.risk_items or every[1:] or every
 
     def best(self) -> Sequence[AnalysisT | None]:
-        return self._model.decode_all(self.examples, self.engine.best(self.corpus))
+        return self.model.decode_all(self.examples, self.engine.best(self.corpus))
 
     def minimum_risk(self) -> Sequence[AnalysisT | None]:
         found = self.engine.mbr(self.corpus, self._risk_items())
-        return self._model.decode_all(self.examples, found)
+        return self.model.decode_all(self.examples, found)
 
     def kbest(self, k: int, numbers: Sequence[int]) -> Sequence[list[tuple[AnalysisT, float]]]:
         corpus = self.corpus if len(numbers) == len(self.records) else self.corpus.select(numbers)
         return [
-            [(self._model.decode(self.records[at].value, each), each.log_weight) for each in found]
+            [(self.model.decode(self.records[at].value, each), each.log_weight) for each in found]
             for at, found in zip(numbers, self.engine.kbest(corpus, k), strict=True)
         ]
 
@@ -91,7 +92,7 @@ class ChartBatch(Batch[ExampleT, AnalysisT]):
     def sample(self, count: int, rng: np.random.Generator) -> Sequence[list[AnalysisT]]:
         drawn = self.engine.sample(self.corpus, count, rng)
         repeated = [example for example in self.examples for _ in range(count)]
-        analyses: list[Any] = self._model.decode_all(repeated, drawn)
+        analyses: list[Any] = self.model.decode_all(repeated, drawn)
         return [
             analyses[first : first + count] if drawn.log_weights[first] > -np.inf else []
             for first in range(0, len(analyses), count)
@@ -110,9 +111,9 @@ class ChartBatch(Batch[ExampleT, AnalysisT]):
 
     def explain(self, number: int) -> str:
         example = self.records[number].value
-        if self.constrained and self.engine.log_z(self._model.corpus([example]))[0] > -np.inf:
+        if self.constrained and self.engine.log_z(self.model.corpus([example]))[0] > -np.inf:
             return "its constraints leave no derivation; relax them"
-        return self._model.explain(example)
+        return self.model.explain(example)
 
 
 class ConditionalBatch(ChartBatch[ExampleT, AnalysisT]):
@@ -124,7 +125,7 @@ class ConditionalBatch(ChartBatch[ExampleT, AnalysisT]):
 
     @cached_property
     def _log_normalisers(self) -> Floats:
-        free = encoded(self._model, self.records, constrained=False) if self.constrained else None
+        free = encoded(self.model, self.records, constrained=False) if self.constrained else None
         totals = self.engine.log_z(free or self.corpus)
         return np.where(totals > -np.inf, totals, 0.0)
 
@@ -138,7 +139,7 @@ class ConditionalBatch(ChartBatch[ExampleT, AnalysisT]):
         if semiring is Viterbi:
             weights = np.array(super().totals(Viterbi))
         elif semiring is Log or semiring is Real:
-            weights = self.engine.log_z(encoded(self._model, self.records, constrained=True))
+            weights = self.engine.log_z(encoded(self.model, self.records, constrained=True))
         else:
             return super().totals(semiring)
         logs = np.minimum(weights - self._log_normalisers, 0.0)
