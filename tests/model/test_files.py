@@ -75,19 +75,34 @@ def test_an_inconsistent_file_is_refused(saved, change, message):
         sc.load(saved)
 
 
-def test_large_arrays_are_mapped_and_aligned(tmp_path, monkeypatch):
-    monkeypatch.setattr(archive, "_MAP_ABOVE", 8)
+def test_what_was_read_does_not_depend_on_its_file(tmp_path):
+    """A mapped array would change with the file, crash if it shrank, and lock it on Windows."""
+    path = tmp_path / "file"
     tables = {
         "odd": np.arange(3, dtype=np.uint8),
-        "big": np.eye(5).T,
-        "sparse": sc.Sparse.from_dense(np.eye(3)),
+        "none": np.zeros((0, 2)),
+        "scalar": np.array(2.5),
+        "big": np.arange(1e6).reshape(1000, -1).T,
     }
-    archive.write_archive(tmp_path / "file", "model", None, tables)
-    _, read = archive.read_archive(tmp_path / "file", "model")
-    assert isinstance(read["big"].base, np.memmap)
-    assert read["big"].ctypes.data % 64 == 0
-    assert_array_equal(read["big"], np.eye(5))
+    archive.write_archive(path, "model", None, tables | {"sparse": sc.Sparse.from_dense(np.eye(3))})
+    _, read = archive.read_archive(path, "model")
+    path.write_bytes(bytes(path.stat().st_size))
+    for name, table in tables.items():
+        assert_array_equal(read[name], table, strict=True)
+        assert read[name].flags.writeable
     assert_array_equal(read["sparse"].to_dense(), np.eye(3))
+
+
+@pytest.mark.skipif(not os.path.isdir("/proc/self"), reason="needs /proc, to list the open files")
+def test_a_loaded_model_leaves_its_file_free_to_be_replaced(saved):
+    model = sc.load(saved)
+    model.weights["large"] = np.ones(2**20)
+    model.save(saved)
+    _, tables = archive.read_archive(saved, "model")
+    process, name = Path("/proc/self"), str(saved.resolve())
+    assert name not in (process / "maps").read_text()
+    assert name not in [os.path.realpath(each) for each in (process / "fd").iterdir()]
+    assert tables["large"].sum() == 2**20
 
 
 def test_a_full_disk_leaves_the_old_file_whole(saved, monkeypatch, cli):

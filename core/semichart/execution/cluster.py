@@ -2,11 +2,13 @@
 
 import contextlib
 import logging
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from semichart.errors import SemichartError, warn
+from semichart.execution.installation import installation_probe, require_same_installation
 
 Result = TypeVar("Result")
 
@@ -25,22 +27,80 @@ class Resident:
 
 
 class Cluster:
-    def __init__(self, client: Any) -> None:
-        self._client = client
+    """The workers of one scheduler, as a way to map a function over jobs."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+        self._checked: set[str] = set()
 
     @property
     def slots(self) -> int:
         """How many tasks can run at once."""
-        return max(sum(self._client.nthreads().values()), 1)
+        return max(sum(self._threads().values()), 1)
+
+    def _threads(self) -> dict[str, int]:
+        """Return the number of threads of each worker, or raise if the scheduler is gone."""
+        if self._client.status == "running":
+            with contextlib.suppress(OSError):
+                return dict(self._client.nthreads())
+        remedy = "start it again, and repeat the command; `train` goes on with --resume"
+        raise SemichartError(f"the scheduler at {self._address} was lost; {remedy}")
+
+    def _workers(self) -> list[str]:
+        """Wait for a worker, and return them all, once each is known to run our own code."""
+        deadline = time.monotonic() + _PATIENCE
+        while not (workers := sorted(self._threads())):
+            if time.monotonic() > deadline:
+                cause = f"no worker arrived at the scheduler within {_PATIENCE} seconds"
+                raise SemichartError(f"{cause}; start one with `dask worker {self._address}`")
+            time.sleep(0.1)
+        if new := [each for each in workers if each not in self._checked]:
+            for worker, found in self._client.run(installation_probe(), workers=new).items():
+                require_same_installation(found, f"the worker {worker}")
+            self._checked.update(new)
+        return workers
 
     def _placed(self, value: Resident, worker: str) -> Any:
         future = value.future
         if future is None or future.status != "finished" or future.client is not self._client:
             # A box stops dask from treating a list or a mapping as many values.
-            (value.future,) = self._client.scatter(
-                [_Box(value.fetch())], workers=[worker], hash=False
-            )
+            boxes = [_Box(value.fetch())]
+            try:
+                (value.future,) = self._client.scatter(boxes, workers=[worker], hash=False)
+            except _losses():
+                raise
+            except Exception as error:  # Dask wraps what went wrong in unpickling in several ways.
+                raise _cannot_load(f"the worker {worker}", error) from error
         return value.future
+
+    def _submit(
+        self,
+        function: Callable[..., Any],
+        shared: Resident,
+        job: tuple[Resident, Any],
+        number: int,
+    ) -> Any:
+        workers = self._workers()
+        worker = workers[number % len(workers)]
+        data = self._placed(job[0], worker)
+        holders = self._client.who_has([data]).get(data.key) or [worker]
+        arguments = function, self._placed(shared, worker), data, _Box(job[1])
+        # The task goes to its data, although the weights may be the larger of the two.
+        return self._client.submit(
+            _call, *arguments, pure=False, workers=holders, allow_other_workers=True
+        )
+
+    def _result(self, future: Any) -> Any:
+        """Wait for a task, but not for ever if every worker has gone."""
+        while not future.done():
+            try:
+                future.exception(timeout=1)
+            except TimeoutError:
+                self._workers()
+        try:
+            return future.result()
+        except ImportError as error:
+            raise _cannot_load("a worker", error) from error
 
     def map(
         self,
@@ -49,45 +109,39 @@ class Cluster:
         jobs: Sequence[tuple[Resident, Any]],
     ) -> Iterator[Result]:
         """Yield `function(shared, data, argument)` for each job, redoing any that is lost."""
-        from distributed import KilledWorker
-        from distributed.client import FutureCancelledError
-        from distributed.comm import CommClosedError
-
-        def submit(number: int) -> Any:
-            self._client.wait_for_workers(1, _PATIENCE)
-            workers = sorted(self._client.nthreads())
-            worker = workers[number % len(workers)]
-            data = self._placed(jobs[number][0], worker)
-            holders = self._client.who_has([data]).get(data.key) or [worker]
-            arguments = function, self._placed(shared, worker), data, _Box(jobs[number][1])
-            # The task goes to its data, although the weights may be the larger of the two.
-            return self._client.submit(
-                _call, *arguments, pure=False, workers=holders, allow_other_workers=True
-            )
-
-        losses = (
-            KilledWorker,
-            FutureCancelledError,
-            CommClosedError,
-            TimeoutError,
-            ConnectionError,
-        )
         running: dict[int, Any] = {}
         ahead = 2 * self.slots
         for number in range(len(jobs)):
             for attempt in range(1, _ATTEMPTS + 1):
                 try:
-                    for waiting in range(number, min(number + ahead, len(jobs))):
-                        if waiting not in running or running[waiting].status == "cancelled":
-                            running[waiting] = submit(waiting)
-                    result = running.pop(number).result()
+                    for later in range(number, min(number + ahead, len(jobs))):
+                        if later not in running or running[later].status == "cancelled":
+                            running[later] = self._submit(function, shared, jobs[later], later)
+                    result = self._result(running.pop(number))
                     break
-                except losses as error:
+                except _losses() as error:
+                    self._threads()  # It may be the scheduler that was lost, and no worker.
                     if attempt == _ATTEMPTS:
-                        raise SemichartError(f"the cluster keeps failing: {error}") from None
+                        cause = f"one job lost its worker {_ATTEMPTS} times ({error})"
+                        remedy = "see the workers' logs, and whether they have enough memory"
+                        raise SemichartError(f"{cause}; {remedy}") from None
                     warn("a worker was lost; its share is being redone")
                     shared.future = jobs[number][0].future = None
             yield result
+
+
+def _losses() -> tuple[type[BaseException], ...]:
+    """Return the errors that dask raises when a worker or the scheduler has gone."""
+    from distributed import KilledWorker
+    from distributed.client import FutureCancelledError
+    from distributed.comm import CommClosedError
+
+    return KilledWorker, FutureCancelledError, CommClosedError, TimeoutError, ConnectionError
+
+
+def _cannot_load(who: str, error: BaseException) -> SemichartError:
+    remedy = "give every worker the same plugins and modules as here"
+    return SemichartError(f"{who} cannot load its job ({error}); {remedy}")
 
 
 class _Box:
@@ -103,7 +157,13 @@ def _call(function: Callable[..., Result], *boxes: _Box) -> Result:
 def cluster(address: str | None) -> Iterator[None]:
     """Within the block, run every engine's queries through the dask scheduler at `address`.
 
-    The workers need semichart and the same plugins. With None, all stays local.
+    Args:
+        address: such as `tcp://127.0.0.1:8786`. With None, all stays local. The scheduler and the
+            workers need the same version of semichart as here, and the workers the same plugins.
+
+    Raises:
+        SemichartError: if the scheduler cannot be reached or is lost, if no worker arrives within
+            a minute, or if one has another version of semichart or lacks a plugin.
     """
     if address is None:
         yield
@@ -115,11 +175,14 @@ def cluster(address: str | None) -> Iterator[None]:
     try:
         client = Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise SemichartError(f"cannot reach a scheduler at {address}: {error}") from None
-    if not client.nthreads():
-        logging.getLogger("semichart").info("the scheduler has no workers yet; waiting for one")
-    token = current_cluster.set(Cluster(client))
+        cause = f"cannot reach a scheduler at {address} ({error})"
+        raise SemichartError(f"{cause}; check the address, or start `dask scheduler`") from None
+    token = current_cluster.set(Cluster(client, address))
     try:
+        # The scheduler unpickles each task too.
+        require_same_installation(client.run_on_scheduler(installation_probe()), "the scheduler")
+        if not client.nthreads():
+            logging.getLogger("semichart").info("the scheduler has no workers yet; waiting for one")
         yield
     finally:
         current_cluster.reset(token)

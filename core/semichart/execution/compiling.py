@@ -1,6 +1,9 @@
 """Numba for hand-written loops."""
 
+import contextlib
+import functools
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast, overload
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -16,35 +19,70 @@ def jit(first: Any = None, /, **options: Any) -> Any:
     """Like `numba.njit`, but free of the GIL, and cached wherever a cache can be written.
 
     This imports Numba, so keep the functions that it decorates in a module imported on first use.
+    Under `NUMBA_DISABLE_JIT=1` they run as plain Python.
+
+    Args:
+        first: the function, or else a signature or a list of them, to compile for at once.
+        **options: passed on to `numba.njit`.
+
+    Returns:
+        The compiled function, or without a function, a decorator.
     """
     import numba
 
     def decorate(function: Function, signature: Any = first) -> Function:
+        if numba.config.DISABLE_JIT:
+            return _interpreted(function)
         settings = {"nogil": True, "error_model": "numpy", **options}
         try:
             compiled = numba.njit(cache=True, **settings)(function)
         except RuntimeError:  # Numba found no directory to cache in.
             compiled = numba.njit(**settings)(function)
-        if hasattr(compiled, "_cache"):
-            _forgive_damage(compiled._cache)
-            if signature is not None:
-                for each in signature if isinstance(signature, list) else [signature]:
-                    compiled.compile(each)
-                compiled.disable_compile()
+        else:
+            _survive_cache_faults(compiled._cache)
+        if signature is not None:
+            for each in signature if isinstance(signature, list) else [signature]:
+                compiled.compile(each)
+            compiled.disable_compile()
         return cast(Function, compiled)
 
     return decorate(first, None) if hasattr(first, "__code__") else decorate
 
 
-def _forgive_damage(cache: Any) -> None:
-    """Compile again when a cached file cannot be read, where Numba would raise."""
-    load = cache.load_overload
+def _interpreted(function: Function) -> Function:
+    """Let integers wrap round and floats overflow in silence, as they do in compiled code."""
+    import numpy as np
+
+    @functools.wraps(function)
+    def run(*arguments: Any, **keywords: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*arguments, **keywords)
+
+    vars(run)["py_func"] = function
+    return cast(Function, run)
+
+
+def _survive_cache_faults(cache: Any) -> None:
+    """Do without a cached file that cannot be read or written, where Numba would raise."""
+    load, save = cache.load_overload, cache.save_overload
+    index = Path(cache._cache_file._index_path)
+
+    def forget() -> None:
+        with contextlib.suppress(OSError):
+            # After a failed write, the index may point to the code of an older source.
+            index.unlink(missing_ok=True)
 
     def load_or_forget(*arguments: Any) -> Any:
         try:
             return load(*arguments)
         except Exception:  # Unpickling damaged bytes can raise anything.
-            cache.flush()
+            forget()
             return None
 
-    cache.load_overload = load_or_forget
+    def save_or_forget(*arguments: Any) -> None:
+        try:
+            save(*arguments)
+        except OSError:
+            forget()
+
+    cache.load_overload, cache.save_overload = load_or_forget, save_or_forget

@@ -3,10 +3,8 @@
 import json
 import math
 import os
-import struct
 import zipfile
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,10 +17,7 @@ from semichart.tables.sparse import Sparse, Table, Weights
 VERSION = 1
 MAGIC = b"PK\x03\x04"
 _HEADER = "semichart.json"
-_ALIGNMENT = 64
-_LOCAL_HEADER = struct.Struct("<26xHH")  # ends with the lengths of the name and the extra field
-_ZIP64_FIELD = 20
-_MAP_ABOVE = 2**22  # bytes
+_BYTES_AT_ONCE = 2**18
 
 
 def write_archive(
@@ -39,22 +34,21 @@ def write_archive(
         archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps(header))
         for number, array in enumerate(arrays):
             member = zipfile.ZipInfo(f"{number}.npy")
-            # Padding in the extra field aligns the data, so that it can be mapped into memory.
-            start = archive.start_dir + _LOCAL_HEADER.size + len(member.filename) + _ZIP64_FIELD + 4
-            padding = -start % _ALIGNMENT
-            member.extra = struct.pack("<HH", 0xA11E, padding) + bytes(padding)
             with archive.open(member, "w", force_zip64=True) as target:
                 np.lib.format.write_array(target, np.require(array, None, "C"), (1, 0), False)
 
 
 def read_archive(path: str | os.PathLike[str], kind: str) -> tuple[Any, Weights]:
-    """Check and read an archive. Large arrays are mapped into memory, copy-on-write."""
+    """Check and read an archive.
+
+    Nothing is mapped into memory and the file is closed, so it may then be changed or replaced.
+    """
     try:
         with zipfile.ZipFile(path) as archive:
             if any(each.compress_type or each.flag_bits & 1 for each in archive.infolist()):
                 raise ValueError("it has compressed or encrypted parts")
-            if (damaged := archive.testzip()) is not None:
-                raise ValueError(f"{damaged} fails its checksum")
+            if sum(each.file_size for each in archive.infolist()) > os.path.getsize(path):
+                raise ValueError("its parts are larger than the whole")
             header = json.loads(archive.read(_HEADER))
             if header["kind"] != kind:
                 raise ValueError(f"it is a {header['kind']}")
@@ -62,9 +56,9 @@ def read_archive(path: str | os.PathLike[str], kind: str) -> tuple[Any, Weights]
                 raise InputError(f"it has format version {header['version']}; upgrade semichart")
             tables: Weights = {}
             for name, entry in header["tables"].items():
-                tables[name] = values = _read_array(Path(path), archive, entry["array"])
+                tables[name] = values = _read_array(archive, entry["array"])
                 if entry["sparse"]:
-                    keys = _read_array(Path(path), archive, entry["array"] + 1)
+                    keys = _read_array(archive, entry["array"] + 1)
                     tables[name] = Sparse(entry["sparse"], keys.T, values)
             return header["content"], tables
     except InputError as error:
@@ -76,7 +70,7 @@ def read_archive(path: str | os.PathLike[str], kind: str) -> tuple[Any, Weights]
         raise InputError(message, os.fspath(path)) from None
 
 
-def _read_array(path: Path, archive: zipfile.ZipFile, number: int) -> Array:
+def _read_array(archive: zipfile.ZipFile, number: int) -> Array:
     member = archive.getinfo(f"{number}.npy")
     with archive.open(member) as stream:
         np.lib.format.read_magic(stream)
@@ -84,10 +78,8 @@ def _read_array(path: Path, archive: zipfile.ZipFile, number: int) -> Array:
         size = math.prod(shape) * dtype.itemsize
         if fortran or dtype.kind not in "biuf" or stream.tell() + size != member.file_size:
             raise ValueError(f"{member.filename} is not a plain array of numbers")
-        if size < _MAP_ABOVE:
-            return np.frombuffer(bytearray(stream.read()), dtype).reshape(shape)
-    with path.open("rb") as raw:
-        raw.seek(member.header_offset)
-        skipped = sum(_LOCAL_HEADER.unpack(raw.read(_LOCAL_HEADER.size)))
-        start = raw.tell() + skipped + member.file_size - size
-    return np.asarray(np.memmap(path, dtype, "c", start, shape))
+        data = np.empty(size, np.uint8)
+        # Reading a member to its end also tests its checksum.
+        for start in range(0, size, _BYTES_AT_ONCE):
+            data.data[start : start + _BYTES_AT_ONCE] = stream.read(_BYTES_AT_ONCE)
+    return data.view(dtype).reshape(shape)
