@@ -264,7 +264,7 @@ class Translator(sc.Model):
             case "translations":
                 return listing.word_translations(tables)
             case "arpa":
-                return tables.language.export(format)
+                return moses.arpa_lines(tables.language, self.vocabularies)
         known = "phrases, reordering, translations and arpa"
         raise sc.InputError(f"unknown format {format!r}; this model has {known}")
 

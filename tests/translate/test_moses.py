@@ -70,14 +70,26 @@ def test_an_empty_table_is_refused(file):
         sc.load(file("empty.phrases"))
 
 
-def test_the_separator_as_a_word_is_translated_but_not_exported():
+def test_the_separator_as_a_word_is_translated_and_exported():
     model = trained([(["|||"], ["bars"], [(0, 0)])])
     with pytest.warns(sc.SemichartWarning, match="only the source side"):
         assert translated(model, "|||") == ["bars"]
-    with pytest.raises(sc.InputError, match="cannot hold the word"):
-        list(model.export("phrases"))
+    assert next(model.export("phrases")).startswith("&#124;&#124;&#124; ||| bars ||| ")
 
 
-def test_word_translations_are_exported(cli, saved):
-    assert "dort\tsleeps\t0.5\n" in cli("export", saved, "--format", "translations").out
-    assert "has phrases, reordering" in cli("export", saved, "--format", "x", status=1).err
+@pytest.mark.filterwarnings("ignore:the text is too small")
+def test_what_moses_reserves_is_escaped_in_every_table(tmp_path):
+    model = sc.train("translate", ["a|b [c] l' &amp; ||| x|y <z> & q ||| 0-0 1-1 2-2 3-3"] * 3)
+    for format in ("phrases", "reordering"):
+        pairs = {tuple(line.split(" ||| ")[:2]) for line in model.export(format)}
+        assert {("a&#124;b", "x&#124;y"), ("&#91;c&#93;", "&lt;z&gt;")} < pairs
+        assert {("l&apos;", "&amp;"), ("&amp;", "q")} < pairs
+    assert {"<s>", "</s>", "x&#124;y", "&lt;z&gt;"} < set(" ".join(model.export("arpa")).split())
+    (tmp_path / "table.phrases").write_text("\n".join(model.export("phrases")))
+    assert sc.load(tmp_path / "table.phrases").predict(["a|b", "a&#124;b"]) == [["x&#124;y"]] * 2
+
+
+@pytest.mark.filterwarnings("ignore:the text is too small")
+def test_a_table_with_nothing_reserved_keeps_its_spelling():
+    model = sc.train("translate", ["l' ||| & ||| 0-0"] * 3)
+    assert next(model.export("phrases")).startswith("l' ||| & ||| ")

@@ -13,6 +13,7 @@ import semichart as sc
 from semichart.arrays import Array, Floats, Ints, Ragged, offsets, ranges
 from semichart_translate import features
 from semichart_translate.search.graphs import OptionArrays, out_of_context
+from semichart_translate.tables.moses import escaped
 from semichart_translate.tables.sequences import Trie, best_of_each, encoded
 from semichart_translate.tables.stored import Tables
 
@@ -49,6 +50,8 @@ class OptionCollector:
         self._tables = tables
         self._types, self._text = encoded(sentences)
         spellings = [each.lower() if tables.lowercase else each for each in self._types]
+        # A table in Moses's format has its reserved characters escaped.
+        spellings = [each if each in tables.source else escaped(each) for each in spellings]
         self._known = tables.source.encode(spellings, -1)
         self._words = sc.Vocabulary(chain(tables.target, self._types))
 

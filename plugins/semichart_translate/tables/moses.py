@@ -1,13 +1,16 @@
 """Phrase tables and reordering tables in the text formats of Moses."""
 
+import copy
 import math
+import re
 from array import array
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 import semichart as sc
 from semichart.arrays import Array, Ints, Ragged, offsets
+from semichart_ngram import END, NgramModel
 from semichart_translate.features import ORIENTATIONS
 from semichart_translate.tables.phrases import PhraseTable
 from semichart_translate.tables.sequences import Trie, decoded
@@ -16,6 +19,38 @@ SEPARATOR = "|||"
 _LEAST_LOG = -100.0  # stands for a probability of zero, so that no feature is infinite
 _OLD_PHRASE_PENALTY = 2.718  # a constant fifth score in old tables
 _ROWS_AT_ONCE = 2**16
+_SIDES = "Source", "Target"
+_RESERVED = re.compile(r"[|\[\]<>]")  # for factors, nonterminals and markup
+_ESCAPES = {
+    "|": "&#124;",
+    "[": "&#91;",
+    "]": "&#93;",
+    "<": "&lt;",
+    ">": "&gt;",
+    "&": "&amp;",
+    "'": "&apos;",
+    '"': "&quot;",
+}
+_SPECIAL = re.compile("|".join(map(re.escape, [*_ESCAPES.values(), *_ESCAPES])))
+
+
+def escaped(word: str) -> str:
+    """Spell a word as Moses's tokeniser does. What is escaped already stays as it is."""
+    return _SPECIAL.sub(lambda found: _ESCAPES.get(found[0], found[0]), word)
+
+
+def _needs_escaping(vocabularies: Mapping[str, sc.Vocabulary]) -> bool:
+    """Text with a reserved character reaches Moses escaped throughout, so its tables must be."""
+    return any(_RESERVED.search(word) for side in _SIDES for word in vocabularies[side])
+
+
+def _escaped_words(words: Iterable[str]) -> list[str]:
+    originals: dict[str, str] = {}
+    for word in words:
+        if (other := originals.setdefault(escaped(word), word)) != word:
+            cause = f"Moses would spell the words {other!r} and {word!r} alike"
+            raise sc.InputError(f"{cause}; escape all of the training data, or none of it")
+    return list(originals)
 
 
 def _rows(source: sc.Source) -> Iterator[tuple[list[list[str]], str]]:
@@ -126,10 +161,8 @@ def _pair_texts(
 def _lines(
     table: PhraseTable, vocabularies: Mapping[str, sc.Vocabulary], layout: str, numbers: Array
 ) -> Iterator[str]:
-    for word in (word for name in ("Source", "Target") for word in vocabularies[name]):
-        if SEPARATOR in word:
-            remedy = "write | as &#124; in the training data"
-            raise sc.InputError(f"this format cannot hold the word {word!r}; {remedy}")
+    if _needs_escaping(vocabularies):
+        vocabularies = {side: sc.Vocabulary(_escaped_words(vocabularies[side])) for side in _SIDES}
     for first in range(0, len(numbers), _ROWS_AT_ONCE):
         entries = np.arange(first, min(first + _ROWS_AT_ONCE, len(numbers)))
         pairs = _pair_texts(table, vocabularies, entries)
@@ -154,3 +187,12 @@ def reordering_lines(
         raise sc.InputError("the model has no reordering table, as it was given only phrases")
     layout = " ".join(["{:.6g}"] * 2 * ORIENTATIONS)
     return _lines(table, vocabularies, layout, np.exp(table.reordering, dtype=np.float64))
+
+
+def arpa_lines(language: NgramModel, vocabularies: Mapping[str, sc.Vocabulary]) -> Iterator[str]:
+    """Yield the language model, with its words spelt as in the other tables."""
+    if _needs_escaping(vocabularies):
+        language, words = copy.copy(language), list(language.words)
+        markers, others = words[: END + 1], words[END + 1 :]
+        language.vocabularies = {"Word": sc.Vocabulary([*markers, *_escaped_words(others)])}
+    return language.export("arpa")
