@@ -91,7 +91,7 @@ def build(cls: type[Value], settings: Mapping[str, Any], name: str) -> Value:
         kinds = alternatives(fields[key].type)
         if hasattr(value, "__fspath__") and str in kinds:
             value = value.__fspath__()
-        if typing.get_origin(kinds[0]) is tuple and isinstance(value, str | int):
+        if typing.get_origin(kinds[0]) is tuple and isinstance(value, str | int | float):
             value = [value]
         if not any(_fits(value, kind) for kind in kinds):
             raise InputError(f"{flag(key)} of {name} takes {_described(kinds[0])}, not {value!r}")

@@ -74,6 +74,7 @@ class NgramModel(sc.Model):
         heldout = text.joined(self._encoded(training.heldout))
         counts = count(words, len(self.words), self.order, heldout)
         built = list(layers(counts, smoother.smooth(counts, training), [0, *cutoffs[1:]]))
+        self.notes["parameters"] = counts.parameters
         del counts  # Assembly is when memory peaks.
         self.weights = trie.assemble(built)._asdict()
         self.notes["smoother"] = repr(smoother) if attrs.has(type(smoother)) else self.smoothing
@@ -105,11 +106,19 @@ class NgramModel(sc.Model):
         if self.words.decode(range(len(MARKERS))) != list(MARKERS):
             raise sc.InputError("the vocabulary lacks its markers; train the model again")
         trie.check(self.weights, len(self.words), self.order)
+        parameters = self.notes.get("parameters", {})
+        if not isinstance(parameters, dict) or not all(map(_is_numbers, parameters.values())):
+            raise sc.InputError("the smoother's parameters are damaged; train the model again")
 
     @property
     def words(self) -> sc.Vocabulary:
         """The vocabulary. It starts with the ids `UNKNOWN`, `START` and `END`."""
         return self.vocabularies["Word"]
+
+    @property
+    def smoothing_parameters(self) -> dict[str, list[float]]:
+        """The smoother's parameters, whether fixed or tuned, by the options that would fix them."""
+        return {name: list(values) for name, values in self.notes.get("parameters", {}).items()}
 
     @property
     def trie(self) -> Trie:
@@ -263,6 +272,8 @@ class NgramModel(sc.Model):
     def show(self, top: int = 10) -> Iterator[str]:
         if "smoother" in self.notes:
             yield f"smoother: {self.notes['smoother']}"
+        for name, values in self.smoothing_parameters.items():
+            yield f"{name.replace('_', '-')}: {' '.join(f'{value:.6g}' for value in values)}"
         if "held-out" in self.notes:
             yield f"held-out perplexity: {self.notes['held-out']}"
         for order, span in enumerate(trie.spans(self.trie, self.order), 1):
@@ -277,6 +288,10 @@ class NgramModel(sc.Model):
         if format != "arpa":
             raise sc.InputError(f"unknown format {format!r}; this model has arpa")
         return arpa_lines(self.trie, self.words, self.order)
+
+
+def _is_numbers(values: object) -> bool:
+    return isinstance(values, list) and all(isinstance(each, float) for each in values)
 
 
 def _in_semiring(totals: list[float], semiring: Any) -> list[Any]:

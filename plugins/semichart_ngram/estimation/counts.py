@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from semichart import InputError, warn
 from semichart.arrays import Array, Floats
@@ -54,11 +55,28 @@ class Events(NamedTuple):
 
 @attrs.frozen(eq=False)
 class NgramCounts:
-    """The `levels` of orders 1 to n. Texts are word ids, with `START` and `END` round sentences."""
+    """What a smoother is given.
+
+    Attributes:
+        levels: the n-grams of orders 1 to n.
+        text: the training text as word ids, with `START` and `END` round each sentence.
+        heldout: the held-out text in the same form, which may be empty.
+        parameters: what the smoother has noted with `record`.
+    """
 
     levels: Sequence[Level]
     text: Array
     heldout: Array
+    parameters: dict[str, list[float]] = attrs.field(factory=dict, init=False)
+
+    def record(self, name: str, values: ArrayLike) -> None:
+        """Note the values that a smoother used for a parameter, so that `show` can print them.
+
+        Args:
+            name: the parameter, which is best named after the option that fixes it.
+            values: one number or several. They follow any that were recorded under this name.
+        """
+        self.parameters.setdefault(name, []).extend(np.ravel(values).astype(float).tolist())
 
     @property
     def outcomes(self) -> int:
@@ -69,6 +87,9 @@ class NgramCounts:
         """Return Kneser-Ney's counts: how many different words each n-gram has followed.
 
         The longest n-grams, and those that open a sentence, keep their own counts.
+
+        Args:
+            order: of the n-grams, from 1.
         """
         level = self.levels[order - 1]
         if order == len(self.levels):

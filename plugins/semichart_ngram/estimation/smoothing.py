@@ -20,6 +20,11 @@ class DiscountedCounts(NamedTuple):
     Each n-gram has `kept` some, and each history has `passed` some to the order below. That goes
     to every word if `interpolated`, and otherwise only to the words that kept nothing. A history
     with no mass at all leaves everything to the order below. Below order 1, words are uniform.
+
+    Attributes:
+        kept: [n-grams] the mass of each n-gram of the `Level`.
+        passed: [histories] the mass that each history gives to the order below.
+        interpolated: false for back-off.
     """
 
     kept: Array
@@ -34,7 +39,12 @@ class Smoother(Protocol):
     """An attrs class offered through `semichart_estimators`, and chosen with `--smoothing`."""
 
     def smooth(self, counts: NgramCounts, training: Training) -> Iterable[DiscountedCounts]:
-        """Return the discounted counts of each order, from 1."""
+        """Return the discounted counts of each order, from 1.
+
+        Args:
+            counts: the n-grams of the training text, and any held-out text.
+            training: the run, for a smoother that iterates or draws random numbers.
+        """
 
 
 def choose_smoother(name: str, training: Training) -> tuple[str, Smoother]:

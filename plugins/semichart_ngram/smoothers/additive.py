@@ -9,7 +9,7 @@ from semichart import Training, option
 from semichart_ngram.estimation.counts import NgramCounts
 from semichart_ngram.estimation.smoothing import DiscountedCounts
 
-_ALPHA = "the mass added for each word (add-alpha) or each word seen (witten-bell)"
+ALPHA = "the mass added for each word, or in witten-bell for each word seen"
 
 
 @attrs.frozen(kw_only=True)
@@ -25,9 +25,10 @@ class MaximumLikelihood:
 class AddAlpha:
     """(count + alpha) / (total + alpha * words), so an unseen history is uniform."""
 
-    alpha: float = option(1.0, _ALPHA, above=0)
+    alpha: float = option(1.0, ALPHA, above=0)
 
     def smooth(self, counts: NgramCounts, training: Training) -> Iterator[DiscountedCounts]:
+        counts.record("alpha", self.alpha)
         for level in counts.levels:
             # A shorter n-gram is a whole history and its word only at the start of a sentence.
             whole = level.opens | (level is counts.levels[-1])
@@ -39,8 +40,9 @@ class AddAlpha:
 class WittenBell:
     """A history passes down mass in proportion to how many different words have followed it."""
 
-    alpha: float = option(1.0, _ALPHA, above=0)
+    alpha: float = option(1.0, ALPHA, above=0)
 
     def smooth(self, counts: NgramCounts, training: Training) -> Iterator[DiscountedCounts]:
+        counts.record("alpha", self.alpha)
         for level in counts.levels:
             yield DiscountedCounts(level.count, self.alpha * level.totals(level.count > 0))

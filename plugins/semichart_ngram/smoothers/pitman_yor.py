@@ -1,14 +1,17 @@
 """Teh's (2006) hierarchical Pitman-Yor language model."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import attrs
 import numpy as np
 
-from semichart import Training, Turn
+from semichart import InputError, Training, Turn, option
 from semichart.arrays import Array, offsets
 from semichart_ngram.estimation.counts import NgramCounts
 from semichart_ngram.estimation.smoothing import DiscountedCounts
+from semichart_ngram.smoothers.discounting import DISCOUNTS
+from semichart_ngram.smoothers.parameters import by_order
 
 _SWEEPS = 30
 _State = dict[str, Array]
@@ -22,11 +25,27 @@ class PitmanYor:
     the average seating over the second half of the sweeps.
     """
 
+    discounts: tuple[float, ...] = option((), DISCOUNTS)
+    concentrations: tuple[float, ...] = option(
+        (), "of each order's Pitman-Yor process; the last repeats (default: sampled)"
+    )
+
     def smooth(self, counts: NgramCounts, training: Training) -> Iterator[DiscountedCounts]:
         from semichart import sampling
         from semichart_ngram.smoothers.seating import reseat
 
         levels = counts.levels
+        discounts = by_order("--discounts", self.discounts or [0.8], len(levels)).ravel()
+        concentrations = by_order(
+            "--concentrations", self.concentrations or [1], len(levels)
+        ).ravel()
+        if discounts.max() >= 1 or not concentrations.all():
+            raise InputError("pitman-yor takes --discounts below 1, and --concentrations above 0")
+        no_priors: dict[str, Any] = {}  # What has no prior is not resampled.
+        if self.discounts:
+            no_priors["discount_prior"] = None
+        if self.concentrations:
+            no_priors["concentration_prior"] = None
         # Dishes are n-grams and restaurants are histories, each numbered order after order.
         dishes = offsets(np.array([len(level.word) for level in levels]))
         restaurants = offsets(np.array([level.histories for level in levels]))
@@ -49,7 +68,7 @@ class PitmanYor:
         def step(state: _State, turn: Turn) -> tuple[_State, float]:
             seating = sampling.Restaurants.from_state(state)
             reseat(seating, observed, parent, len(levels), uniform, True, turn.rng)
-            sampling.resample_hyperparameters(seating, turn.rng)
+            sampling.resample_hyperparameters(seating, turn.rng, **no_priors)
             sums = masses(seating)
             if turn.number > turn.total // 2:
                 sums = {name: state[name] + each for name, each in sums.items()}
@@ -58,10 +77,13 @@ class PitmanYor:
             return seating.to_state() | sums, joint
 
         capacity = sum(int(level.count.sum()) for level in levels)
-        seating = sampling.Restaurants.empty(restaurant, group, capacity, np.full(len(levels), 0.8))
+        seating = sampling.Restaurants.empty(restaurant, group, capacity, discounts, concentrations)
         reseat(seating, observed, parent, len(levels), uniform, False, training.rng)
         start = seating.to_state() | masses(seating)
         final = training.iterate("Pitman-Yor", start, step, limit=_SWEEPS, converges=False)
+        last = sampling.Restaurants.from_state(final)
+        counts.record("discounts", last.discount)
+        counts.record("concentrations", last.concentration)
         kept, passed = (
             np.split(final["kept"], dishes[1:-1]),
             np.split(final["passed"], restaurants[1:-1]),

@@ -5,14 +5,20 @@ from collections.abc import Callable, Iterator, Sequence
 import attrs
 import numpy as np
 
-from semichart import Training, Turn
+from semichart import InputError, Training, Turn, option
 from semichart.arrays import Array, Floats
 from semichart_ngram.estimation.counts import Events, Level, NgramCounts
 from semichart_ngram.estimation.smoothing import DiscountedCounts
-from semichart_ngram.smoothers.discounting import subtract
+from semichart_ngram.smoothers.additive import ALPHA
+from semichart_ngram.smoothers.discounting import DISCOUNTS, subtract
+from semichart_ngram.smoothers.parameters import by_order, discounts_by_order
 
 _DISCOUNTS = 6  # for counts of 1, 2, ..., and 6 or more
 _LEAST, _MOST = 1e-4, 1e9  # the range of a parameter
+_PSEUDO_COUNTS = 10.0 ** np.arange(-2, 7)  # that are tried in turn
+_BETA = "the pseudo-count of each order (from 2 in dirichlet); the last repeats (default: tuned)"
+
+Counted = Callable[[NgramCounts, Level], Array]
 
 
 class _Order:
@@ -36,6 +42,13 @@ class _Order:
         scale = 1 / (self.total + parameters[0])
         discount = np.append(0, parameters[1:])[self.kind]
         return (self.count - discount) * scale, (parameters @ self.uses) * scale
+
+    def mixed(self, parameters: Floats, lower: Floats) -> Floats:
+        """Return every token's probability at this order, given those at the order below."""
+        own, weight = self.terms(parameters)
+        probability = lower.copy()
+        probability[self.tokens] = own + weight * lower[self.tokens]
+        return probability
 
     def backward(self, parameters: Floats, lower: Floats, own: Floats, outer: Floats) -> Floats:
         """Return the parameters' gradient, given that of this order's probabilities `own`."""
@@ -63,12 +76,37 @@ def _likelihood(
     return float(np.log(probability).sum()), np.array(gradient[::-1])
 
 
+def _with_best_pseudo_counts(
+    orders: Sequence[_Order], uniform: Floats, parameters: Floats, is_free: Array
+) -> Floats:
+    """Try a wide range for each free pseudo-count in turn, and keep any that does better.
+
+    The likelihood is flat where a pseudo-count is far too large or small, so no gradient helps.
+    """
+    parameters, lower = parameters.copy(), uniform
+    for at, order in enumerate(orders):
+        if is_free[at, 0]:
+            # The final probabilities are linear in those of this order.
+            offset, factor = np.zeros(len(uniform)), np.ones(len(uniform))
+            for higher, row in zip(orders[at + 1 :], parameters[at + 1 :], strict=True):
+                own, weight = higher.terms(row)
+                offset[higher.tokens] = own + weight * offset[higher.tokens]
+                factor[higher.tokens] *= weight
+            trials = [np.append(each, parameters[at, 1:]) for each in _PSEUDO_COUNTS]
+            trials.insert(0, parameters[at])
+            totals = [np.log(offset + factor * order.mixed(row, lower)).sum() for row in trials]
+            parameters[at] = trials[int(np.argmax(totals))]
+        lower = order.mixed(parameters[at], lower)
+    return parameters
+
+
 def _tuned(
-    counts: NgramCounts,
-    training: Training,
-    counted: Callable[[NgramCounts, Level], Array],
-    start: Sequence[float],
-) -> Iterator[DiscountedCounts]:
+    counts: NgramCounts, training: Training, counted: Counted, fixed: Floats, start: Sequence[float]
+) -> Floats:
+    """Return the parameters [order, parameter], with those that are NaN in `fixed` tuned."""
+    is_free = np.isnan(fixed)
+    if not is_free.any():
+        return fixed
     from scipy.optimize import Bounds, minimize
 
     part, events = counts.tuning()
@@ -77,38 +115,92 @@ def _tuned(
         for level, each in zip(part.levels, events, strict=True)
     ]
     uniform = np.full(len(events[0].ngram), 1 / counts.outcomes)
-    bounds = Bounds(np.log(_LEAST), np.log([_MOST, *range(1, len(start))] * len(orders)))
+    largest = np.broadcast_to([_MOST, *range(1, len(start))], fixed.shape)
+    bounds = Bounds(np.log(_LEAST), np.log(largest[is_free]))
+
+    def filled(logs: Floats) -> Floats:
+        parameters = fixed.copy()
+        parameters[is_free] = np.minimum(np.exp(logs), largest[is_free])  # against rounding
+        return parameters
 
     def loss(logs: Floats) -> tuple[float, Floats]:
-        value, gradient = _likelihood(orders, uniform, np.exp(logs).reshape(len(orders), -1))
-        return -value / len(uniform), -gradient.ravel() * np.exp(logs) / len(uniform)
+        value, gradient = _likelihood(orders, uniform, filled(logs))
+        return -value / len(uniform), -gradient[is_free] * np.exp(logs) / len(uniform)
 
     def step(state: dict[str, Floats], _: Turn) -> tuple[dict[str, Floats], float]:
+        parameters = _with_best_pseudo_counts(orders, uniform, filled(state["logs"]), is_free)
         found = minimize(
-            loss, state["logs"], method="L-BFGS-B", jac=True, bounds=bounds, options={"maxiter": 20}
+            loss,
+            np.log(parameters[is_free]),
+            method="L-BFGS-B",
+            jac=True,
+            bounds=bounds,
+            options={"maxiter": 20},
         )
         return {"logs": found.x}, -found.fun * len(uniform)
 
-    first = {"logs": np.tile(np.log(start), len(orders))}
-    logs = training.iterate("held-out likelihood", first, step, limit=50)["logs"]
-    for level, row in zip(counts.levels, np.exp(logs).reshape(len(orders), -1), strict=True):
-        discounts = np.minimum(row[1:], np.arange(1, len(row)))  # exp(log(k)) may round above k
-        kept, passed, _ = subtract(level, counted(counts, level), discounts)
+    first = {"logs": np.log(np.broadcast_to(start, fixed.shape)[is_free])}
+    return filled(training.iterate("held-out likelihood", first, step, limit=50)["logs"])
+
+
+def _discounted(
+    counts: NgramCounts, counted: Counted, parameters: Floats
+) -> Iterator[DiscountedCounts]:
+    for level, row in zip(counts.levels, parameters, strict=True):
+        kept, passed, _ = subtract(level, counted(counts, level), row[1:])
         yield DiscountedCounts(kept, passed + row[0])
+
+
+def _occurrences(_: NgramCounts, level: Level) -> Array:
+    return level.count
+
+
+def _continuations(counts: NgramCounts, level: Level) -> Array:
+    return counts.continuations(level.order)
+
+
+def _pseudo_counts(beta: Sequence[float], orders: int) -> Floats:
+    rows = by_order("--beta", beta, orders)
+    if not rows.all():
+        raise InputError("--beta takes numbers above 0")
+    return rows
 
 
 @attrs.frozen(kw_only=True)
 class Dirichlet:
-    """(count + beta * lower) / (total + beta), with a pseudo-count beta fitted for each order."""
+    """(count + beta * lower) / (total + beta), over unigrams with `alpha` added to each word."""
+
+    alpha: float | None = option(None, ALPHA, above=0)
+    beta: tuple[float, ...] = option((), _BETA)
 
     def smooth(self, counts: NgramCounts, training: Training) -> Iterator[DiscountedCounts]:
-        return _tuned(counts, training, lambda _, level: level.count, [10.0])
+        fixed = np.full((len(counts.levels), 1), np.nan)
+        if self.alpha:
+            fixed[0] = self.alpha * counts.outcomes
+        if self.beta:
+            fixed[1:] = _pseudo_counts(self.beta, len(fixed) - 1)
+        parameters = _tuned(counts, training, _occurrences, fixed, [10.0])
+        counts.record("alpha", self.alpha or parameters[0] / counts.outcomes)
+        if len(parameters) > 1:
+            counts.record("beta", parameters[1:])
+        return _discounted(counts, _occurrences, parameters)
 
 
 @attrs.frozen(kw_only=True)
 class TunedKneserNey:
     """Kneser-Ney with a pseudo-count and six discounts for each order, all fitted."""
 
+    beta: tuple[float, ...] = option((), _BETA)
+    discounts: tuple[float, ...] = option((), DISCOUNTS)
+
     def smooth(self, counts: NgramCounts, training: Training) -> Iterator[DiscountedCounts]:
+        fixed = np.full((len(counts.levels), 1 + _DISCOUNTS), np.nan)
+        if self.beta:
+            fixed[:, :1] = _pseudo_counts(self.beta, len(fixed))
+        if self.discounts:
+            fixed[:, 1:] = discounts_by_order(self.discounts, len(fixed), _DISCOUNTS)
         start = [0.5, *(0.7 * np.sqrt(np.arange(1, _DISCOUNTS + 1)))]
-        return _tuned(counts, training, lambda part, level: part.continuations(level.order), start)
+        parameters = _tuned(counts, training, _continuations, fixed, start)
+        counts.record("beta", parameters[:, 0])
+        counts.record("discounts", parameters[:, 1:])
+        return _discounted(counts, _continuations, parameters)

@@ -21,9 +21,13 @@ _RELIABLE = 5  # Katz leaves larger counts alone
 _SIGNIFICANT = 1.96  # standard deviations
 
 
-def _backed_off(level: Level, discounts: Sequence[float] | Floats | None) -> DiscountedCounts:
+def _backed_off(
+    counts: NgramCounts, level: Level, discounts: Sequence[float] | Floats | None
+) -> DiscountedCounts:
     if discounts is None:
         discounts = fall_back(level, FALLBACK[:1])
+    of_low_counts = np.take(discounts, np.arange(_RELIABLE), mode="clip")
+    counts.record(f"taken from counts 1 to {_RELIABLE} at order {level.order}", of_low_counts)
     kept, passed, _ = subtract(level, level.count, discounts)
     # A history with nothing but undiscounted counts would make every other word impossible.
     return DiscountedCounts(kept, np.where(passed > 0, passed, 1), interpolated=False)
@@ -73,7 +77,7 @@ class GoodTuring:
 
     def smooth(self, counts: NgramCounts, training: Training) -> Iterator[DiscountedCounts]:
         for level in counts.levels:
-            yield _backed_off(level, simple_discounts(level.count))
+            yield _backed_off(counts, level, simple_discounts(level.count))
 
 
 @attrs.frozen(kw_only=True)
@@ -84,6 +88,5 @@ class Katz:
 
     def smooth(self, counts: NgramCounts, training: Training) -> Iterator[DiscountedCounts]:
         for level in counts.levels:
-            yield _backed_off(
-                level, [self.discount] if self.discount else katz_discounts(level.count)
-            )
+            discounts = [self.discount] if self.discount else katz_discounts(level.count)
+            yield _backed_off(counts, level, discounts)
