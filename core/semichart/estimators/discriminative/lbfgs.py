@@ -1,4 +1,4 @@
-"""Conditional likelihood, maximised by limited-memory BFGS (Liu and Nocedal 1989)."""
+"""Conditional likelihood, maximised by limited-memory BFGS."""
 
 import math
 from collections.abc import Callable
@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 
 from semichart.arrays import Array, Floats
-from semichart.errors import DivergenceError
 from semichart.estimators.discriminative.contrast import Contrast, Contrasts, scored
+from semichart.estimators.discriminative.quasi_newton import Iterate, Search
 from semichart.estimators.discriminative.space import Space
 from semichart.estimators.problem import Need, Problem
 from semichart.estimators.training import Iteration, Training
@@ -21,9 +21,6 @@ from semichart.tables import Weights
 State = dict[str, Array]
 
 _BLOCK = 2**17  # given scores worked on at a time, so that they stay in the processor's cache
-_MEMORY = 6  # remembered moves, each as large as the weights
-_SUFFICIENT_RISE = 1e-4
-_MOST_TRIALS = 25
 
 
 def _blocks(shard: Contrast, first: int) -> list[tuple[int, Contrast]]:
@@ -76,33 +73,36 @@ class Likelihood:
                 scored(corpus, block.scores(weights), counts[: len(corpus)])
             )
 
-        slope, parts = np.zeros(len(point)), []
+        gradient, parts = np.zeros(len(point)), []
         for jobs in self._resident or map(_blocks, self._data, self._data.starts):
             found = ordered_map(count, jobs, self._threads)
             for (_, block), counts in zip(jobs, found, strict=True):
-                slope[self._space.params] += self._space.pooled(counts.tables)
-                block.accumulate(self._space, slope, counts.given)
+                gradient[self._space.params] += self._space.pooled(counts.tables)
+                block.accumulate(self._space, gradient, counts.given)
                 parts.append(counts.log_weights)
         log_weights = np.concatenate(parts)
         finite = np.where(log_weights > -np.inf, log_weights, 0.0)
-        return float(finite @ self._counts), slope, log_weights
+        return float(finite @ self._counts), gradient, log_weights
 
     def __call__(self, point: Floats) -> tuple[float, Floats]:
         if self._linear is None:
             gold, gold_counts, _ = self._side(point, gold=True)
         else:
             gold, gold_counts = self._linear[0] + float(self._linear[1] @ point), self._linear[1]
-        everything, slope, _ = self._side(point, gold=False)
-        np.subtract(gold_counts, slope, out=slope)
-        self._space.renormalise(slope, self._space.weights(point))
-        return gold - everything, slope
+        everything, gradient, _ = self._side(point, gold=False)
+        np.subtract(gold_counts, gradient, out=gradient)
+        self._space.renormalise(gradient, self._space.weights(point))
+        return gold - everything, gradient
 
 
 @attrs.frozen(kw_only=True)
 class LBFGS:
-    """Conditional likelihood of the annotation, whole or partial, with an L2 penalty."""
+    """Conditional likelihood of the annotation, whole or partial, with L2 and L1 penalties."""
 
     l2: float = option(0.1, "the penalty is this times the sum of squared weights", least=0)
+    l1: float = option(
+        0.0, "a penalty of this times the sum of absolute weights, which makes many zero", least=0
+    )
     min_gain: float = option(
         0.0, "also converged when steps gain less than this share of the first objective", least=0
     )
@@ -110,94 +110,61 @@ class LBFGS:
     needs: ClassVar[Need] = "gradient"
 
     def fit(self, problem: Problem, training: Training) -> Weights:
+        """Return the weights that maximise the penalised conditional likelihood."""
         problem.require(self.needs)
         space = Space(problem)
         likelihood = Likelihood(problem, space, Contrasts.for_training(problem), training.threads)
         log_weights, gold_counts = likelihood.prepare()
         problem.objective(log_weights)
-        stretch = _inverse_curvature(gold_counts)
-
-        def penalised(point: Floats) -> tuple[float, Floats]:
-            value, slope = likelihood(point)
-            slope -= 2 * self.l2 * point
-            return value - self.l2 * float(point @ point), slope
-
-        def step(state: State, _: Iteration) -> tuple[State, float]:
-            state = _climb(state, penalised, stretch)
-            return state, float(state["value"])
-
         measure = None
         if heldout := Contrasts.held_out(problem):
             measure = Likelihood(problem, space, heldout, training.threads)
             measure.prepare()
-        value, slope = penalised(point := space.start())
+        point = self.maximise(
+            likelihood, space.start(), training, counts=gold_counts, heldout=measure
+        )
+        return space.weights(point)
+
+    def maximise(
+        self,
+        objective: Callable[[Floats], tuple[float, Floats]],
+        start: Floats,
+        training: Training,
+        *,
+        counts: Floats | None = None,
+        heldout: Callable[[Floats], tuple[float, Floats]] | None = None,
+    ) -> Floats:
+        """Maximise any smooth function of some weights, less the penalties.
+
+        Args:
+            objective: Returns the value at a point, and a new array [weights] of its gradient.
+            start: [weights] The first point.
+            training: The run, which says when to stop and keeps the curve and the checkpoints.
+            counts: [weights] How common each weight's feature is. Common ones get smaller steps.
+            heldout: The same function on held-out data, whose value is reported at each iteration.
+
+        Returns:
+            [weights] The last point.
+        """
+
+        def penalised(point: Floats) -> tuple[float, Floats]:
+            value, gradient = objective(point)
+            gradient -= 2 * self.l2 * point
+            return value - self.l2 * float(point @ point), gradient
+
+        def step(state: State, _: Iteration) -> tuple[State, float]:
+            following = search.step(Iterate.from_state(state))
+            return following.to_state(), following.value
+
+        frequencies = np.zeros(len(start)) if counts is None else np.abs(counts)
+        search = Search(penalised, self.l1, ((3 + frequencies) ** -0.75).astype(np.float32))
+        first = search.at(start)
         final = training.iterate(
             "L-BFGS",
-            {"point": point, "value": np.array(value), "slope": slope},
+            first.to_state(),
             step,
             early_stopping=False,
-            scale=abs(value) * max(1.0, self.min_gain / (training.tolerance or math.inf)),
-            heldout=lambda state: measure(state["point"])[0] if measure else None,
+            scale=abs(first.value) * max(1.0, self.min_gain / (training.tolerance or math.inf)),
+            heldout=lambda state: heldout(state["point"])[0] if heldout else None,
         )
-        return space.weights(final["point"])
-
-
-def _inverse_curvature(gold_counts: Floats) -> Array:
-    """Guess the diagonal of the inverse Hessian: a common feature's weight needs smaller steps."""
-    return np.asarray((3 + np.abs(gold_counts)) ** -0.75, dtype=np.float32)
-
-
-def _pairs(state: State) -> list[tuple[Array, Array]]:
-    """Return the remembered moves, oldest first, each with the fall in slope that it caused."""
-    return [(state[f"move{n}"], state[f"fall{n}"]) for n in range(_MEMORY) if f"move{n}" in state]
-
-
-def _direction(slope: Floats, pairs: list[tuple[Array, Array]], stretch: Array) -> Floats:
-    """The two-loop recursion. Single precision is ample for a direction, and twice as fast."""
-    direction = slope.astype(np.float32)
-    curvatures, shares = [move @ fall for move, fall in pairs], []
-    for (move, fall), curvature in zip(pairs[::-1], curvatures[::-1], strict=True):
-        shares.append(move @ direction / curvature)
-        direction -= shares[-1] * fall
-    direction *= stretch
-    if pairs:
-        direction *= curvatures[-1] / (pairs[-1][1] @ (stretch * pairs[-1][1]))
-    else:
-        direction /= max(float(np.linalg.norm(direction)), 1.0)
-    for (move, fall), curvature, share in zip(pairs, curvatures, shares[::-1], strict=True):
-        direction += (share - fall @ direction / curvature) * move
-    return direction.astype(np.float64)
-
-
-def _climb(
-    state: State, objective: Callable[[Floats], tuple[float, Floats]], stretch: Array
-) -> State:
-    """Take one step that raises the objective enough, or stay put if there is none."""
-    point, value, slope, pairs = (
-        state["point"],
-        float(state["value"]),
-        state["slope"],
-        _pairs(state),
-    )
-    direction, length = _direction(slope, pairs, stretch), 1.0
-    promised = float(slope @ direction)
-    for _ in range(_MOST_TRIALS):
-        if not length * promised > 1e-14 * max(abs(value), 1.0):
-            break
-        reached = point + length * direction
-        try:
-            higher, new_slope = objective(reached)
-        except DivergenceError:
-            higher = -math.inf
-        if higher >= value + _SUFFICIENT_RISE * length * promised:
-            move, fall = (each.astype(np.float32) for each in (reached - point, slope - new_slope))
-            # Where hidden variables bend the objective upwards, the old curvature misleads.
-            pairs = [*pairs, (move, fall)][-_MEMORY:] if move @ fall > 1e-30 else []
-            state = {"point": reached, "value": np.array(higher), "slope": new_slope}
-            for number, pair in enumerate(pairs):
-                state[f"move{number}"], state[f"fall{number}"] = pair
-            return state
-        # The top of the parabola through what is known, within safe bounds.
-        top = length * promised / (2 * (value + length * promised - higher))
-        length *= min(max(top, 0.1), 0.5)
-    return {name: state[name] for name in ("point", "value", "slope")}
+        return final["point"]
