@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
-from itertools import chain, islice
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeVar
+import copy
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
 import attrs
 import numpy as np
 
 import semichart as sc
-from semichart.arrays import Array, Floats
+from semichart.arrays import Array
 from semichart_align.agreement.directions import BUCKETS, HMM, NULL_RATES
-from semichart_align.agreement.symmetrisation import grow_diag_final_and
+from semichart_align.agreement.queries import AlignerBatch
 from semichart_align.base import SIDES, UNKNOWN, ParallelModel
 from semichart_align.links import Alignment
 from semichart_align.parallel import Pair
 
 if TYPE_CHECKING:
-    from semichart_align.agreement.training import Bitext, BothDirections
+    from semichart_align.agreement.training import Bitext
 
-Result = TypeVar("Result")
 
 _FREQUENCIES = ("source frequency", "target frequency")
 _HMM_ITERATIONS = 2
@@ -38,7 +36,11 @@ class _Trained(NamedTuple):
 
 @attrs.define(kw_only=True, eq=False, slots=False)
 class Aligner(ParallelModel):
-    """The best aligner here: an HMM for each direction, trained by agreement."""
+    """The best aligner here: an HMM for each direction, trained by agreement.
+
+    `predict` combines the directions' link posteriors, or with "viterbi" their best paths. The
+    other queries are those of the forward HMM, whose total is P(target | source).
+    """
 
     prefixes: tuple[int, ...] = sc.option(
         (3, 5), "back off from words to their prefixes of these lengths; 0 for none"
@@ -55,6 +57,12 @@ class Aligner(ParallelModel):
     threshold: float = sc.option(
         0.45, "the posterior that a link needs; lower gives more", above=0, most=1, reusable=True
     )
+
+    _trained: _Trained | None = attrs.field(default=None, init=False, repr=False)
+    _reused: _Trained | None = attrs.field(default=None, init=False, repr=False)
+
+    default_decoder: ClassVar[str] = "mbr"
+    batches_in_parallel: ClassVar[bool] = True
 
     def __attrs_post_init__(self) -> None:
         if not all(isinstance(length, int) and length >= 0 for length in self.prefixes):
@@ -103,7 +111,7 @@ class Aligner(ParallelModel):
             # Encoding the corpus a second time would be a large share of a run with --predictions.
             saved = np.where(state["counts"] > _LEAST_COUNT, state["counts"], 0.0)
             kept = [pair for pair, _ in records if self._is_usable(pair)]
-            vars(self)["_trained"] = _Trained(kept, bitext, state | {"counts": saved})
+            self._trained = _Trained(kept, bitext, state | {"counts": saved})
 
     def _bitext(
         self,
@@ -166,101 +174,37 @@ class Aligner(ParallelModel):
         return counts
 
     @property
-    def _jumps(self) -> Floats:
-        return sc.values_of(self.weights["jumps"])
+    def engine(self) -> sc.Engine:
+        """The engine of the forward HMM, which answers every query on a `corpus`."""
+        return sc.Engine(HMM)
 
-    def _answers(
-        self,
-        data: sc.Data,
-        query: Callable[[BothDirections, list[Pair]], list[Result]],
-        missing: Result,
-        trained: _Trained | None = None,
-    ) -> list[Result]:
-        """Ask each part about its pairs. A pair that cannot be aligned gets `missing`."""
-        records = self.records(data)
-        answers, usable = [missing] * len(records), dict(self._usable(records))
-        if pairs := list(usable.values()):
-            if trained and trained.pairs == pairs:
-                bitext, state = trained.bitext, trained.state
-            else:
-                bitext, state = self._bitext(pairs, self._ranked_words(pairs), self)
-            parts = bitext.map(state, lambda part: query(part, pairs[part.pairs]))
-            for number, answer in zip(usable, chain.from_iterable(parts), strict=True):
-                answers[number] = answer
-        return answers
+    def corpus(self, examples: Sequence[Pair]) -> sc.Corpus:
+        """Return pairs as examples of the forward HMM, whose total is P(target | source).
 
-    def predict(self, data: sc.Data, decode: str = "mbr") -> list[Any]:
-        """Combine the directions' link posteriors, or with "viterbi", their best paths."""
-        if decode not in ("viterbi", "mbr"):
-            raise sc.InputError(f"unknown decoder {decode!r}; use viterbi or mbr")
-        return self._answers(data, partial(self._align, decode=decode), None)
+        Raises:
+            InputError: A pair has an empty side, or is too long.
+        """
+        for number, pair in enumerate(examples, 1):
+            if reason := self.obstacle(pair):
+                raise sc.InputError(reason, f"example {number}")
+        bitext, state = self._bitext(examples, self._ranked_words(examples), self)
+        ((_, directions),) = bitext.runs(state, most_cells=2**62)
+        return directions().forward.generating(sc.values_of(self.weights["jumps"])[0])
 
-    def training_predictions(self, records: Sequence[sc.Record[Any]]) -> list[Any]:
-        trained = vars(self).pop("_trained", None)
-        return self._answers(records, self._align, None, trained if self.constrained else None)
-
-    def _align(
-        self, part: BothDirections, pairs: list[Pair], decode: str = "mbr"
-    ) -> list[Alignment | None]:
-        forward, reverse = (
-            each.posteriors(jumps).links if decode == "mbr" else each.best_links(jumps)
-            for each, jumps in zip((part.forward, part.reverse), self._jumps, strict=True)
-        )
-        cells, forward, reverse = part.likely_cells(forward, reverse, self.threshold)
-        first, second = forward >= self.threshold, reverse >= self.threshold
-        chosen = {
-            "posterior": np.sqrt(forward * reverse) >= self.threshold,
-            "intersection": first & second,
-            "union": first | second,
-            "forward": first,
-            "reverse": second,
-        }
-        if self.symmetrise in chosen:
-            links = part.links(cells[chosen[self.symmetrise]])
+    def batches(self, records: Sequence[sc.Record[Pair]]) -> Iterator[sc.Batch]:
+        pairs = [pair for pair, _ in records]
+        if self._reused and self._reused.pairs == pairs:
+            bitext, state = self._reused.bitext, self._reused.state
         else:
-            both = part.links(cells[first]), part.links(cells[second])
-            links = list(map(grow_diag_final_and, *both))
-        found = zip(pairs, links, strict=True)
-        return [Alignment(pair.source, pair.target, each) for pair, each in found]
+            bitext, state = self._bitext(pairs, self._ranked_words(pairs), self)
+        for run, directions in bitext.runs(state):
+            yield AlignerBatch(self, records[run], directions)
 
-    def score(self, data: sc.Data, semiring: str | sc.Semiring = "log") -> list[Any]:
-        """Return log P(target | source) under the forward HMM, or its total in a semiring."""
-        chosen = sc.as_semiring("log" if semiring == "entropy" else semiring)
-
-        def total(part: BothDirections, _: list[Pair]) -> list[Any]:
-            engine, corpus = sc.Engine(HMM), part.forward.generating(self._jumps[0])
-            if semiring == "entropy":
-                return list(engine.entropy(corpus).tolist())
-            return engine.total(corpus, chosen)
-
-        return self._answers(data, total, 0.0 if semiring == "entropy" else chosen.zero)
-
-    def kbest(self, data: sc.Data, k: int) -> list[list[tuple[Any, float]]]:
-        """Return the `k` best paths of the forward HMM."""
-
-        def search(part: BothDirections, pairs: list[Pair]) -> list[list[tuple[Any, float]]]:
-            lists = sc.Engine(HMM).kbest(part.forward.generating(self._jumps[0]), k)
-            return [
-                [(_alignment(pair, each), each.log_weight) for each in found]
-                for pair, found in zip(pairs, lists, strict=True)
-            ]
-
-        return self._answers(data, search, [])
-
-    def sample(
-        self, data: sc.Data, count: int = 1, seed: int | np.random.Generator = 0
-    ) -> list[list[Any]]:
-        """Draw paths of the forward HMM."""
-        base = int(np.random.default_rng(seed).integers(2**62))
-
-        def draw(part: BothDirections, pairs: list[Pair]) -> list[list[Any]]:
-            rng = np.random.default_rng([base, part.pairs.start])
-            drawn = iter(sc.Engine(HMM).sample(part.forward.hmm(self._jumps[0]), count, rng))
-            return [
-                [_alignment(pair, each) for each in islice(drawn, count) if each] for pair in pairs
-            ]
-
-        return self._answers(data, draw, [])
+    def training_predictions(self, records: Sequence[sc.Record[Pair]]) -> list[Alignment | None]:
+        trained, self._trained = self._trained, None
+        reusing = copy.copy(self)
+        reusing._reused = trained if self.constrained else None
+        return reusing.predict(records)
 
     def translation_table(self) -> sc.Sparse:
         """Return P(target word | source word): the relative frequency of the agreed links."""
@@ -285,8 +229,3 @@ class Aligner(ParallelModel):
                 or not np.all((values >= least) & (values < 1e15))
             ):
                 raise sc.InputError(f"the table of {name} is damaged; train the model again")
-
-
-def _alignment(pair: Pair, path: sc.Derivation) -> Alignment:
-    links = sorted((j, k) for k, j in path.uses("emit").tolist())
-    return Alignment(pair.source, pair.target, tuple(links))

@@ -23,7 +23,7 @@ _LEAST_SHOWN = 0.005
 
 
 @attrs.define(kw_only=True, eq=False, slots=False)
-class ParallelModel(sc.Model):
+class ParallelModel(sc.Model[Pair, Alignment]):
     """A model of sentence pairs whose analyses are `Alignment`s."""
 
     lowercase: bool = sc.option(False, "ignore case, in training and afterwards")
@@ -98,6 +98,11 @@ class ParallelModel(sc.Model):
 
     def _is_usable(self, pair: Pair) -> bool:
         return 0 < len(pair.source) <= self.max_length and 0 < len(pair.target) <= self.max_length
+
+    def obstacle(self, example: Pair) -> str:
+        if self._is_usable(example):
+            return ""
+        return "a side of the pair is empty" if self.is_blank(example) else self._too_long(example)
 
     def _too_long(self, pair: Pair) -> str:
         cause = f"a pair of {len(pair.source)} and {len(pair.target)} words is skipped"

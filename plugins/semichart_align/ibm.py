@@ -19,7 +19,7 @@ from semichart_align.base import (
 )
 from semichart_align.links import Alignment, grouped_links
 from semichart_align.parallel import Pair
-from semichart_align.positions import PositionLayout
+from semichart_align.positions import PositionLayout, PositionTable
 
 # The models differ in one factor: the chance that target word k comes from source position j.
 _RULES = """
@@ -51,7 +51,7 @@ _CELLS_AT_ONCE = 2**22
 
 
 @attrs.define(kw_only=True, eq=False, slots=False, repr=False)
-class _IBM(ParallelModel, sc.ChartModel):
+class _IBM(ParallelModel, sc.ChartModel[Pair, Alignment]):
     null: bool = sc.option(True, "let a null word generate target words that translate nothing")
 
     program = QUERIES
@@ -76,26 +76,10 @@ class _IBM(ParallelModel, sc.ChartModel):
         corpus = self._packed(QUERIES, e, f, position=self._places(_lengths(e, f)))
         return self._pinned(corpus, examples) if constrained else corpus
 
-    def _in_runs(self, query: Callable[..., list[Any]], data: sc.Data, *settings: Any) -> list[Any]:
+    def batches(self, records: Sequence[sc.Record[Pair]]) -> Iterator[sc.Batch]:
         """Answer a few pairs at a time, since each brings a table of positions with it."""
-        records = self.records(data)
-        cells = [len(p.source) * len(p.target) * self._is_usable(p) for p, _ in records]
-        runs = runs_within(np.array(cells, dtype=np.int64), _CELLS_AT_ONCE)
-        return [answer for run in runs for answer in query(records[run], *settings)]
-
-    def predict(self, data: sc.Data, decode: str = "viterbi") -> list[Any]:
-        return self._in_runs(super().predict, data, decode)
-
-    def kbest(self, data: sc.Data, k: int) -> list[list[tuple[Any, float]]]:
-        return self._in_runs(super().kbest, data, k)
-
-    def score(self, data: sc.Data, semiring: str | sc.Semiring = "log") -> list[Any]:
-        return self._in_runs(super().score, data, semiring)
-
-    def sample(
-        self, data: sc.Data, count: int = 1, seed: int | np.random.Generator = 0
-    ) -> list[list[Any]]:
-        return self._in_runs(super().sample, data, count, np.random.default_rng(seed))
+        cells = np.array([len(pair.source) * len(pair.target) for pair, _ in records], np.int64)
+        return (sc.ChartBatch(self, records[run]) for run in runs_within(cells, _CELLS_AT_ONCE))
 
     def _sides(self, pairs: Sequence[Pair]) -> tuple[Ragged, Ragged]:
         """Encode the pairs. One that cannot be aligned is emptied, and so has no derivation."""
@@ -140,8 +124,6 @@ class _IBM(ParallelModel, sc.ChartModel):
         ]
 
     def explain(self, example: Pair) -> str:
-        if not self._is_usable(example):
-            return self._too_long(example)
         return "a target word translates none of the source words; train with --null and more data"
 
     def export(self, format: str) -> Iterator[str]:
@@ -254,18 +236,13 @@ class IBM2(_IBM):
         continues = is_learnt and isinstance(start, IBM2) and start.null == self.null
         weights["place"] = start._places(lengths) if continues else diagonal
 
-        def refit(weights: sc.Weights, counts: sc.Counts) -> sc.Weights:
-            # Even with no prior, a row that gets no counts must stay a distribution.
-            prior = max(self.diagonal_prior, 1e-9) * diagonal
-            masses = sc.values_of(counts.tables["place"]) + prior
-            return weights | {"place": layout.normalised(masses)}
-
         encode = partial(self._in_layout, layout)
         problem = sc.Problem(
             sc.Engine(MODEL_2, weights, threads=self.threads),
             self._in_shards(records, training, encode),
             heldout=self._heldout(training, encode),
-            refine=refit if is_learnt else None,
+            families=[PositionTable(layout, self.diagonal_prior * diagonal)] if is_learnt else [],
+            fixed=[] if is_learnt else ["place"],
         )
         fitted = training.choose("em").fit(problem, training) | {"lengths": lengths}
         self.weights = fitted if is_learnt else {"translate": fitted["translate"]}
@@ -275,7 +252,7 @@ class IBM2(_IBM):
         if training.init:
             return problem.start
 
-        def step(weights: sc.Weights, _: sc.Turn) -> tuple[sc.Weights, float]:
+        def step(weights: sc.Weights, _: sc.Iteration) -> tuple[sc.Weights, float]:
             counts = problem.expected_counts(weights)
             following = problem.maximise(problem.pooled(counts), weights, counts)
             return following, problem.objective(counts.log_weights)

@@ -1,10 +1,14 @@
 """Model 2's distribution over source positions, given a target position and the two lengths."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from semichart.arrays import Floats, Ints, offsets, ranges
+import semichart as sc
+from semichart.arrays import Array, Floats, Ints, offsets, ranges
 
 _NULL_SHARE = 0.08
+_TRACE = 1e-12
 
 
 class PositionLayout:
@@ -43,3 +47,17 @@ class PositionLayout:
         """Scale each row to sum to one."""
         totals: Floats = np.add.reduceat(masses, self._rows)
         return masses / np.repeat(totals, self._widths)
+
+
+class PositionTable(sc.Family):
+    """The full table of positions: relative frequencies, after pseudo-counts for each entry."""
+
+    tables = ("place",)
+
+    def __init__(self, layout: PositionLayout, pseudo_counts: Floats) -> None:
+        self._layout, self._pseudo_counts = layout, pseudo_counts
+
+    def refit(self, weights: Mapping[str, sc.Table], statistics: Mapping[str, Array]) -> sc.Weights:
+        # Even with no prior, a row that gets no counts must stay a distribution.
+        trace = _TRACE * sc.values_of(weights["place"])
+        return {"place": self._layout.normalised(statistics["place"] + self._pseudo_counts + trace)}

@@ -89,6 +89,10 @@ class LatentPCFG(PrunedParser):
         names = ["pilot", *(f"grammar{number}" for number in range(self.grammars))]
         return [sc.Engine(LATENT, {"rule": self.sparse(name)}) for name in names]
 
+    @property
+    def engine(self) -> sc.Engine:
+        return self._engines[1]
+
     def validate(self) -> None:
         super().validate()
         for engine in self._engines:

@@ -177,8 +177,12 @@ class LexicalPCFG(PrunedParser):
         rules = np.where(forest.rule == COPY, 1, self.base_grammar.probabilities[forest.rule])
         return log(rules * np.where(forest.left == UNIT, emissions, 1))
 
+    @property
+    def engine(self) -> sc.Engine:
+        return sc.Engine(SCORED)
+
     def charts(self, forests: list[Forest], lookups: list[Lookup], threshold: float) -> Charts:
-        engines = [sc.Engine(SCORED)]
+        engines = [self.engine]
         corpus = scored(forests, list(map(self._plain, forests, lookups)))
         posteriors = Charts.over(forests, corpus, engines).posteriors()
         pairs = [self._headed(*each, threshold) for each in zip(forests, posteriors, strict=True)]

@@ -1,4 +1,4 @@
-"""What the parsers share: pruning by a plain PCFG, retries, and every query on what survives."""
+"""What the parsers share: pruning by a plain PCFG, and retries with less of it."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from semichart_parsers.pruning.base_grammar import BaseGrammar, BinarisedTree
 from semichart_parsers.pruning.charts import Charts
 from semichart_parsers.pruning.forests import Forest
 from semichart_parsers.pruning.lexicon import Lexicon, Lookup
+from semichart_parsers.pruning.queries import PrunedBatch
 from semichart_pcfg import (
     TreeTransform,
     Utterance,
@@ -42,12 +43,15 @@ def pruning_option(default: float) -> float:
 
 
 @attrs.define(kw_only=True, eq=False, slots=False)
-class PrunedParser(sc.Model):
+class PrunedParser(sc.Model[Utterance, Tree]):
     """A subclass adds its weights to the plain PCFG's in `fit`, and applies them in `charts`."""
 
     pruning: float = pruning_option(1e-4)
     max_length: int = option(400, "leave longer sentences unparsed", least=1, reusable=True)
 
+    batch_kind: ClassVar[type[PrunedBatch]] = PrunedBatch
+    batches_in_parallel: ClassVar[bool] = True
+    default_decoder: ClassVar[str] = "mbr"
     examples: ClassVar[Sequence[str]] = (
         "(S (NP (DT the) (NN dog)) (VP (VBD saw) (NP (DT a) (NN cat))))",
         "(S (NP (DT a) (NN cat)) (VP (VBD slept) (PP (IN in) (NP (DT the) (NN park)))))",
@@ -128,25 +132,47 @@ class PrunedParser(sc.Model):
         spans = sc.chart_limit() // (_BYTES_A_CELL * len(self.base_grammar.symbols))
         return min(self.max_length, math.isqrt(spans))
 
-    def search(self, sentences: Sequence[Sequence[str]], query: Query[Answer]) -> list[Any]:
-        """Answer a query about each sentence. Where it gives None, prune less and ask again."""
+    def obstacle(self, example: Utterance) -> str:
+        if len(example) <= self.longest:
+            return "" if len(example) else "the sentence is empty"
+        setting = "--max-length" if self.longest == self.max_length else "SEMICHART_CHART_GB"
+        limit = f"the sentence has {len(example)} words, over the limit of {self.longest}"
+        return f"{limit}; split it, or raise {setting}"
 
-        def answer(numbers: list[int]) -> dict[int, Answer]:
-            found: dict[int, Answer] = {}
-            for threshold in dict.fromkeys(self.pruning * each for each in _RETRIES):
-                if left := [number for number in numbers if number not in found]:
-                    answers = query(self._pruned([sentences[each] for each in left], threshold))
-                    found |= {n: a for n, a in zip(left, answers, strict=True) if a is not None}
-            return found
+    def batches(self, records: Sequence[Record[Utterance]]) -> Iterator[sc.Batch]:
+        lengths = np.array([len(example) for example, _ in records], dtype=np.int64)
+        for run in runs_within(lengths**2 * len(self.base_grammar.symbols), _CELLS_AT_ONCE):
+            yield self.batch_kind(self, records[run])
 
-        lengths = np.array([len(words) for words in sentences], dtype=np.int64)
-        numbers = np.flatnonzero((lengths > 0) & (lengths <= self.longest))
-        cells = lengths[numbers] ** 2 * len(self.base_grammar.symbols)
-        runs = [numbers[run].tolist() for run in runs_within(cells, _CELLS_AT_ONCE)]
-        answers: dict[int, Answer] = {}
-        for found in sc.ordered_map(answer, runs, self.threads):
-            answers |= found
-        return [answers.get(number) for number in range(len(sentences))]
+    @property
+    def engine(self) -> sc.Engine:
+        """The engine of the model's first grammar, which answers every query on a `corpus`."""
+        raise NotImplementedError
+
+    def corpus(self, examples: Sequence[Utterance]) -> sc.Corpus:
+        """Return the sentences' pruned forests, as examples for `engine`."""
+        return self._pruned([example.words for example in examples], self.pruning).corpus
+
+    def search(
+        self, sentences: Sequence[Sequence[str]], query: Query[Answer]
+    ) -> list[Answer | None]:
+        """Answer a query about a batch of sentences. Where it gives None, prune less and retry."""
+        answers: list[Answer | None] = [None] * len(sentences)
+        for threshold in dict.fromkeys(self.pruning * each for each in _RETRIES):
+            if left := [number for number, answer in enumerate(answers) if answer is None]:
+                found = query(self._pruned([sentences[number] for number in left], threshold))
+                for number, answer in zip(left, found, strict=True):
+                    answers[number] = answer
+        return answers
+
+    def parses(self, sentences: Sequence[Sequence[str]], k: int) -> list[list[tuple[Tree, float]]]:
+        """Return the max-rule k-best lists of sentences that are within the limit, in silence."""
+
+        def listed(batch: sc.Batch) -> Sequence[list[tuple[Tree, float]]]:
+            return PrunedBatch(self, batch.records).kbest(k, range(len(batch.records)))
+
+        batches = self.batches([Record(Utterance.of(list(words)), "") for words in sentences])
+        return [each for lists in sc.ordered_map(listed, batches, self.threads) for each in lists]
 
     def _pruned(self, sentences: list[Sequence[str]], threshold: float) -> Charts:
         lookups = [self.lexicon.look_up(words, threshold) for words in sentences]
@@ -155,55 +181,9 @@ class PrunedParser(sc.Model):
         # An item's posterior is shared among its edges, so these get a lower threshold.
         return self.charts(forests, lookups, threshold / 10)
 
-    def _ask(self, data: Data, query: Query[Answer]) -> list[tuple[Sequence[str], Answer | None]]:
-        """Return each sentence with its answer, and warn of those that have none."""
-        records = self.records(data)
-        sentences = [example.words for example, _ in records]
-        answers = self.search(sentences, query)
-        for (example, where), answer in zip(records, answers, strict=True):
-            if len(example) > self.longest:
-                setting = (
-                    "--max-length" if self.longest == self.max_length else "SEMICHART_CHART_GB"
-                )
-                limit = f"the sentence has {len(example)} words, over the limit of {self.longest}"
-                sc.warn(f"{limit}; split it, or raise {setting}", where)
-            elif answer is None and len(example):
-                sc.warn("the treebank's rules give this sentence no parse", where)
-        return list(zip(sentences, answers, strict=True))
-
     def tree(self, rules: Sequence[int], words: Sequence[str]) -> Tree:
         """Return the tree of these rules, as the treebank would have it."""
         return with_root(self.base_grammar.tree(rules, words, original_label), self.notes["root"])
-
-    def predict(self, data: Data, decode: str = "mbr") -> list[Tree | None]:
-        """Return each sentence's max-rule tree, or with "viterbi" that of its best derivation."""
-        if decode not in ("viterbi", "mbr"):
-            raise sc.InputError(f"unknown decoder {decode!r}; use viterbi or mbr")
-        answers = self._ask(data, Charts.viterbi if decode == "viterbi" else Charts.max_rule)
-        return [None if rules is None else self.tree(rules, words) for words, rules in answers]
-
-    def kbest(self, data: Data, k: int) -> list[list[tuple[Tree, float]]]:
-        """Return each sentence's best trees by their max-rule scores."""
-        return [
-            [(self.tree(rules, words), score) for rules, score in found or ()]
-            for words, found in self._ask(data, lambda charts: charts.kbest(k))
-        ]
-
-    def score(self, data: Data, semiring: str | sc.Semiring = "log") -> list[float]:
-        """Return the log probability of the trees that survive pruning, or of the best one."""
-        if semiring not in ("log", "viterbi", sc.Log, sc.Viterbi):
-            raise sc.UnsupportedError("a pruned chart is scored only with log or viterbi")
-        query = Charts.log_z if semiring in ("log", sc.Log) else Charts.best_weights
-        return [-np.inf if total is None else total for _, total in self._ask(data, query)]
-
-    def sample(
-        self, data: Data, count: int = 1, seed: int | np.random.Generator = 0
-    ) -> list[list[Tree]]:
-        entropy = int(np.random.default_rng(seed).integers(2**62))
-        return [
-            [self.tree(rules, words) for rules in drawn or ()]
-            for words, drawn in self._ask(data, lambda charts: charts.sample(count, entropy))
-        ]
 
 
 def cleaned(records: Sequence[Record[Any]]) -> list[Tree]:

@@ -5,17 +5,18 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NoReturn
 
 import attrs
 import numpy as np
 from scipy import sparse
 
 import semichart as sc
-from semichart import Data, Record, Tree, option
+from semichart import Record, Tree, option
 from semichart.arrays import Floats, log
 from semichart_parsers.latent import LatentPCFG
 from semichart_parsers.parser import cleaned, pruning_option
+from semichart_parsers.pruning.queries import PrunedBatch
 from semichart_parsers.reranking.candidates import BASE_SCORE, Candidates
 from semichart_pcfg import BracketScorer, HeadRules
 
@@ -23,6 +24,7 @@ CHOICE = sc.Program("given log score[n]\ngoal += score[candidate]")
 
 _BASE_OPTIONS = ("cycles", "merge", "smoothing", "binarise", "pruning", "max_length")
 _L2 = 10.0
+_NO_WEIGHTS = {"features": np.zeros(0)}
 _SENTENCES_AT_ONCE = 256
 
 
@@ -39,12 +41,11 @@ class Lists:
         """Add the lists that a parser makes for these gold trees."""
         scorer = BracketScorer()
         for some in sc.batched(trees, _SENTENCES_AT_ONCE):
-            lists = parser.search([tree.leaves() for tree in some], lambda each: each.kbest(k))
-            for gold, found in zip(some, lists, strict=True):
+            short = [tree.leaves() for tree in some if len(tree.leaves()) <= parser.longest]
+            lists = iter(parser.parses(short, k))
+            for gold in some:
                 first = closest = None
-                if found:
-                    words = gold.leaves()
-                    scored = [(parser.tree(rules, words), score) for rules, score in found]
+                if len(gold.leaves()) <= parser.longest and (scored := next(lists)):
                     candidates = Candidates(scored, self._heads)
                     self.matrices.append(candidates.features(self._number))
                     self.f_scores.append(candidates.f_scores(gold))
@@ -65,7 +66,7 @@ class Lists:
         ]
         return sparse.csr_array(sparse.vstack(widened, format="csr"))
 
-    def contest(self, matrix: sparse.csr_array) -> tuple[sc.Corpus, sc.Rivals]:
+    def contest(self, matrix: sparse.csr_array) -> tuple[sc.Corpus, sc.Candidates]:
         """Return the candidates that are closest to the gold tree, and all of them.
 
         They start with the base parser's score, so a penalty pulls towards that parser's ranking.
@@ -73,8 +74,36 @@ class Lists:
         gold = sc.Corpus(CHOICE, ({"score": log(each == each.max())} for each in self.f_scores))
         base = matrix[:, [0]].toarray().ravel()
         features = sc.Features("score", "features", matrix.indptr, matrix.indices, matrix.data)
-        rivals = sc.Rivals(gold.with_given(score=base), [features])
-        return gold.with_given(score=base + np.concatenate(gold.unpack("score"))), rivals
+        candidates = sc.Candidates(gold.with_given(score=base), [features])
+        return gold.with_given(score=base + np.concatenate(gold.unpack("score"))), candidates
+
+
+class _RerankedBatch(PrunedBatch):
+    """A distribution over each sentence's candidates. Totals and spans are the base parser's."""
+
+    parser: Reranker
+
+    def kbest(self, k: int, numbers: Sequence[int]) -> list[list[tuple[Tree, float]]]:
+        """Return the best of each sentence's candidates, with their log probabilities."""
+        lists = super().kbest(self.parser.candidates, numbers)
+        return [self.parser._reranked(found)[:k] if found else [] for found in lists]
+
+    def _ranked(self) -> list[list[tuple[Tree, float]]]:
+        return self.kbest(self.parser.candidates, range(len(self.records)))
+
+    def best(self) -> list[Tree | None]:
+        return [found[0][0] if found else None for found in self._ranked()]
+
+    def minimum_risk(self) -> NoReturn:
+        raise sc.UnsupportedError("a reranker only picks its best candidate; drop --decode")
+
+    def sample(self, count: int, rng: np.random.Generator) -> list[list[Tree]]:
+        samples = []
+        for found in self._ranked():
+            chances = np.exp([score for _, score in found])
+            drawn = rng.choice(len(found), count, p=chances) if found else ()
+            samples.append([found[at][0] for at in drawn])
+        return samples
 
 
 @attrs.define(kw_only=True, eq=False, slots=False)
@@ -89,7 +118,8 @@ class Reranker(LatentPCFG):
     min_sentences: int = option(3, "keep a feature that varies in this many lists", least=1)
     head_rules: str = option("bundled:penn.heads", "a file of head rules")
 
-    estimators: ClassVar[tuple[str, ...] | None] = ("lbfgs", "perceptron")
+    batch_kind: ClassVar[type[PrunedBatch]] = _RerankedBatch
+    default_decoder: ClassVar[str] = "viterbi"
     example_options: ClassVar[dict[str, Any]] = {"cycles": 1, "grammars": 1, "folds": 2}
 
     def fit(self, records: Sequence[Record[Any]], training: sc.Training) -> None:
@@ -98,7 +128,10 @@ class Reranker(LatentPCFG):
         if len(trees) < self.folds:
             message = f"{len(trees)} trees are too few for {self.folds} folds; add trees"
             raise sc.InputError(f"{message}, or lower --folds")
-        estimator = training.stage(restarts=1).choose("lbfgs", l2=_L2)
+        estimator = training.stage(restarts=1).suggesting(l2=_L2).choose("lbfgs")
+        # Refuse an estimator now, and not after all the parsing.
+        trial = sc.Problem(sc.Engine(CHOICE), sc.Corpus(CHOICE, []), feature_weights=_NO_WEIGHTS)
+        trial.require(training.needs("lbfgs"))
         names = sc.Vocabulary([BASE_SCORE])
         lists = Lists(heads, names.add)
         plain = training.stage(estimator=None, estimator_options={}, iterations=None)
@@ -131,14 +164,16 @@ class Reranker(LatentPCFG):
             raise sc.InputError("no tree can be parsed with the rules of the others; add trees")
         varying = np.concatenate([np.unique(each.indices) for each in lists.matrices])
         kept = np.union1d(0, np.flatnonzero(np.bincount(varying) >= self.min_sentences))
-        gold, rivals = lists.contest(lists.matrix(len(names))[:, kept])
+        gold, candidates = lists.contest(lists.matrix(len(names))[:, kept])
         features = self.vocabularies["Feature"] = sc.Vocabulary(names.decode(kept))
         start = {"features": np.zeros(len(kept))}
-        problem = sc.Problem(sc.Engine(CHOICE), gold, rivals=rivals, feature_weights=start)
+        problem = sc.Problem(sc.Engine(CHOICE), gold, candidates=candidates, feature_weights=start)
         others = Lists(self._heads, features.get)
         others.extend(self, held, self.candidates)
         if others.matrices:
-            problem.heldout, problem.heldout_rivals = others.contest(others.matrix(len(features)))
+            problem.heldout, problem.heldout_candidates = others.contest(
+                others.matrix(len(features))
+            )
         fitted = sc.values_of(estimator.fit(problem, training)["features"])
         self.weights["features"] = fitted + (kept == 0)
 
@@ -163,29 +198,6 @@ class Reranker(LatentPCFG):
         scores = matrix @ sc.values_of(self.weights["features"])[: matrix.shape[1]]
         scores -= np.logaddexp.reduce(scores)
         return [(found[at][0], float(scores[at])) for at in np.argsort(-scores, kind="stable")]
-
-    def kbest(self, data: Data, k: int) -> list[list[tuple[Tree, float]]]:
-        """Return the best of each sentence's candidates, with their log probabilities."""
-        lists = []
-        for records in sc.batched(self.records(data), _SENTENCES_AT_ONCE):
-            some = super().kbest(records, self.candidates)
-            lists += [self._reranked(found)[:k] if found else [] for found in some]
-        return lists
-
-    def predict(self, data: Data, decode: str = "viterbi") -> list[Tree | None]:
-        if decode != "viterbi":
-            raise sc.UnsupportedError("a reranker only picks its best candidate; drop --decode")
-        return [found[0][0] if found else None for found in self.kbest(data, 1)]
-
-    def sample(
-        self, data: Data, count: int = 1, seed: int | np.random.Generator = 0
-    ) -> list[list[Tree]]:
-        rng, samples = np.random.default_rng(seed), []
-        for found in self.kbest(data, self.candidates):
-            chances = np.exp([score for _, score in found])
-            drawn = rng.choice(len(found), count, p=chances) if found else ()
-            samples.append([found[at][0] for at in drawn])
-        return samples
 
     def show(self, top: int = 10) -> Iterator[str]:
         """Yield the scores of the training lists, and the heaviest features of each class."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,6 @@ from semichart_align.agreement.directions import (
 )
 from semichart_align.agreement.translation_table import Language, TranslationTable, rarities
 from semichart_align.links import Link, grouped_links
-
-Result = TypeVar("Result")
 
 _CELLS_AT_ONCE = 2**18  # Grids exist only for a part of the corpus, small enough for the cache.
 _LEAST_POSTERIOR = 1e-3  # A link below this in both directions is not counted.
@@ -40,7 +38,6 @@ class Shard(NamedTuple):
 class BothDirections(NamedTuple):
     """A run of pairs, in both directions. Cells are numbered as in the forward one's grids."""
 
-    pairs: slice  # of its shard
     words: tuple[Ints, Ints]
     slots: Ints
     sources: Ints  # the lengths
@@ -92,17 +89,14 @@ class Bitext:
             state[name] = np.ones(len(language.words))
         return state
 
-    def map(
-        self,
-        state: dict[str, Array],
-        query: Callable[[BothDirections], Result],
-        tension: float = 0.0,
-    ) -> Iterator[Result]:
-        """Yield the answer of each part, in order."""
+    def runs(
+        self, state: dict[str, Array], tension: float = 0.0, most_cells: int = _CELLS_AT_ONCE
+    ) -> Iterator[tuple[slice, Callable[[], BothDirections]]]:
+        """Yield each run of pairs: its place in its shard, and a function that makes its grids."""
         affinities = self.translations.affinities(state["counts"], self._sparsity)
         unigrams = [1 / rarities(each.frequencies) for each in self.languages]
 
-        def answer(shard: Shard, starts: Sequence[Ints], pairs: slice) -> Result:
+        def grids(shard: Shard, starts: Sequence[Ints], pairs: slice) -> BothDirections:
             sources, targets = shard.source.lengths[pairs], shard.target.lengths[pairs]
             source, target, slots = (
                 values[ends[pairs.start] : ends[pairs.stop]]
@@ -126,13 +120,13 @@ class Bitext:
                 Direction(sources, targets, forward, idle[1], unigrams[1][words[1]]),
                 Direction(targets, sources, reverse, idle[0], unigrams[0][words[0]]),
             )
-            return query(BothDirections(pairs, words, slots, sources, targets, *directions, known))
+            return BothDirections(words, slots, sources, targets, *directions, known)
 
         for shard in self._shards:
             sizes = shard.source.lengths * shard.target.lengths
             starts = shard.source.starts, shard.target.starts, offsets(sizes)
-            runs = runs_within(sizes, _CELLS_AT_ONCE)
-            yield from sc.ordered_map(partial(answer, shard, starts), runs, self._threads)
+            for pairs in runs_within(sizes, most_cells):
+                yield pairs, partial(grids, shard, starts, pairs)
 
     def step(self, state: dict[str, Array], *, hmm: bool) -> tuple[dict[str, Array], float]:
         """Re-estimate the state, counting each link by the product of its two posteriors.
@@ -151,7 +145,9 @@ class Bitext:
 
         counts, jump_counts = np.zeros(len(state["counts"])), np.zeros((2, 2, BUCKETS))
         nulls, log_weight = [np.zeros(len(each.words)) for each in self.languages], 0.0
-        for words, slots, agreed, found in self.map(state, expect, 0.0 if hmm else _TENSION):
+        runs = self.runs(state, 0.0 if hmm else _TENSION)
+        expectations = sc.ordered_map(lambda run: expect(run[1]()), runs, self._threads)
+        for words, slots, agreed, found in expectations:
             kernels.add_up(counts, slots, agreed)
             for direction, posteriors in enumerate(found):
                 generated = 1 - direction

@@ -33,14 +33,27 @@ class Charts(NamedTuple):
         """Return the charts of a corpus that has the forests' own edges."""
         return cls(forests, corpus, engines, [np.arange(len(each.rule)) for each in forests])
 
+    def _by_grammar(self) -> tuple[Floats, list[Floats]]:
+        """Return the log totals [grammar, sentence], and each forest's uses [grammar, edge]."""
+        counts = [each.expected_counts(self.corpus) for each in self.engines]
+        unpacked = [self.corpus.unpack("weight", each.given["weight"]) for each in counts]
+        return np.array([each.log_weights for each in counts]), [
+            np.array([np.bincount(origins, each, len(forest.rule)) for each in uses])
+            for forest, origins, *uses in zip(self.forests, self.origins, *unpacked, strict=True)
+        ]
+
     def posteriors(self) -> list[Floats]:
         """Return the log posterior of each edge, averaged over the grammars."""
-        counts = (each.expected_counts(self.corpus).given["weight"] for each in self.engines)
-        by_grammar = [self.corpus.unpack("weight", each) for each in counts]
-        return [
-            np.mean([log(np.bincount(origins, each, len(forest.rule))) for each in uses], axis=0)
-            for forest, origins, *uses in zip(self.forests, self.origins, *by_grammar, strict=True)
-        ]
+        return [np.mean(log(uses), axis=0) for uses in self._by_grammar()[1]]
+
+    def edge_marginals(self) -> list[tuple[Forest, Floats] | None]:
+        """Return each forest with its edges' posteriors under the mixture of the grammars."""
+        log_totals, by_grammar = self._by_grammar()
+        found: list[tuple[Forest, Floats] | None] = []
+        for forest, totals, uses in zip(self.forests, log_totals.T, by_grammar, strict=True):
+            whole = np.logaddexp.reduce(totals)
+            found.append((forest, np.exp(totals - whole) @ uses) if whole > -np.inf else None)
+        return found
 
     def pruned(self, threshold: float) -> list[Forest]:
         pairs = zip(self.forests, self.posteriors(), strict=True)
@@ -82,10 +95,8 @@ class Charts(NamedTuple):
     def best_weights(self) -> list[float | None]:
         return self._mixed(np.max([e.best(self.corpus).log_weights for e in self.engines], axis=0))
 
-    def sample(self, count: int, seed: int) -> list[list[Rules] | None]:
+    def sample(self, count: int, rng: np.random.Generator) -> list[list[Rules] | None]:
         totals = np.array([engine.log_z(self.corpus) for engine in self.engines])
-        # Batches run on any thread in any order, so each takes its random stream from its content.
-        rng = np.random.default_rng([seed, *(len(each.rule) for each in self.forests)])
         drawn = [engine.sample(self.corpus, count, rng) for engine in self.engines]
         noisy = np.repeat(totals, count, axis=1) + rng.gumbel(size=(len(drawn), len(drawn[0])))
         samples: list[list[Rules]] = [[] for _ in self.forests]
