@@ -209,6 +209,27 @@ alpha[0; y] += density[0, y] / State
 alpha[t; y] += alpha[t-1; z] * move[z, y] * density[t, y]
 goal += alpha[n-1; y]
 """,
+    "preterminals": """
+input word[n]: Word
+domain Symbol = Nonterminal + Preterminal
+param root[-> Nonterminal]
+param binary[Nonterminal -> Symbol, Symbol]
+param lexical[Preterminal -> Word]
+item span[0 <= i < k <= n; Symbol]
+span[i, i+1; T] += lexical[T, word[i]]
+span[i, k; A] += binary[A, B, C] * span[i, j; B] * span[j, k; C]
+goal += span[0, n; A] * root[A]
+""",
+    "ibm2 in one rule": """
+input e[l]: Source
+input f[m]: Target
+param translate[Source -> Target]
+param align[l, m, 0 <= k < m -> 0 <= j < l]
+item done[0 <= k <= m]
+done[0] += 1
+done[k+1] += done[k] * align[l, m, k, j] * translate[e[j], f[k]]
+goal += done[m]
+""",
     "ibm1": """
 input e[l]: Source
 input f[m]: Target
@@ -229,6 +250,9 @@ def random_case(program, seed, examples=2, longest=4, zeros=0.2):
     rng = np.random.default_rng(seed)
     scope = program._scope
     domains = {size: int(rng.integers(1, 4)) for size in scope.sizes if size[0].isupper()}
+    domains |= {size: longest for size in domains if size.startswith("Max_")}
+    for division in reversed(scope.divisions):
+        domains[division.whole] = sum(domains[part] for part in division.parts) + 1 - division.exact
 
     def table(declared, sizes, scale):
         shape = [max(size.evaluate(sizes), 0) for size in declared.labels]

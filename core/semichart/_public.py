@@ -64,7 +64,7 @@ from semichart.model import (
 from semichart.options import option
 from semichart.registry import hookimpl, installed
 from semichart.registry.lazy import on_first_use
-from semichart.rules import Corpus, Derivation, Derivations, Example, Program
+from semichart.rules import Corpus, Derivation, Derivations, Example, Program, observed_sizes
 from semichart.rules.shards import Shards
 from semichart.semirings import Boolean, Counting, Log, Real, Semiring, Viterbi
 from semichart.tables import Sparse, Table, Vocabulary, Weights, values_of, with_values
@@ -140,6 +140,7 @@ __all__ = [
     "jit",
     "load",
     "observed_pairs",
+    "observed_sizes",
     "on_first_use",
     "option",
     "ordered_map",

@@ -61,6 +61,7 @@ class Run:
         given, bits = Pool(self.arithmetic.dtype), {}
         for name in self.batch.given_spans:
             values, is_log = corpus._arrays[name], packed.plan.scope[name].log
+            values = values.astype(np.float64, copy=False)
             given.add(self.arithmetic.lift(values, is_log))
             if self.arithmetic.scaled:
                 bits[name] = bits_spanned(values, is_log)

@@ -8,6 +8,7 @@ import numpy as np
 
 from semichart.arrays import Array, Floats
 from semichart.rules import Program
+from semichart.rules.shapes import in_range
 from semichart.tables import Sparse, Table, Weights, values_of, with_values
 
 Prior: TypeAlias = float | Mapping[str, float | Array]
@@ -69,6 +70,12 @@ def rows_of(program: Program, tables: Mapping[str, Table]) -> Iterator[Rows]:
             yield Rows(names, program._scope[names[0]].conditioned or 0, tables)
 
 
+def _within_range(program: Program, name: str, table: Table, values: Array) -> Array:
+    """Return values for a param with zero outside its range, such as `0 <= j < l`."""
+    declared = program.scope[name]
+    return values * in_range(program.scope, declared, table) if declared.region else values
+
+
 def floored(values: Array) -> Floats:
     result: Floats = np.asarray(values, dtype=np.float64)
     if result.min(initial=1.0) < FLOOR:
@@ -85,7 +92,11 @@ def normalised(
     """Scale each row to sum to one. A row with no mass keeps its previous weights."""
     weights = dict(previous)
     for rows in rows_of(program, previous):
-        free = {name: masses[name] for name in rows.names if name not in fixed}
+        free = {
+            name: _within_range(program, name, previous[name], masses[name])
+            for name in rows.names
+            if name not in fixed
+        }
         taken = rows.totals(
             {name: values_of(previous[name]) for name in rows.names if name in fixed}
         )
@@ -110,9 +121,13 @@ def relative_frequency(
     masses = {name: values_of(each) + prior_of(pseudo_count, name) for name, each in counts.items()}
     uniform = dict(counts)
     for rows in rows_of(program, counts):
-        sizes = rows.totals({name: np.ones(masses[name].shape) for name in rows.names})
+        ones = {
+            name: _within_range(program, name, counts[name], np.ones(masses[name].shape))
+            for name in rows.names
+        }
+        sizes = rows.totals(ones)
         for name in rows.names:
-            share = np.broadcast_to(rows.spread(name, 1 / np.maximum(sizes, 1)), masses[name].shape)
+            share = ones[name] * rows.spread(name, 1 / np.maximum(sizes, 1))
             uniform[name] = with_values(counts[name], share)
     return normalised(program, masses, uniform)
 

@@ -89,7 +89,9 @@ class Engine:
     def _corpus(self, examples: Examples) -> Corpus:
         if isinstance(examples, Mapping):
             raise InputError("a query takes a list of examples; put this one in a list")
-        corpus = examples if isinstance(examples, Corpus) else Corpus(self.program, examples)
+        corpus = examples
+        if not isinstance(corpus, Corpus):
+            corpus = Corpus(self.program, corpus, vocabularies=self._setting.vocabularies)
         if corpus.program.text != self.program.text:
             raise InputError("this corpus was made for another program")
         return corpus

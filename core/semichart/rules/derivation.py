@@ -13,7 +13,7 @@ from semichart.rules.syntax import Rule
 
 
 def step_width(program: Program) -> int:
-    return 1 + max(len(rule.columns) for rule in program._rules)
+    return 1 + max(len(rule.columns) for rule in program.rules)
 
 
 def _columns(rule: Rule, steps: Array) -> dict[str, Array]:
@@ -22,9 +22,9 @@ def _columns(rule: Rule, steps: Array) -> dict[str, Array]:
 
 def find_uses(program: Program, steps: Array, name: str) -> tuple[Ints, Ints]:
     """Return the step numbers and the indices at which an item is derived or an array is read."""
-    declared = program._declared(name, "item", "param", "given", "input", "formula")
+    declared = program.declared(name, "item", "param", "given", "input", "formula")
     numbers, found = [np.zeros(0, np.int64)], [np.zeros((0, declared.rank), np.int64)]
-    for number, rule in enumerate(program._rules):
+    for number, rule in enumerate(program.rules):
         mentions = [rule.head] if declared.kind == "item" else [*rule.body, *rule.lookups.values()]
         for reference in (each for each in mentions if each.name == name):
             numbers.append(np.flatnonzero(steps[:, 0] == number))
@@ -38,21 +38,45 @@ def find_uses(program: Program, steps: Array, name: str) -> tuple[Ints, Ints]:
 
 
 class Derivation:
-    """One derivation. Its steps run from the goal down, and from left to right in each rule."""
+    """One derivation. Its steps run from the goal down, and from left to right in each rule.
+
+    Attributes:
+        log_weight: the logarithm of the product of its factors.
+    """
 
     def __init__(self, program: Program, steps: Array, log_weight: float) -> None:
         self._program = program
         self._steps = steps
         self.log_weight = log_weight
 
+    @property
+    def steps(self) -> Array:
+        """A row for each step: the rule's number, then the value of each of its `columns`."""
+        return self._steps
+
     def uses(self, name: str) -> Ints:
-        """Return one row of indices each time that an item is derived or a table is read."""
+        """Return one row of indices each time that an item is derived or a table is read.
+
+        Args:
+            name: an item, an input, a table, or a formula that is a factor.
+
+        Raises:
+            InputError: if the program has no such name.
+        """
         return find_uses(self._program, self._steps, name)[1]
 
     def bindings(self, rule: str, *variables: str) -> Ints:
-        """Return one row of the variables' values for each application of a named rule."""
+        """Return one row of values for each application of a rule.
+
+        Args:
+            rule: the name that stands before it.
+            variables: those wanted, one for each column.
+
+        Raises:
+            InputError: if there is no such rule or variable.
+        """
         number = self._program._rule_number(rule)
-        columns = self._program._rules[number].columns
+        columns = self._program.rules[number].columns
         for variable in set(variables) - set(columns):
             raise InputError(f"the rule `{rule}` has no variable `{variable}`")
         rows: Ints = self._steps[self._steps[:, 0] == number]
@@ -61,7 +85,7 @@ class Derivation:
     def __iter__(self) -> Iterator[tuple[str, dict[str, int]]]:
         """Yield each step's rule name, or else its head's, with the values of its variables."""
         for number, *values in self._steps.tolist():
-            rule = self._program._rules[number]
+            rule = self._program.rules[number]
             yield rule.name or rule.head.name, dict(zip(rule.columns, values, strict=False))
 
     def __len__(self) -> int:
@@ -78,13 +102,27 @@ class Derivation:
 
 
 class Derivations:
-    """One derivation for each example of a corpus, or `None` where there is none."""
+    """One derivation for each example of a corpus, or `None` where there is none.
+
+    Attributes:
+        log_weights: that of each derivation, and `-inf` where there is none.
+    """
 
     def __init__(self, program: Program, steps: Array, lengths: Array, log_weights: Floats) -> None:
         self._program = program
         self._steps = steps
         self._starts = offsets(lengths)
         self.log_weights = log_weights
+
+    @property
+    def steps(self) -> Array:
+        """The `Derivation.steps` of all examples, one after another."""
+        return self._steps
+
+    @property
+    def starts(self) -> Ints:
+        """Where each example's steps begin, and then where the last end."""
+        return self._starts
 
     @classmethod
     def _joining(cls, program: Program, parts: Sequence[Derivation | None]) -> Derivations:
@@ -99,7 +137,14 @@ class Derivations:
         return Derivations(program, self._steps, np.diff(self._starts), self.log_weights)
 
     def uses(self, name: str) -> tuple[Ints, Ints]:
-        """Return `Derivation.uses` for all examples at once: each row's example, and the rows."""
+        """Return `Derivation.uses` for all examples at once.
+
+        Args:
+            name: an item, an input, a table, or a formula that is a factor.
+
+        Returns:
+            Each row's example, and the rows.
+        """
         steps, rows = find_uses(self._program, self._steps, name)
         return np.repeat(np.arange(len(self)), np.diff(self._starts))[steps], rows
 

@@ -8,15 +8,16 @@ from functools import lru_cache
 from typing import Any, TypeAlias
 
 import attrs
-import numpy as np
 
 from semichart.errors import InputError, UnsupportedError
 from semichart.rules.affine import Affine, within
 from semichart.rules.files import Listing, read_rules
 from semichart.rules.order import find_order
 from semichart.rules.parsing import parse
-from semichart.rules.syntax import Declaration, Reference, Rule, Scope, is_measurable
-from semichart.tables import Sparse, Table, values_of
+from semichart.rules.parsing.rules import is_allowed
+from semichart.rules.shapes import completed, domains_of, shape_of
+from semichart.rules.syntax import UNNAMED, Declaration, Reference, Rule, Scope, atoms_of
+from semichart.tables import Table
 
 # The name of a method that makes a variant, with its arguments.
 Change: TypeAlias = tuple[str, tuple[tuple[str, Any], ...]]
@@ -28,9 +29,6 @@ class Program:
     Args:
         text: the declarations and rules.
         source: what messages call the text.
-
-    Attributes:
-        text: the whole program, with any that it extends. `Program(text)` makes it again.
 
     Raises:
         RuleError: at the first fault, with its line, column and remedy.
@@ -64,7 +62,7 @@ class Program:
         return Program.__new__(Program)._read(self._listing.followed_by(Listing.of(text, source)))
 
     def _read(self, listing: Listing) -> Program:
-        self._listing, self.text = listing, listing.text
+        self._listing = listing
         self._scope, self._rules, self._distributions = parse(listing)
         self._order = find_order(self._scope, self._rules)
         self._variants: dict[Change, Program] = {}
@@ -72,9 +70,76 @@ class Program:
         return self
 
     @property
+    def text(self) -> str:
+        """The whole program, with any that it extends. `Program(text)` makes it again."""
+        return self._listing.text
+
+    @property
+    def scope(self) -> Scope:
+        """What the program declares."""
+        return self._scope
+
+    @property
+    def rules(self) -> Sequence[Rule]:
+        """The parsed rules, in the order by which derivations number them."""
+        return self._rules
+
+    @property
+    def distributions(self) -> Sequence[tuple[str, ...]]:
+        """Each group of params whose rows sum to one together."""
+        return self._distributions
+
+    @property
     def parameters(self) -> tuple[str, ...]:
         """The names of the `param` tables."""
         return tuple(table.name for table in self._scope.of_kind("param"))
+
+    def declared(self, name: str, *kinds: str) -> Declaration:
+        """Return the declaration of a name.
+
+        Args:
+            name: as the rules spell it.
+            kinds: those that it may have, of "input", "param", "given", "formula" and "item".
+
+        Raises:
+            InputError: if the program has nothing of those kinds by that name.
+        """
+        found = self._scope.declared.get(name)
+        if found is None or found.kind not in kinds:
+            choices = (each.name for each in self._scope.of_kind(*kinds) if "__" not in each.name)
+            wanted = " or ".join(kinds)
+            raise InputError(f"the program has no {wanted} `{name}`; it has {', '.join(choices)}")
+        return found
+
+    def domains(self, weights: Mapping[str, Table]) -> dict[str, int]:
+        """Return the size of each domain, as some weights have it.
+
+        Args:
+            weights: a table for each param.
+
+        Raises:
+            InputError: if a table is missing, has the wrong shape, or holds what is no weight.
+        """
+        return domains_of(self._scope, weights)
+
+    def shapes(self, domains: Mapping[str, int]) -> dict[str, tuple[int, ...]]:
+        """Return the shape of each param.
+
+        Args:
+            domains: the size of each domain. `Corpus.domains` gives those that examples fix.
+
+        Raises:
+            InputError: if one is missing, or parts do not add up to their whole.
+        """
+        sizes, params = completed(self._scope, domains), self._scope.of_kind("param")
+        for each in params:
+            if missing := sorted(atoms_of(each.labels) - set(sizes)):
+                raise InputError(
+                    f"the shape of `{each.name}` needs the size `{missing[0]}`; give it"
+                )
+        return {each.name: shape_of(each, sizes) for each in params}
+
+    _declared, _domains = declared, domains
 
     def __repr__(self) -> str:
         return f"<Program of {len(self._rules)} rules>"
@@ -82,32 +147,11 @@ class Program:
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuilt, (self.text, self._changes)
 
-    def _declared(self, name: str, *kinds: str) -> Declaration:
-        choices = {each.name: each for each in self._scope.of_kind(*kinds)}
-        if name not in choices:
-            wanted = " or ".join(kinds)
-            raise InputError(f"the program has no {wanted} `{name}`; it has {', '.join(choices)}")
-        return choices[name]
-
     def _rule_number(self, name: str) -> int:
         names = [rule.name for rule in self._rules]
         if not name or name not in names:
             raise InputError(f"no rule is named `{name}`; write `{name}:` before the rule")
         return names.index(name)
-
-    def _domains(self, weights: Mapping[str, Table]) -> dict[str, int]:
-        """Check the weights against the declarations, and return the size of each domain."""
-        sizes: dict[str, int] = {}
-        for declared in self._scope.of_kind("param"):
-            name, table = declared.name, weights.get(declared.name)
-            if not isinstance(table, Sparse if declared.sparse else np.ndarray):
-                wanted = "a Sparse table" if declared.sparse else "a NumPy array"
-                raise InputError(f"the weights need `{name}`, as {wanted}")
-            check_values(declared, values_of(table))
-            measure(declared, table.shape, sizes)
-        for declared in self._scope.of_kind("param"):
-            check_shape(declared, weights[declared.name].shape, sizes)
-        return sizes
 
     def _variant(
         self, scope: Scope, rules: Sequence[Rule], method: str, **arguments: Any
@@ -131,6 +175,12 @@ class Program:
         scope = self._scope.extended(Declaration("given", table, shape, log=log))
         # Closure needs fixed weights, so a chain inside one cell is weighed once, at its top.
         at_uses = labelled and any(rule.head.name == item for rule in self._order.cycles)
+        allowed = f"{UNNAMED}{table}"
+        is_required = at_uses and any(each.name == item for r in self._rules for each in r.requires)
+        if is_required:
+            axes = tuple(f"axis{number}" for number in range(len(shape)))
+            test = is_allowed(scope, Reference(table, (), tuple(map(Affine.of, axes))))
+            scope = scope.extended(Declaration("formula", allowed, variables=axes, formula=test))
         rules = []
         for rule in self._rules:
             weighed = [
@@ -139,6 +189,8 @@ class Program:
                 if each.name == item and rule not in self._order.cycles
             ]
             factors = [Reference(table, (), each.indices[: len(shape)]) for each in weighed]
+            required = [each for each in rule.requires if is_required and each.name == item]
+            factors += [Reference(allowed, (), each.indices) for each in required]
             rules.append(attrs.evolve(rule, body=(*rule.body, *factors)))
         return self._variant(
             scope, rules, "_weighing", item=item, table=table, labelled=labelled, log=log
@@ -167,6 +219,8 @@ class Program:
         for name in inputs:
             if self._declared(name, "input").limit is None or len(self._scope[name].labels) != 1:
                 raise UnsupportedError(f"to generate `{name}`, declare it like `{name}[n]: Word`")
+            if any(each.text == name for each in self._scope.of_kind("input")):
+                raise UnsupportedError(f"`{name}` cannot be generated, as its substrings are read")
         rules = []
         for rule in self._rules:
             kept = {atom: each for atom, each in rule.lookups.items() if each.name not in inputs}
@@ -177,9 +231,8 @@ class Program:
                     conditions += [*within(lookup.labels[0], length), *rule.promised(atom)]
             rules.append(attrs.evolve(rule, lookups=kept, conditions=tuple(conditions)))
         declared = {name: each for name, each in self._scope.declared.items() if name not in inputs}
-        return self._variant(
-            Scope(declared, self._scope.sizes), rules, "_summing_over", inputs=tuple(inputs)
-        )
+        scope = attrs.evolve(self._scope, declared=declared)
+        return self._variant(scope, rules, "_summing_over", inputs=tuple(inputs))
 
 
 @lru_cache(maxsize=256)
@@ -190,32 +243,3 @@ def _rebuilt(text: str, changes: tuple[Change, ...]) -> Program:
     method, arguments = changes[-1]
     variant: Program = getattr(_rebuilt(text, changes[:-1]), method)(**dict(arguments))
     return variant
-
-
-def measure(declared: Declaration, shape: Sequence[int], sizes: dict[str, int]) -> None:
-    """Add to `sizes` those that the shape of an array reveals."""
-    if len(shape) != len(declared.shape):
-        raise InputError(f"`{declared.name}` needs {len(declared.shape)} axes, not {len(shape)}")
-    for size, length in zip(declared.shape, shape, strict=True):
-        if is_measurable(size):
-            sizes.setdefault(size.terms[0][0], length - size.constant)
-
-
-def check_shape(declared: Declaration, shape: Sequence[int], sizes: Mapping[str, int]) -> None:
-    expected = tuple(max(size.evaluate(sizes), 0) for size in declared.shape)
-    if tuple(shape) != expected:
-        axes = ", ".join(map(str, declared.shape))
-        raise InputError(f"`{declared.name}` has the shape {shape}, but [{axes}] is {expected}")
-
-
-def check_values(declared: Declaration, values: Any) -> None:
-    if values.dtype.kind not in "fiub":
-        raise InputError(f"`{declared.name}` must hold numbers, not {values.dtype}")
-    if not values.size:
-        return
-    if not values.max() < np.inf:
-        raise InputError(f"`{declared.name}` holds NaN or +inf; weights must be finite")
-    if declared.real and not values.min() > -np.inf:
-        raise InputError(f"`{declared.name}` holds -inf; real values must be finite")
-    if not (declared.log or declared.real) and values.min() < 0:
-        raise InputError(f"`{declared.name}` holds a negative weight; declare log scores as `log`")

@@ -27,13 +27,15 @@ class Shards(Corpus):
         self.counts = np.concatenate(counts)
         self._bounds = offsets(np.array(list(map(len, counts))))
 
-    def _parts(self) -> Sequence[Corpus]:
+    def parts(self) -> Sequence[Corpus]:
         return self._kept
 
-    def _batches(self, size: int, rng: np.random.Generator) -> Iterator[tuple[Ints, Corpus]]:
+    def batches(self, size: int, rng: np.random.Generator) -> Iterator[tuple[Ints, Corpus]]:
         for number in rng.permutation(len(self._kept)).tolist():
-            for ids, batch in self._kept[number]._batches(size, rng):
+            for ids, batch in self._kept[number].batches(size, rng):
                 yield ids + self._bounds[number], batch
+
+    _parts, _batches = parts, batches
 
     def __getattr__(self, name: str) -> NoReturn:
         if name in ("_sizes", "_arrays", "_starts"):

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Literal
 
 import attrs
 
 from semichart.rules import formulas
-from semichart.rules.affine import Affine, project, within
+from semichart.rules.affine import Affine, equal, project, within
 from semichart.rules.formulas import Entry, Formula
 
 GOAL = "goal"
@@ -19,6 +19,11 @@ UNNAMED = "formula__"  # begins the name of a formula that is written inside a r
 def is_domain(size: str) -> bool:
     """Capitalised sizes belong to the model; the others vary with the example."""
     return size[0].isupper()
+
+
+def largest(size: str) -> str:
+    """Return the domain that holds the largest value of a size for which params have room."""
+    return f"Max_{size}"
 
 
 def is_measurable(size: Affine) -> bool:
@@ -45,9 +50,14 @@ class Declaration:
     sparse: bool = False
     log: bool = False
     real: bool = False  # its numbers are no weights, and only formulas read them
-    variables: tuple[str, ...] = ()  # a name for each axis of a formula
+    variables: tuple[str, ...] = ()  # a name for each axis of a formula, or of a param with a range
+    domains: tuple[str, ...] = ()  # the domain of each axis of a formula, or "" if it has none
     formula: Formula = formulas.ONE
     lookups: tuple[Reference, ...] = ()  # those in the formula, inner ones first
+    # An input that the corpus derives: at [j, d] is the id in the domain `strings` of the d + 1
+    # letters from position j of the input `text`, or the size of that domain if it has none.
+    text: str = ""
+    strings: str = ""
     where: str = attrs.field(default="", eq=False)
 
     @property
@@ -86,12 +96,31 @@ def atoms_of(expressions: Iterable[Affine]) -> frozenset[str]:
     return frozenset(atom for expression in expressions for atom, _ in expression.terms)
 
 
+@attrs.frozen
+class Division:
+    """A domain whose first ids are those of some others, one after another."""
+
+    whole: str
+    parts: tuple[str, ...]
+    exact: bool  # whether the parts leave nothing over
+    where: str = attrs.field(default="", eq=False)
+
+    @property
+    def rest(self) -> Affine:
+        return Affine.of(self.whole) - sum(map(Affine.of, self.parts), Affine())
+
+    def __str__(self) -> str:
+        parts = " + ".join(self.parts)
+        return f"domain {self.whole} = {parts}" if self.exact else f"domain {parts} in {self.whole}"
+
+
 @attrs.frozen(slots=False, eq=False)
 class Scope:
     """What a program declares."""
 
     declared: Mapping[str, Declaration]
     sizes: tuple[str, ...]
+    divisions: tuple[Division, ...] = ()
 
     def __getitem__(self, name: str) -> Declaration:
         return self.declared[name]
@@ -100,7 +129,50 @@ class Scope:
         return [each for each in self.declared.values() if each.kind in kinds]
 
     def extended(self, *declarations: Declaration) -> Scope:
-        return Scope({**self.declared, **{each.name: each for each in declarations}}, self.sizes)
+        declared = {**self.declared, **{each.name: each for each in declarations}}
+        widths = [str(each.labels[1]) for each in declarations if each.text]
+        return Scope(declared, tuple(dict.fromkeys([*self.sizes, *widths])), self.divisions)
+
+    @cached_property
+    def supplied(self) -> dict[str, Declaration]:
+        """The inputs and given tables, which a corpus holds."""
+        return {each.name: each for each in self.of_kind("input", "given")}
+
+    @cached_property
+    def bounded_sizes(self) -> dict[str, Declaration]:
+        """Each size of an example that the shape of a param limits, and the first such param."""
+        return {
+            size: param
+            for param in reversed(self.of_kind("param"))
+            for size in self.sizes
+            if param.variables and largest(size) in atoms_of(param.labels)
+        }
+
+    def within(self, domain: str) -> list[str]:
+        """Return a domain, then the one that it is a part of, and so on."""
+        wholes = [each.whole for each in self.divisions if domain in each.parts]
+        return [domain, *self.within(wholes[0])] if wholes else [domain]
+
+    def overlap(self, first: str, second: str) -> bool:
+        """Whether two domains are the same, or one lies within the other."""
+        return first in self.within(second) or second in self.within(first)
+
+    def offset(self, domain: str) -> Affine:
+        """Return the id that a domain's first has in the widest domain around it."""
+        for each in self.divisions:
+            if domain in each.parts:
+                before = each.parts[: each.parts.index(domain)]
+                return sum(map(Affine.of, before), self.offset(each.whole))
+        return Affine()
+
+    def deductions(self, known: Iterable[str]) -> Iterator[tuple[str, Affine]]:
+        """Yield each domain whose size follows from those that are known by then, and its size."""
+        found = set(known)
+        for _ in self.divisions:
+            for each in self.divisions:
+                if each.exact and len(missing := each.rest.atoms - found) == 1:
+                    found |= missing
+                    yield min(missing), each.rest.solve(min(missing))
 
     @cached_property
     def facts(self) -> list[Affine]:
@@ -109,6 +181,8 @@ class Scope:
         for each in self.of_kind("input"):
             if not each.labels and each.limit is not None:
                 facts += within(Affine.of(each.name), each.limit)
+        for division in self.divisions:
+            facts += equal(division.rest, Affine()) if division.exact else [division.rest]
         return facts
 
     def bounds(self, reference: Reference) -> list[Affine]:
@@ -119,6 +193,7 @@ class Scope:
             bounds = [constraint.substitute(values) for constraint in declaration.region]
             return bounds + [bound for read in self.reads(reference) for bound in self.bounds(read)]
         cell = dict(zip(declaration.positions, reference.positions, strict=True))
+        cell |= zip(declaration.variables, reference.labels, strict=False)
         bounds = [constraint.substitute(cell) for constraint in declaration.region]
         for index, size in zip(reference.labels, declaration.labels, strict=True):
             bounds += within(index, size)

@@ -16,7 +16,7 @@ from semichart.tables import Table, values_of
 
 def formula_scores(corpus: Corpus, weights: Mapping[str, Table], found: Derivations) -> Floats:
     """Return the sum of the log weights of the formulas in each example's derivation."""
-    scope, totals = corpus.program._scope, np.zeros(len(corpus))
+    scope, totals = corpus.program.scope, np.zeros(len(corpus))
     for factor, examples, atoms in _uses(corpus, found):
         values = _values(scope.formula(factor), corpus, weights, examples, atoms)
         scores = values if scope[factor.name].log else log(values)
@@ -29,7 +29,7 @@ def formula_counts(
 ) -> Iterator[tuple[str, Ints, Ints, Floats]]:
     """Yield what formulas add to a table's counts: its name, then examples, keys and amounts."""
     for factor, examples, atoms in _uses(corpus, found):
-        for entry, derivative in corpus.program._scope.gradient(factor).items():
+        for entry, derivative in corpus.program.scope.gradient(factor).items():
             keys = np.empty((len(examples), len(entry.indices)), dtype=np.int64)
             for axis, index in enumerate(entry.indices):
                 keys[:, axis] = index.evaluate(atoms)
@@ -38,11 +38,11 @@ def formula_counts(
 
 def _uses(corpus: Corpus, found: Derivations) -> Iterator[tuple[Reference, Ints, dict[str, Array]]]:
     """Yield each factor that is a formula, with the example and the atoms of each of its uses."""
-    examples = np.repeat(np.arange(len(found)), np.diff(found._starts))
-    for number, rule in enumerate(corpus.program._rules):
+    examples = np.repeat(np.arange(len(found)), np.diff(found.starts))
+    for number, rule in enumerate(corpus.program.rules):
         if rule.formulas:
-            rows = np.flatnonzero(found._steps[:, 0] == number)
-            atoms = dict(zip(rule.columns, found._steps[rows, 1:].T.astype(np.int64), strict=False))
+            rows = np.flatnonzero(found.steps[:, 0] == number)
+            atoms = dict(zip(rule.columns, found.steps[rows, 1:].T.astype(np.int64), strict=False))
             for factor in (each for each in rule.body if each in rule.formulas):
                 yield factor, examples[rows], atoms
 
@@ -65,8 +65,8 @@ def _read(
 ) -> Any:
     if name in weights:
         return values_of(weights[name])[key]
-    lengths = corpus._shapes(corpus.program._scope[name].labels)[examples].T
+    lengths = corpus._shapes(corpus.program.scope[name].labels)[examples].T
     places: Any = 0
     for length, index in zip(lengths, key, strict=True):
         places = places * length + index
-    return corpus._arrays[name][corpus._starts[name][examples] + places]
+    return corpus.arrays[name][corpus.starts[name][examples] + places]

@@ -12,10 +12,13 @@ from semichart.errors import SemichartError
 from semichart.estimators import relative_frequency
 from semichart.rules import Example, Program
 from semichart.rules.syntax import Declaration, is_domain
+from semichart.rules.syntax import largest as largest_of
 from semichart.tables import Sparse, Table, Weights
 
 if TYPE_CHECKING:
     from hypothesis.strategies import DrawFn, SearchStrategy
+
+_LONGEST = 4
 
 
 def _strategies() -> Any:
@@ -53,6 +56,10 @@ def weights_for(
     def weights(draw: DrawFn) -> Weights:
         scope = program._scope
         sizes = {size: draw(st.integers(1, largest)) for size in scope.sizes if is_domain(size)}
+        sizes |= {largest_of(size): max(largest, _LONGEST) for size in scope.bounded_sizes}
+        for division in sorted(scope.divisions, key=lambda each: -len(scope.within(each.whole))):
+            rest = 0 if division.exact else draw(st.integers(0, 1))
+            sizes[division.whole] = sum(sizes[part] for part in division.parts) + rest
         tables = {each.name: _table(draw, each, sizes, zeros) for each in scope.of_kind("param")}
         return relative_frequency(program, tables)
 
@@ -61,13 +68,14 @@ def weights_for(
 
 
 def examples_for(
-    program: Program, weights: Mapping[str, Table], longest: int = 4, *, zeros: bool = True
+    program: Program, weights: Mapping[str, Table], longest: int = _LONGEST, *, zeros: bool = True
 ) -> SearchStrategy[Example]:
     """Draw an example that suits some weights, with sizes from 1 to `longest`."""
     st, scope, domains = _strategies(), program._scope, program._domains(weights)
 
     def example(draw: DrawFn) -> Example:
         sizes = {size: draw(st.integers(1, longest)) for size in scope.sizes} | domains
+        sizes |= {n: min(sizes[n], domains[largest_of(n)]) for n in scope.bounded_sizes}
         drawn: dict[str, Any] = {}
         for each in scope.of_kind("input"):
             limit = each.limit.evaluate(sizes) if each.limit else longest + 1

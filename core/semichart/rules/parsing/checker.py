@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from semichart.errors import RuleError
 from semichart.rules.affine import feasible
+from semichart.rules.shapes import size_axes
 from semichart.rules.syntax import GOAL, Reference, Rule, Scope, atoms_of, is_domain
 
 
@@ -15,6 +16,7 @@ def check(scope: Scope, rules: Sequence[Rule], first_line: str) -> None:
             message = f"no rule derives `{item.name}`; add one of the form `{item.name} += ...`"
             raise RuleError(message, item.where or f"{first_line}:1")
     known = atoms_of(size for table in scope.of_kind("param") for size in table.labels)
+    known |= {domain for domain, _ in scope.deductions(known)}
     for each in scope.of_kind("input", "given"):
         for size in sorted(filter(is_domain, atoms_of(each.labels) - known)):
             message = f"no param has the domain `{size}`; write it in lower case to take its size"
@@ -25,6 +27,7 @@ def check(scope: Scope, rules: Sequence[Rule], first_line: str) -> None:
             raise RuleError(f"two rules are named `{rule.name}`; rename one", rule.head.where)
         names.add(rule.name)
         _check_domains(rule)
+        _check_size_axes(rule)
         _check_bindings(rule)
 
 
@@ -39,9 +42,21 @@ def _check_domains(rule: Rule) -> None:
         for index, size in zip(reference.labels, rule.scope[reference.name].labels, strict=True):
             if index.bare and size.bare and is_domain(size.bare):
                 earlier = domains.setdefault(index.bare, size.bare)
-                if earlier != size.bare:
+                if not rule.scope.overlap(earlier, size.bare):
                     message = f"`{index}` is a {earlier} elsewhere and a {size} in `{reference}`"
                     raise RuleError(f"{message}; check the order of the indices", reference.where)
+
+
+def _check_size_axes(rule: Rule) -> None:
+    for reference in (*rule.body, *rule.reads):
+        for axis, size in size_axes(rule.scope, rule.scope[reference.name]).items():
+            if reference.labels[axis].bare != size:
+                raise RuleError(
+                    f"this axis of `{reference.name}` holds the example's own `{size}`, not"
+                    f" `{reference.labels[axis]}`; write the axis as `0 <= t < {size}` for a"
+                    " position that all examples share, or declare the table as `given`",
+                    reference.where,
+                )
 
 
 def check_side_conditions(rule: Rule, required: Sequence[Reference]) -> None:

@@ -41,13 +41,13 @@ class Tests:
             statement.fail("a comparison, as in `0 <= t < n`")
         while statement.peek().text in SIGNS:
             sign, right = statement.take().text, parser.sum()
-            self._compare(left, sign, right)
+            self._compare(sign, *parser.comparable(left, right))
             left = right
 
-    def _compare(self, left: Formula, sign: str, right: Formula) -> None:
+    def _compare(self, sign: str, left: Formula, right: Formula) -> None:
         if sign == "==":
-            self._compare(left, ">=", right)
-            self._compare(left, "<=", right)
+            self._compare(">=", left, right)
+            self._compare("<=", left, right)
         elif sign == "!=":
             gap = combine("-", left, right)
             if isinstance(gap, Index):

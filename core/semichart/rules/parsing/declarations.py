@@ -1,28 +1,41 @@
 """Declarations of inputs, tables and items, and the scope that they make."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Literal
 
 import attrs
 
 from semichart.errors import RuleError
-from semichart.rules.affine import Affine, essential, implies, project
+from semichart.rules.affine import Affine
+from semichart.rules.parsing.axes import extent, read_axes
 from semichart.rules.parsing.comparisons import Tests
 from semichart.rules.parsing.expressions import Expressions
 from semichart.rules.parsing.tokens import Statement
-from semichart.rules.syntax import GOAL, Declaration, Scope, atoms_of, is_domain, is_measurable
+from semichart.rules.syntax import (
+    GOAL,
+    Declaration,
+    Division,
+    Scope,
+    atoms_of,
+    is_domain,
+    is_measurable,
+)
 
+FLAGS = ("sparse", "log", "real")
 _MAX_POSITIONS = 5
 
 
-def read_arrays(statement: Statement, keyword: str) -> list[Declaration]:
-    """Read an input, a given table, or params that are joined by `|`."""
+def read_arrays(statement: Statement, keyword: str, sizes: Collection[str]) -> list[Declaration]:
+    """Read an input, a given table, or params that are joined by `|`.
+
+    `sizes` are those that vary with the example.
+    """
     if keyword == "input":
-        found = [_array(statement, "input")]
+        found = [_array(statement, "input", sizes)]
     else:
-        found = [_array(statement, "param" if keyword == "param" else "given")]
+        found = [_array(statement, "param" if keyword == "param" else "given", sizes)]
     while keyword == "param" and statement.accept("|"):
-        first, other = found[0], _array(statement, "param")
+        first, other = found[0], _array(statement, "param", sizes)
         rows = first.conditioned
         if rows is None or other.conditioned != rows or other.labels[:rows] != first.labels[:rows]:
             message = "tables joined by `|` are one distribution; give each the same axes before"
@@ -32,20 +45,22 @@ def read_arrays(statement: Statement, keyword: str) -> list[Declaration]:
     return found
 
 
-def _array(statement: Statement, kind: Literal["input", "param", "given"]) -> Declaration:
+def _array(
+    statement: Statement, kind: Literal["input", "param", "given"], sizes: Collection[str]
+) -> Declaration:
     flags = set()
-    while statement.peek().text in ("sparse", "log", "real") and statement.peek(1).is_name:
+    while statement.peek().text in FLAGS and statement.peek(1).is_name:
         flags.add(statement.take().text)
     name = statement.name("a name")
     parser = Expressions(statement)
-    shape: tuple[Affine, ...] = ()
-    conditioned = None
+    declared = Declaration(kind, name.text, where=name.where)
     if statement.accept("["):
-        shape = parser.indices()
-        if kind == "param" and statement.accept("->"):
-            conditioned = len(shape)
-            shape += parser.indices()
+        if kind == "param":
+            declared = read_axes(statement, declared, sizes)
+        else:
+            declared = attrs.evolve(declared, labels=parser.indices())
         statement.expect("]")
+    shape, conditioned = declared.labels, declared.conditioned
     limit = parser.index() if kind == "input" and statement.accept(":") else None
     if "sparse" in flags and (kind != "param" or not shape):
         raise RuleError("only a param with axes can be sparse; remove `sparse`", name.where)
@@ -56,19 +71,8 @@ def _array(statement: Statement, kind: Literal["input", "param", "given"]) -> De
     if "real" in flags and (len(flags) > 1 or conditioned is not None):
         message = "a `real` table holds no weights; remove `->`, `log` and `sparse` from it"
         raise RuleError(message, name.where)
-    if kind == "param" and not all(map(is_domain, atoms_of(shape))):
-        message = "a param's shape cannot vary with the example; capitalise its sizes"
-        raise RuleError(f"{message}, or declare it as `given`", name.where)
-    return Declaration(
-        kind,
-        name.text,
-        shape,
-        limit=limit,
-        conditioned=conditioned,
-        sparse="sparse" in flags,
-        log="log" in flags,
-        real="real" in flags,
-        where=name.where,
+    return attrs.evolve(
+        declared, limit=limit, sparse="sparse" in flags, log="log" in flags, real="real" in flags
     )
 
 
@@ -92,45 +96,47 @@ def read_item(statement: Statement) -> tuple[Declaration, Tests]:
     return item, attrs.evolve(tests, conditions=[])
 
 
-def scope_of(declarations: Sequence[Declaration]) -> Scope:
+def sizes_given_by(declared: Declaration) -> list[str]:
+    """Return the sizes that the value of an input or the shape of a table reveals."""
+    if declared.kind == "input" and not declared.labels:
+        return [declared.name]
+    measurable = filter(is_measurable, () if declared.kind == "item" else declared.labels)
+    return [size.terms[0][0] for size in measurable]
+
+
+def scope_of(declarations: Sequence[Declaration], divisions: Sequence[Division]) -> Scope:
     """Return the scope of some declarations, having checked that every size can be known."""
     declared = {GOAL: Declaration("item", GOAL)}
-    sizes: dict[str, None] = {}
     for each in declarations:
         if each.name in declared:
             raise RuleError(f"`{each.name}` is already declared; rename one of them", each.where)
+        if each.kind == "input" and not each.labels and is_domain(each.name):
+            raise RuleError("a capital marks a domain; name the input in lower case", each.where)
         declared[each.name] = each
-        if each.kind == "input" and not each.labels:
-            if is_domain(each.name):
-                raise RuleError(
-                    "a capital marks a domain; name the input in lower case", each.where
-                )
-            sizes[each.name] = None
-        if each.kind != "item":
-            sizes |= {size.terms[0][0]: None for size in each.labels if is_measurable(size)}
+    sizes = list(dict.fromkeys(size for each in declarations for size in sizes_given_by(each)))
+    deduced = Scope(declared, (), tuple(divisions)).deductions(sizes)
+    scope = Scope(declared, (*sizes, *(domain for domain, _ in deduced)), tuple(divisions))
+    for division in divisions:
+        _check_known(division.rest.atoms, scope, division.where)
     for each in declarations:
         limits = [] if each.limit is None else [each.limit]
-        for size in sorted(atoms_of([*each.labels, *limits]) - set(sizes)):
-            message = f"nothing gives the size `{size}`; make it an axis of a table or an input"
-            raise RuleError(message, each.where)
-        if each.name in sizes and (each.kind != "input" or each.labels):
+        _check_known(atoms_of([*each.labels, *limits]), scope, each.where)
+        if each.kind == "param":
+            _check_known(atoms_of(each.region) - set(each.variables), scope, each.where)
+        if each.name in scope.sizes and (each.kind != "input" or each.labels):
             raise RuleError(f"`{each.name}` is also a size; rename one of them", each.where)
-    scope = Scope(declared, tuple(sizes))
     return scope.extended(*(_with_extents(item, scope) for item in scope.of_kind("item")))
+
+
+def _check_known(sizes: frozenset[str], scope: Scope, where: str) -> None:
+    if unknown := sorted(sizes - set(scope.sizes)):
+        message = f"nothing gives the size `{unknown[0]}`; make it an axis of a table or an input"
+        raise RuleError(message, where)
 
 
 def _with_extents(item: Declaration, scope: Scope) -> Declaration:
     positions = tuple(name for name in item.positions if name not in scope.sizes)
     if len(positions) > _MAX_POSITIONS:
         raise RuleError(f"over {_MAX_POSITIONS} positions; make some of them labels", item.where)
-    extents = []
-    for position in positions:
-        shadow = essential(project(item.region, {position, *scope.sizes}), scope.facts)
-        # In a band, a position's own range comes before what follows from its neighbours'.
-        shadow.sort(key=lambda each: each not in item.region)
-        highest = [each.solve(position) for each in shadow if each.coefficient(position) == -1]
-        if not highest or not implies([*item.region, *scope.facts], Affine.of(position)):
-            message = f"position `{position}` needs a range from 0 or more up to a size"
-            raise RuleError(f"{message}, as in `0 <= {position} < n`", item.where)
-        extents.append(highest[0] + 1)
-    return attrs.evolve(item, positions=positions, extents=tuple(extents))
+    extents = tuple(extent(each, item, scope.sizes, scope.facts) for each in positions)
+    return attrs.evolve(item, positions=positions, extents=extents)

@@ -9,6 +9,7 @@ from semichart.errors import RuleError
 from semichart.rules import formulas
 from semichart.rules.formulas import Call, Formula, Index, Number
 from semichart.rules.parsing.comparisons import SIGNS, Tests
+from semichart.rules.parsing.domains import Numbering
 from semichart.rules.parsing.expressions import References, as_real
 from semichart.rules.parsing.tokens import Statement, Token
 from semichart.rules.syntax import Declaration, Scope, atoms_of
@@ -37,8 +38,13 @@ def define(scope: Scope, statements: Sequence[Statement]) -> Scope:
                 raise RuleError("formulas are nested too deeply; define this one first", use.where)
             name, is_log, statement = waiting.pop(use.text)
             open_names.append(name.text)
-            declared = _Definition(statement, scope, having).read(name, is_log)
-            scope = scope.extended(declared)
+            numbering, start = Numbering(scope), statement.mark()
+            _Definition(statement, scope, numbering, having).read(name, is_log)
+            numbering.settle()
+            statement.rewind(start)
+            reader = _Definition(statement, scope, numbering, having)
+            declared = reader.read(name, is_log)
+            scope = scope.extended(declared, *reader.derived)
             open_names.pop()
         return scope
 
@@ -72,6 +78,7 @@ class _Definition(References):
             region=(*tests.conditions, *self.ranges),
             log=is_log,
             variables=self.variables,
+            domains=tuple(self.numbering.domains.get(each, "") for each in self.variables),
             formula=formula,
             lookups=tuple(self.lookups.values()),
             where=name.where,

@@ -9,8 +9,9 @@ from semichart.errors import RuleError
 from semichart.rules import formulas
 from semichart.rules.affine import Affine
 from semichart.rules.formulas import Entry, Formula, Index, Number, call
+from semichart.rules.parsing.domains import Numbering
 from semichart.rules.parsing.tokens import Statement, Token
-from semichart.rules.syntax import Reference, Scope
+from semichart.rules.syntax import Declaration, Reference, Scope, is_domain
 
 _FUNCTIONS = ("abs", "exp", "lgamma", "log", "max", "min", "sqrt")
 _MAX_DIGITS = 9
@@ -111,6 +112,10 @@ class Expressions:
         self.seen.setdefault(name.text, name)
         return Index(Affine.of(name.text))
 
+    def comparable(self, left: Formula, right: Formula) -> tuple[Formula, Formula]:
+        """Return the two sides of a comparison in the same terms."""
+        return left, right
+
     def _checked(self, formula: Formula) -> Formula:
         if sum(1 for _ in formulas.nodes(formula)) > _MAX_NODES:
             message = f"this formula has over {_MAX_NODES} parts; split it into several factors"
@@ -125,10 +130,15 @@ class References(Expressions):
     """
 
     def __init__(
-        self, statement: Statement, scope: Scope, define: Callable[[Token], Scope] | None = None
+        self,
+        statement: Statement,
+        scope: Scope,
+        numbering: Numbering,
+        define: Callable[[Token], Scope] | None = None,
     ) -> None:
         super().__init__(statement)
-        self.scope, self._define = scope, define
+        self.scope, self.numbering, self._define = scope, numbering, define
+        self.derived: list[Declaration] = []  # the tables of substrings that it looks up
         self.lookups: dict[str, Reference] = {}
         self.ranges: list[Affine] = []  # those of the formulas that others have taken in
 
@@ -136,6 +146,9 @@ class References(Expressions):
         name, where = token = self.statement.peek()
         if self._define:
             self.scope = self._define(token)
+        if self.statement.is_at_slice():
+            message = f"a substring must be the whole index of a table, as in `weight[{name}[j:k]]`"
+            raise RuleError(message, where)
         is_indexed = self.statement.peek(1).text == "["
         if name in self.scope.sizes or not (is_indexed or name in self.scope.declared):
             return self.variable()
@@ -155,6 +168,7 @@ class References(Expressions):
         declared = self.scope[reference.name]
         if declared.kind == "input":
             self.lookups[str(reference)] = reference
+            self.numbering.fix(str(reference), declared.limit)
             return Index(Affine.of(str(reference)))
         if declared.kind == "formula":
             self.lookups |= self.scope.lookups(reference)
@@ -164,6 +178,49 @@ class References(Expressions):
             message = f"`{reference.name}` is sparse, so only a factor can read it"
             raise RuleError(f"{message}; make it one, or remove `sparse`", reference.where)
         return Entry(reference.name, reference.labels)
+
+    def comparable(self, left: Formula, right: Formula) -> tuple[Formula, Formula]:
+        if not (isinstance(left, Index) and isinstance(right, Index)):
+            return left, right
+        shifted = self.numbering.compared(left.affine, right.affine)
+        return formulas.substitute(left, shifted), formulas.substitute(right, shifted)
+
+    def _labels(self, declared: Declaration) -> tuple[Affine, ...]:
+        """Read the indices of a table or an input, or those of an item after `;`."""
+        sizes = [Affine.of(each) if each else Affine() for each in declared.domains]
+        sizes = sizes or list(declared.labels)
+        found: list[Affine] = []
+        while self.statement.accept(",") if found else self.statement.peek().text != "]":
+            size = sizes[len(found)] if len(found) < len(sizes) else Affine()
+            if self.statement.is_at_slice():
+                found.append(self._substring(size))
+            else:
+                found.append(self.numbering.on_axis(self.index(), size))
+        return tuple(found)
+
+    def _substring(self, size: Affine) -> Affine:
+        """Read `text[j:k]` as a look-up in a table of the ids of all substrings."""
+        name, where = self.statement.name("the name of an input")
+        text = self.scope.declared.get(name)
+        if text is None or text.kind != "input" or len(text.labels) != 1:
+            raise RuleError(f"`{name}` is no sequence; declare it like `input {name}[n]`", where)
+        if not (size.bare and is_domain(size.bare)):
+            message = "a substring can only index an axis that is a domain; declare one"
+            raise RuleError(f"{message}, as in `param weight[Piece]`", where)
+        self.statement.expect("[")
+        start = Affine() if self.statement.peek().text == ":" else self.index()
+        self.statement.expect(":")
+        end = text.labels[0] if self.statement.peek().text == "]" else self.index()
+        self.statement.expect("]")
+        table = f"{name}__{size}"
+        shape = text.labels[0], Affine.of(f"longest__{table}")
+        self.derived.append(
+            Declaration("input", table, shape, limit=size + 1, text=name, strings=size.bare)
+        )
+        lookup = Reference(table, (), (start, end - start - 1), where)
+        self.lookups[str(lookup)] = lookup
+        self.ranges.append(text.labels[0] - end)
+        return Affine.of(str(lookup))
 
     def reference(self, *kinds: str) -> Reference:
         name, where = self.statement.name(f"the name of an {' or '.join(kinds)}")
@@ -178,11 +235,16 @@ class References(Expressions):
         positions: tuple[Affine, ...] = ()
         labels: tuple[Affine, ...] = ()
         if self.statement.accept("["):
-            labels = self.indices()
             if declared.kind == "item":
-                positions, labels = labels, self.indices() if self.statement.accept(";") else ()
+                positions = self.indices()
+            if declared.kind != "item" or self.statement.accept(";"):
+                labels = self._labels(declared)
             self.statement.expect("]")
-        axes = tuple(map(Affine.of, declared.variables)) or declared.labels
+        axes = tuple(
+            declared.labels[axis] if "__" in own else Affine.of(own)
+            for axis, own in enumerate(declared.variables)
+        )
+        axes = axes or declared.labels
         if (len(positions), len(labels)) != (len(declared.positions), len(axes)):
             form = Reference(name, tuple(map(Affine.of, declared.positions)), axes)
             message = f"`{name}` has the wrong number of indices; write it like `{form}`"

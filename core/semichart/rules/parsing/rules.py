@@ -10,23 +10,34 @@ from semichart.rules.formulas import ONE, Formula, Number, call
 from semichart.rules.parsing.checker import check_side_conditions
 from semichart.rules.parsing.comparisons import Tests
 from semichart.rules.parsing.definitions import unnamed
+from semichart.rules.parsing.domains import Numbering
 from semichart.rules.parsing.expressions import References, as_real
 from semichart.rules.parsing.tokens import Statement
 from semichart.rules.syntax import UNNAMED, Reference, Rule, Scope
 
 
-class RuleReader(References):
-    """Reads a rule. Its scope gains a formula for each factor that is written out in it."""
+def read_rule(statement: Statement, scope: Scope, ranges: Mapping[str, Tests]) -> Rule:
+    """Read a rule. Its scope gains the formulas and the tables of substrings that it brings in.
 
-    def __init__(self, statement: Statement, scope: Scope) -> None:
-        super().__init__(statement, scope)
+    `ranges` has the tests that the rules for each item must make.
+    """
+    numbering, start = Numbering(scope), statement.mark()
+    if scope.divisions:
+        _RuleReader(statement, scope, numbering).read(ranges)
+        numbering.settle()
+        statement.rewind(start)
+    return _RuleReader(statement, scope, numbering).read(ranges)
+
+
+class _RuleReader(References):
+    def __init__(self, statement: Statement, scope: Scope, numbering: Numbering) -> None:
+        super().__init__(statement, scope, numbering)
         self._body: list[Reference] = []
         self._requires: list[Reference] = []
         self._allowed: list[Reference] = []  # side conditions on tables
         self._tests = Tests()
 
     def read(self, ranges: Mapping[str, Tests]) -> Rule:
-        """Return the rule. `ranges` has the tests that the rules for each item must make."""
         statement, name, tests = self.statement, "", self._tests
         if statement.peek(1).text == ":":
             name = statement.name("the rule's name").text
@@ -39,6 +50,7 @@ class RuleReader(References):
             while statement.accept(","):
                 self._condition()
         statement.expect("", "`*`, `if` or the end of the rule")
+        self.scope = self.scope.extended(*self.derived)
         if head.name in ranges:
             cell = zip(self.scope[head.name].positions, head.positions, strict=True)
             tests.include(ranges[head.name], dict(cell))

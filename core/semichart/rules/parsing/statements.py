@@ -9,13 +9,20 @@ from semichart.errors import RuleError
 from semichart.rules.files import Listing
 from semichart.rules.parsing.checker import check
 from semichart.rules.parsing.comparisons import Tests
-from semichart.rules.parsing.declarations import read_arrays, read_item, scope_of
+from semichart.rules.parsing.declarations import (
+    FLAGS,
+    read_arrays,
+    read_item,
+    scope_of,
+    sizes_given_by,
+)
 from semichart.rules.parsing.definitions import define
-from semichart.rules.parsing.rules import RuleReader
+from semichart.rules.parsing.domains import read_division
+from semichart.rules.parsing.rules import read_rule
 from semichart.rules.parsing.tokens import Statement, statements
-from semichart.rules.syntax import Declaration, Rule, Scope
+from semichart.rules.syntax import Declaration, Division, Rule, Scope, is_domain
 
-_KEYWORDS = ("input", "param", "given", "item", "let")
+_KEYWORDS = ("input", "param", "given", "item", "let", "domain")
 
 
 class Parsed(NamedTuple):
@@ -28,31 +35,48 @@ def parse(listing: Listing) -> Parsed:
     """Parse and check a program. Declarations and rules may come in any order."""
     declarations: list[Declaration] = []
     distributions = []
+    in_force = _in_force(statements(listing))
+    sizes = _sizes_of_examples(in_force)
     ranges: dict[str, Tests] = {}
+    divisions: list[Division] = []
     definitions: list[Statement] = []
     postponed: list[Statement] = []
-    for statement in _in_force(statements(listing)):
+    for statement in in_force:
         keyword = statement.take().text if _is_declaration(statement) else ""
         if keyword == "item":
             item, ranges[item.name] = read_item(statement)
             declarations.append(item)
         elif keyword == "let":
             definitions.append(statement)
+        elif keyword == "domain":
+            divisions.append(read_division(statement, divisions))
         elif keyword:
-            arrays = read_arrays(statement, keyword)
+            arrays = read_arrays(statement, keyword, sizes)
             declarations += arrays
             if arrays[0].conditioned is not None:
                 distributions.append(tuple(each.name for each in arrays))
         else:
             postponed.append(statement)
-    scope = define(scope_of(declarations), definitions)
+    scope = define(scope_of(declarations, divisions), definitions)
     rules = []
     for statement in postponed:
-        rules.append(RuleReader(statement, scope).read(ranges))
+        rules.append(read_rule(statement, scope, ranges))
         scope = rules[-1].scope
     rules = [attrs.evolve(rule, scope=scope) for rule in rules]
     check(scope, rules, listing.places[0])
     return Parsed(scope, rules, distributions)
+
+
+def _sizes_of_examples(written: Iterable[Statement]) -> set[str]:
+    """Return the sizes that examples give, which the axes of a param must tell from variables."""
+    sizes: set[str] = set()
+    for statement in written:
+        if _is_declaration(statement) and statement.peek().text in ("input", "given"):
+            start = statement.mark()
+            (array,) = read_arrays(statement, statement.take().text, set())
+            sizes.update(sizes_given_by(array))
+            statement.rewind(start)
+    return {size for size in sizes if not is_domain(size)}
 
 
 def _is_declaration(statement: Statement) -> bool:
@@ -90,7 +114,7 @@ def _subjects(statement: Statement) -> list[str]:
     """Return the ways in which a replacement can refer to a statement, the most exact first."""
     if _is_declaration(statement):
         ahead = 1
-        while statement.peek(ahead + 1).is_name:  # Flags such as `log` stand before the name.
+        while statement.peek(ahead).text in FLAGS and statement.peek(ahead + 1).is_name:
             ahead += 1
         return [f"declaration that starts with `{statement.peek(ahead).text}`"]
     if statement.peek(1).text == ":":

@@ -61,6 +61,22 @@ class Statement:
             raise RuleError("names with `__` are reserved; use one underscore", self.peek().where)
         return self.take()
 
+    def mark(self) -> int:
+        """Return the cursor's place, for `rewind`."""
+        return self._next
+
+    def rewind(self, mark: int) -> None:
+        self._next = mark
+
+    def is_at_slice(self) -> bool:
+        """Whether the next tokens are like `text[j:k]`."""
+        depth = 0
+        for token in self._tokens[self._next + 1 :]:
+            depth += (token.text == "[") - (token.text == "]")
+            if depth <= 0 or (depth == 1 and token.text == ":"):
+                break
+        return depth == 1 and token.text == ":"
+
     def has_in_brackets(self, text: str) -> bool:
         """Whether a token stands between square brackets anywhere in the statement."""
         depth = 0

@@ -1,0 +1,6 @@
+import pytest
+
+
+@pytest.fixture(params=["forest", "python"])
+def backend(request):
+    return request.param
