@@ -196,6 +196,15 @@ class Program:
             scope, rules, "_weighing", item=item, table=table, labelled=labelled, log=log
         )
 
+    def _redeclaring(self, tables: tuple[tuple[str, str, bool], ...]) -> Program:
+        """Return a variant in which each (table, kind, log) has that kind, and is log or not."""
+        changed = [
+            attrs.evolve(self._scope[name], kind=kind, log=log)  # type: ignore[arg-type]
+            for name, kind, log in tables
+        ]
+        scope = self._scope.extended(*changed)
+        return self._variant(scope, self._rules, "_redeclaring", tables=tables)
+
     def _probing(self, name: str, variables: Sequence[str], table: str) -> Program:
         """Return a variant in which a given table weighs a rule by some of its variables."""
         rule = self._rules[self._rule_number(name)]
