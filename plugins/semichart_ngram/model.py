@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import attrs
 import numpy as np
@@ -16,6 +16,7 @@ from semichart_ngram.backoff import next_words, trie
 from semichart_ngram.backoff.trie import END, MARKERS, ROOT, START, UNKNOWN, Trie
 from semichart_ngram.estimation.counts import count
 from semichart_ngram.estimation.smoothing import choose_smoother, layers
+from semichart_ngram.queries import SentenceBatch
 from semichart_ngram.text import sentences as text
 from semichart_ngram.text.spelling import SPACE, WHITE_SPACE, spell, tokens_of
 
@@ -23,19 +24,8 @@ if TYPE_CHECKING:
     from semichart_ngram.text.word_index import WordIndex
 
 
-class _Scored(NamedTuple):
-    """Sentences, with each word's log probability and the longest n-gram that it ends."""
-
-    sentences: text.Sentences
-    logs: Floats
-    nodes: Array
-
-    def totals(self) -> Floats:
-        return np.add.reduceat(self.logs, self.sentences.bounds[:-1])
-
-
 @attrs.define(kw_only=True, eq=False, slots=False)
-class NgramModel(sc.Model):
+class NgramModel(sc.Model[Any, str]):
     """An n-gram language model of words or characters, trained on a sentence a line.
 
     An example is a line or a list of tokens. Its analysis is the word that comes next.
@@ -165,45 +155,36 @@ class NgramModel(sc.Model):
             vars(self)["_word_index_of"] = self.words, self.units, word_index
         return word_index  # type: ignore[no-any-return]
 
+    def _encode(self, block: text.Block, *, quiet: bool = False) -> text.Sentences:
+        return text.encode(block, self._word_index, characters=self._of_characters, quiet=quiet)
+
     def _encoded(self, data: sc.Data, *, quiet: bool = False) -> Iterator[text.Sentences]:
         for block in text.blocks(data, characters=self._of_characters):
-            yield text.encode(block, self._word_index, characters=self._of_characters, quiet=quiet)
+            yield self._encode(block, quiet=quiet)
 
     def _walk(self, words: Array) -> tuple[Floats, Array]:
         from semichart_ngram.backoff.batch_scorer import walk
 
         return walk(self.trie, words, self.order, self.threads)
 
-    def _scored(self, data: sc.Data) -> Iterator[_Scored]:
-        for sentences in self._encoded(data):
-            yield _Scored(sentences, *self._walk(sentences.words))
+    def chunks(self, data: sc.Data) -> Iterator[text.Lines]:
+        return map(text.Lines, text.blocks(data, characters=self._of_characters))
 
-    def score(self, data: sc.Data, semiring: str | sc.Semiring = "log") -> list[Any]:
-        """Return each sentence's natural-log probability, its end included."""
-        chosen = semiring if semiring == "entropy" else sc.as_semiring(semiring)
-        totals: list[float] = []
-        for scored in self._scored(data):
-            self._report(scored)
-            totals += scored.totals().tolist()
-        return _in_semiring(totals, chosen)
-
-    def _report(self, scored: _Scored) -> None:
-        words, bounds, where = scored.sentences
-        if self.notes.get("closed") and UNKNOWN in words:
-            message = "the model has no <unk>, so unknown words, here and below, get 1e-100"
-            sc.warn(message, where(scored.sentences.sentence_at(np.argmax(words == UNKNOWN))))
-        for number in np.flatnonzero((scored.totals() == -np.inf) & (np.diff(bounds) > 2)).tolist():
-            at = np.argmin(scored.logs[bounds[number] : bounds[number + 1]])
-            word = self.words[words[bounds[number] + at]]
-            sc.warn(f"token {at}, {word}, has probability 0; use a smoothed model", where(number))
+    def batches(self, records: Sequence[sc.Record[Any]]) -> list[SentenceBatch]:
+        chunks = [records] if isinstance(records, text.Lines) else self.chunks(records)
+        return [SentenceBatch(self, lines) for lines in chunks]
 
     def surprisals(self, data: sc.Data) -> list[Floats]:
         """Return the surprisal, in bits, of each token of each sentence and then of its end."""
         found: list[Floats] = []
-        for scored in self._scored(data):
-            self._report(scored)
-            bits = 0 - scored.logs / math.log(2)
-            found += (each[1:] for each in np.split(bits, scored.sentences.bounds[1:-1]))
+        for lines in self.chunks(data):
+            batch = SentenceBatch(self, lines)
+            for number in np.flatnonzero(batch.log_probabilities() == -np.inf).tolist():
+                if not self.is_blank(lines[number].value):
+                    batch.remarks.append((batch.explain(number), lines[number].where))
+            for message, where in batch.remarks:
+                sc.warn(message, where)
+            found += batch.surprisals()
         return found
 
     def is_blank(self, example: Any) -> bool:
@@ -228,33 +209,10 @@ class NgramModel(sc.Model):
             known["known log probability"] += float(logs.sum())
         return super().summarise(examples, scores) | known
 
-    def _following(self, data: sc.Data) -> Iterator[Floats]:
-        for sentences, _, nodes in self._scored(data):
-            for node in nodes[sentences.bounds[1:] - 2].tolist():
-                yield trie.following(self.trie, node)
-
     def distributions(self, data: sc.Data) -> list[Floats]:
         """Return the probability of each of `words` after each beginning of a sentence."""
-        return [np.exp(logs) for logs in self._following(data)]
-
-    def kbest(self, data: sc.Data, k: int) -> list[list[tuple[Any, float]]]:
-        """Return the likeliest next words, with their log probabilities. <unk> is never one."""
-        return [
-            [(self.words[word], float(logs[word])) for word in next_words.likeliest(logs, k)]
-            for logs in self._following(data)
-        ]
-
-    def predict(self, data: sc.Data, decode: str = "viterbi") -> list[Any]:
-        if decode not in ("viterbi", "mbr"):  # For one word they agree.
-            raise sc.InputError(f"unknown decoder {decode!r}; use viterbi or mbr")
-        return [best[0][0] if best else None for best in self.kbest(data, 1)]
-
-    def sample(
-        self, data: sc.Data, count: int = 1, seed: int | np.random.Generator = 0
-    ) -> list[list[Any]]:
-        rng = np.random.default_rng(seed)
-        drawn = (next_words.draw(logs, rng.random(count)) for logs in self._following(data))
-        return list(map(self.words.decode, drawn))
+        batches = (SentenceBatch(self, lines) for lines in self.chunks(data))
+        return [each for batch in batches for each in batch.marginals(None)]
 
     def generate(self, count: int, seed: int | np.random.Generator = 0) -> list[tuple[Any, Any]]:
         """Return new sentences, each with the word that ended it."""
@@ -292,16 +250,6 @@ class NgramModel(sc.Model):
 
 def _is_numbers(values: object) -> bool:
     return isinstance(values, list) and all(isinstance(each, float) for each in values)
-
-
-def _in_semiring(totals: list[float], semiring: Any) -> list[Any]:
-    """A sentence has one derivation, or none."""
-    if semiring == "entropy":
-        return [0.0] * len(totals)
-    if semiring is sc.Log:
-        return totals
-    lift = getattr(semiring, "from_log", lambda log: semiring.from_weight(math.exp(log)))
-    return [lift(each) if each > -np.inf else semiring.zero for each in totals]
 
 
 def import_arpa(source: sc.Source) -> NgramModel:

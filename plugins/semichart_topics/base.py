@@ -1,6 +1,5 @@
 """What PLSA and LDA have in common: all but the way in which they are estimated."""
 
-import functools
 from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar, Literal
 
@@ -8,25 +7,24 @@ import attrs
 import numpy as np
 
 from semichart import (
-    Data,
+    Batch,
     Engine,
     InputError,
     Record,
-    Semiring,
     Training,
     Weights,
-    as_semiring,
     option,
     relative_frequency,
     require_memory,
     values_of,
 )
 from semichart.arrays import Array, Floats, top_indices
-from semichart_topics.corpus.bags import PROGRAM, Bags
+from semichart_topics.corpus.bags import PROGRAM
 from semichart_topics.corpus.collection import Collection
 from semichart_topics.corpus.reading import Document
 from semichart_topics.documents import DocumentModel
 from semichart_topics.folding_in import FoldingIn, TopicProblem
+from semichart_topics.queries import FoldedDocuments
 
 _BYTES_PER_PARAMETER = 64  # Training holds about eight copies of each table.
 _RANK_SMOOTHING = 5.0
@@ -141,35 +139,23 @@ class TopicModel(DocumentModel):
         if not isinstance(columns, list) or set(map(type, columns)) - {str}:
             raise InputError("the words of the training data's ids are damaged; train again")
 
-    def _fold_in(self, data: Data) -> tuple[Bags, Floats]:
-        bags = self._encode(records := self.records(data))
-        self._report_emptied(records, bags.by_document())
-        return bags, self._folding().proportions(self._table("topic"), bags)
+    @property
+    def engine(self) -> Engine:
+        """The engine of the training documents, whose examples are a `doc` and a `word` each.
+
+        That of new documents is on their `batches`, with their corpus.
+        """
+        return self._engine(self._table("mix"))
 
     def _engine(self, mix: Array) -> Engine:
         return Engine(PROGRAM, {"mix": mix, "topic": self._table("topic")}, threads=self.threads)
 
-    def predict(self, data: Data, decode: str = "viterbi") -> list[Floats]:
-        """Return each document's topic proportions."""
-        if decode != "viterbi":
-            self._refuse(f"decode by {decode}; its proportions already average over assignments")
-        return list(self._fold_in(data)[1])
-
-    def score(self, data: Data, semiring: str | Semiring = "log") -> list[Any]:
-        """Sum over the topics of each document's known words, given its folded-in proportions."""
-        bags, mix = self._fold_in(data)
-        if not len(mix):
-            return []
-        engine, corpus = self._engine(mix), bags.corpus()
-        if semiring in ("log", "entropy"):
-            values = engine.log_z(corpus) if semiring == "log" else engine.entropy(corpus)
-            return list(bags.by_document(values).tolist())
-        chosen = as_semiring(semiring)
-        factors: list[list[Any]] = [[] for _ in mix]
-        totals = engine.total(corpus, chosen)
-        for doc, count, total in zip(bags.docs, bags.counts, totals, strict=True):
-            factors[doc] += [total] * int(count)
-        return [functools.reduce(chosen.times, each, chosen.one) for each in factors]
+    def batches(self, records: Sequence[Record[Document]]) -> list[Batch]:
+        """Fold the documents in. An analysis is a document's topic proportions."""
+        bags = self._encode(records)
+        self._report_emptied(records, bags.by_document())
+        mix = self._folding().proportions(self._table("topic"), bags)
+        return [FoldedDocuments(self, records, bags, self._engine(mix))]
 
     def summarise(self, examples: Sequence[Any], scores: Sequence[float]) -> dict[str, float]:
         """Add the figures of document completion, in which no word helps to predict itself."""
@@ -184,18 +170,6 @@ class TopicModel(DocumentModel):
                 self._table("topic"), seen, unseen.corpus()
             ),
         }
-
-    def sample(
-        self, data: Data, count: int = 1, seed: int | np.random.Generator = 0
-    ) -> list[list[Floats]]:
-        """Draw a topic for each word, and return the share of the words that each topic got."""
-        (bags, mix), rng = self._fold_in(data), np.random.default_rng(seed)
-        draws = np.zeros((len(mix), count, self.topics))
-        docs = bags.tokens()[0]
-        for number in range(count if len(docs) else 0):
-            np.add.at(draws[:, number], (docs, bags.draw_topics(self._engine(mix), rng)), 1)
-        draws[bags.by_document() == 0] = 1
-        return list(map(list, draws / draws.sum(axis=2, keepdims=True)))
 
     def generate(
         self, count: int, seed: int | np.random.Generator = 0

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import chain
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import attrs
@@ -21,14 +20,14 @@ from semichart_translate.tables.stored import Tables
 
 if TYPE_CHECKING:
     from semichart_translate.search.decoders import Decoder
-    from semichart_translate.search.lattices import Lattices
+    from semichart_translate.search.queries import TranslationBatch
 
 LONGEST = 1000  # words in a sentence
 _PHRASE_BASED = "beam", "monotone"
 
 
 @attrs.define(kw_only=True, eq=False, slots=False)
-class Translator(sc.Model):
+class Translator(sc.Model[Any, list[str]]):
     """Phrase-based and word-based translation, trained on parallel text.
 
     An example is a list of source words, and its analysis a list of target words.
@@ -56,6 +55,8 @@ class Translator(sc.Model):
 
     _opened: dict[str | None, Tables] = attrs.field(factory=dict, init=False, repr=False)
 
+    scores_are_probabilities: ClassVar[bool] = False
+    batches_in_parallel: ClassVar[bool] = True
     examples: ClassVar[Sequence[str]] = (
         "le chat dort ||| the cat sleeps",
         "le chat noir mange ||| the black cat eats",
@@ -185,71 +186,40 @@ class Translator(sc.Model):
             threads=self.threads,
         )
 
-    def _answers(
-        self, data: sc.Data, query: Callable[[Lattices], Iterable[Any]], failure: Callable[[], Any]
-    ) -> list[Any]:
-        """Put a query to the search graph of each sentence that is neither empty nor too long."""
-        records = [sc.Record(_source_of(each), where) for each, where in self.records(data)]
-        numbers = [number for number, (words, _) in enumerate(records) if 0 < len(words) <= LONGEST]
-        for words, where in records:
-            if len(words) > LONGEST:
-                cause = f"a line of {len(words)} words is skipped, as the limit is {LONGEST}"
-                sc.warn(f"{cause}; put one sentence on each line", where)
-        for where in [where for words, where in records if "|||" in words][:1]:
-            sc.warn("||| and what follows it are translated too; give only the source side", where)
-        answers = [failure() for _ in records]
-        parts = self._decoder(self.decoder).run([records[number] for number in numbers], query)
-        for number, answer in zip(numbers, chain.from_iterable(parts), strict=True):
-            answers[number] = answer
-        return answers
+    def obstacle(self, example: Pair | Sequence[str]) -> str:
+        if self.size(example) <= LONGEST:
+            return "the line is empty" if self.is_blank(example) else ""
+        cause = f"a line of {self.size(example)} words is skipped, as the limit is {LONGEST}"
+        return f"{cause}; put one sentence on each line"
 
-    def _needs_alternatives(self) -> None:
-        if self.decoder == "ibm2-astar":
-            raise sc.UnsupportedError(
-                "A* finds only the best translation; use --decoder ibm2-stack"
-            )
+    def batches(self, records: Sequence[sc.Record[Any]]) -> Iterator[TranslationBatch]:
+        from semichart_translate.search.queries import TranslationBatch
 
-    def predict(self, data: sc.Data, decode: str = "viterbi") -> list[Any]:
-        if decode != "viterbi":
-            raise sc.UnsupportedError(f"translate has no --decode {decode}; see its --decoder")
-        return self._answers(data, lambda found: found.decoded(found.best()), lambda: None)
+        sentences = [_source_of(example) for example, _ in records]
+        for words, (_, where) in zip(sentences, records, strict=True):
+            if "|||" in words:
+                message = "||| and what follows it are translated too; give only the source side"
+                sc.warn(message, where)
+                break
+        is_a_star = self.decoder == "ibm2-astar"
+        for run, search in self._decoder(self.decoder).runs(sentences):
+            yield TranslationBatch(self, records[run], search, is_a_star=is_a_star)
 
-    def kbest(self, data: sc.Data, k: int) -> list[list[tuple[Any, float]]]:
-        """Return different translations, each with the score of its best derivation."""
-        self._needs_alternatives()
-        return self._answers(data, lambda found: found.distinct(k), list)
+    @property
+    def engine(self) -> sc.Engine:
+        """The engine that sums over search graphs. Each of the `batches` has their corpus."""
+        from semichart_translate.search.lattices import PROGRAM
 
-    def score(self, data: sc.Data, semiring: str | sc.Semiring = "log") -> list[Any]:
-        """Sum over each search graph. Scores are not normalised, so they are no probabilities."""
-        if semiring not in ("viterbi", sc.Viterbi):
-            self._needs_alternatives()
-        if semiring == "entropy":
-            return self._answers(data, lambda at: at.engine.entropy(at.corpus).tolist(), float)
-        ring = sc.as_semiring(semiring)
-        return self._answers(data, lambda at: at.engine.total(at.corpus, ring), lambda: ring.zero)
-
-    def summarise(self, examples: Sequence[Any], scores: Sequence[float]) -> dict[str, float]:
-        """Give no log probability, lest a perplexity be made of it."""
-        figures = super().summarise(examples, scores)
-        figures["log score"] = figures.pop("log probability")
-        return figures
-
-    def sample(
-        self, data: sc.Data, count: int = 1, seed: int | np.random.Generator = 0
-    ) -> list[list[Any]]:
-        self._needs_alternatives()
-        drawn = int(np.random.default_rng(seed).integers(2**60))
-
-        def query(found: Lattices) -> list[list[list[str]]]:
-            samples = found.decoded(found.sample(count, drawn))
-            return [samples[first : first + count] for first in range(0, len(samples), count)]
-
-        return self._answers(data, query, list)
+        return sc.Engine(PROGRAM)
 
     def forest(self, sentence: str | Sequence[str]) -> sc.Forest:
         """Return a search graph. An edge's label is a source position and its target words."""
-        found: sc.Forest = self._answers([sentence], lambda at: [at.forest(0)], sc.Forest)[0]
-        return found
+        ((example, where),) = records = self.records([sentence])
+        if reason := self.obstacle(example):
+            if not self.is_blank(example):
+                sc.warn(reason, where)
+            return sc.Forest()
+        return next(self.batches(records)).lattices.forest(0)
 
     def show(self, top: int = 10) -> Iterator[str]:
         return listing.described(self._tables(), self.feature_weights(), top)

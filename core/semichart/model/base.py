@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator, Sequence, Sized
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from operator import attrgetter
-from typing import Any, ClassVar, Generic, NoReturn, TypeAlias, cast
+from typing import Any, ClassVar, Generic, NoReturn, TypeAlias, TypeVar, cast
 
 import attrs
 import numpy as np
@@ -27,6 +27,8 @@ from semichart.tables.archive import write_archive
 
 Data: TypeAlias = str | os.PathLike[str] | Source | Iterable[Any]
 """A file's name; a list of `Path`s or `Source`s; a list of lines of text; or one of examples."""
+
+_Answer = TypeVar("_Answer")
 
 
 @attrs.define(kw_only=True, eq=False, slots=False)
@@ -104,7 +106,20 @@ class Model(Generic[ExampleT, AnalysisT]):
 
     @property
     def _driver(self) -> Driver[ExampleT, AnalysisT]:
-        return Driver(self, self.threads if self.batches_in_parallel else 1)
+        obstacle = None if type(self).obstacle is Model.obstacle else self.obstacle
+        return Driver(self, self.threads if self.batches_in_parallel else 1, obstacle)
+
+    def chunks(self, data: Data) -> Iterable[Sequence[Record[ExampleT]]]:
+        """Yield the input of a query in pieces; by default, its `records` as one piece.
+
+        Override it where making a record of each example would cost more than answering it.
+        """
+        return [self.records(data)]
+
+    def _ask(
+        self, query: Callable[..., list[_Answer]], data: Data, *arguments: object
+    ) -> list[_Answer]:
+        return [answer for chunk in self.chunks(data) for answer in query(chunk, *arguments)]
 
     def predict(self, data: Data, decode: str = "") -> list[AnalysisT | None]:
         """Return each example's best analysis, or None if it has none.
@@ -114,21 +129,21 @@ class Model(Generic[ExampleT, AnalysisT]):
             decode: "viterbi" for the best derivation, or "mbr" for the least expected loss. By
                 default, the model's `default_decoder`.
         """
-        return self._driver.predict(self.records(data), decode or self.default_decoder)
+        return self._ask(self._driver.predict, data, decode or self.default_decoder)
 
     def kbest(self, data: Data, k: int) -> list[list[tuple[AnalysisT, float]]]:
         """Return each example's best `k` analyses, with their log weights."""
-        return self._driver.kbest(self.records(data), k)
+        return self._ask(self._driver.kbest, data, k)
 
     def score(self, data: Data, semiring: str | Semiring = "log") -> list[Any]:
         """Return each example's natural-log probability, its value in a semiring, or "entropy"."""
-        return self._driver.score(self.records(data), semiring)
+        return self._ask(self._driver.score, data, semiring)
 
     def sample(
         self, data: Data, count: int = 1, seed: int | np.random.Generator = 0
     ) -> list[list[AnalysisT]]:
         """Return `count` analyses of each example, drawn from its posterior."""
-        return self._driver.sample(self.records(data), count, seed)
+        return self._ask(self._driver.sample, data, count, np.random.default_rng(seed))
 
     def marginals(self, data: Data, item: str | None = None) -> list[Floats | None]:
         """Return the posterior of each part of each example's analysis, or None if it has none.
@@ -140,7 +155,7 @@ class Model(Generic[ExampleT, AnalysisT]):
         Returns:
             For each example, an array over the item's positions and then its labels.
         """
-        return self._driver.marginals(self.records(data), item)
+        return self._ask(self._driver.marginals, data, item)
 
     def generate(
         self, count: int, seed: int | np.random.Generator = 0

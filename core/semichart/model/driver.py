@@ -33,9 +33,6 @@ class Queryable(Protocol[ExampleT, AnalysisT]):
     def batches(self, records: Sequence[Record[ExampleT]]) -> Iterable[Batch[ExampleT, AnalysisT]]:
         """Yield batches that hold these records, each once and in order."""
 
-    def obstacle(self, example: ExampleT) -> str:
-        """Return why an example cannot be put in a batch at all, or "" if it can."""
-
     def is_blank(self, example: ExampleT) -> bool:
         """Whether the example is an empty line, of which no warning is given."""
 
@@ -56,10 +53,16 @@ class Driver(Generic[ExampleT, AnalysisT]):
     Args:
         model: What makes the batches.
         threads: How many batches are answered at a time. Results do not depend on it.
+        obstacle: Returns why an example cannot be put in a batch at all, or "" if it can.
     """
 
-    def __init__(self, model: Queryable[ExampleT, AnalysisT], threads: int = 1) -> None:
-        self._model, self._threads = model, threads
+    def __init__(
+        self,
+        model: Queryable[ExampleT, AnalysisT],
+        threads: int = 1,
+        obstacle: Callable[[ExampleT], str] | None = None,
+    ) -> None:
+        self._model, self._threads, self._obstacle = model, threads, obstacle
 
     def predict(
         self, records: Sequence[Record[ExampleT]], decode: str = "viterbi"
@@ -138,9 +141,11 @@ class Driver(Generic[ExampleT, AnalysisT]):
         self, records: Sequence[Record[ExampleT]]
     ) -> tuple[Sequence[Record[ExampleT]], set[int]]:
         """Return the records that can go in batches, and the numbers of the others."""
-        skipped, obstacle = set(), self._model.obstacle
+        if self._obstacle is None:
+            return records, set()
+        skipped = set()
         for number, (example, where) in enumerate(records):
-            if reason := obstacle(example):
+            if reason := self._obstacle(example):
                 skipped.add(number)
                 if not self._model.is_blank(example):
                     warn(reason, where)

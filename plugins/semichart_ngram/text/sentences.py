@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, SupportsIndex
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple, SupportsIndex, overload
 
 import numpy as np
 
@@ -25,6 +26,30 @@ class Block(NamedTuple):
 
     text: str
     where: Callable[[int], str]
+
+
+class Lines(Sequence[Record[str]]):
+    """A block as records, which are made only when they are wanted."""
+
+    def __init__(self, block: Block) -> None:
+        self.block, self._count = block, block.text.count("\n")
+
+    @cached_property
+    def _lines(self) -> list[str]:
+        return self.block.text.split("\n")
+
+    def __len__(self) -> int:
+        return self._count
+
+    @overload
+    def __getitem__(self, at: int) -> Record[str]: ...
+    @overload
+    def __getitem__(self, at: slice) -> list[Record[str]]: ...
+    def __getitem__(self, at: int | slice) -> Record[str] | list[Record[str]]:
+        if isinstance(at, slice):
+            return [self[number] for number in range(self._count)[at]]
+        number = range(self._count)[at]
+        return Record(self._lines[number], self.block.where(number))
 
 
 class Sentences(NamedTuple):

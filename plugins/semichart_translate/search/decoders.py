@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import TypeVar
 
 import attrs
@@ -19,6 +20,8 @@ from semichart_translate.search.options import OptionCollector, TranslationOptio
 from semichart_translate.tables.stored import Tables
 
 Answer = TypeVar("Answer")
+Search = Callable[[], tuple[Lattices, list[int]]]
+"""Returns some sentences' graphs, and the places among them of those on which A* gave up."""
 
 MOST_QUEUED = 500_000  # hypotheses, after which A* gives way to stacks
 _BATCH = 2048  # sentences whose candidates are in memory together
@@ -54,35 +57,36 @@ class Decoder:
         self, records: Sequence[sc.Record[Sequence[str]]], query: Callable[[Lattices], Answer]
     ) -> Iterator[Answer]:
         """Search sentences, none of them empty, and query the graphs of a few at a time."""
-        for first in range(0, len(records), _BATCH):
-            yield from self._run_batch(records[first : first + _BATCH], first, query)
 
-    def _run_batch(
-        self,
-        records: Sequence[sc.Record[Sequence[str]]],
-        first: int,
-        query: Callable[[Lattices], Answer],
-    ) -> Iterator[Answer]:
-        options = self.options([sentence for sentence, _ in records])
-        state = self.tables.language.start_state
+        def answer(run: tuple[slice, Search]) -> tuple[Answer, list[int]]:
+            lattices, abandoned = run[1]()
+            return query(lattices), [run[0].start + number for number in abandoned]
 
-        def answer(numbers: Ints) -> tuple[Answer, list[int]]:
-            graphs, abandoned = [], []
-            for number in numbers.tolist():
-                graph = self._search(self.method, options, number, state)
-                if not len(graph.tail):
-                    graph = self._search("ibm2-stack", options, number, state)
-                    abandoned.append(number)
-                graphs.append(graph)
-            return query(Lattices(options, first + numbers, graphs)), abandoned
-
-        runs = runs_within(options.text.lengths, _WORDS_AT_ONCE)
-        chunks = [np.arange(run.start, run.stop) for run in runs]
-        for found, abandoned in sc.ordered_map(answer, chunks, self.threads):
+        runs = self.runs([sentence for sentence, _ in records])
+        for found, abandoned in sc.ordered_map(answer, runs, self.threads):
             for number in abandoned:
-                cause = f"A* gave up after {MOST_QUEUED:,} hypotheses, so stacks were used"
-                sc.warn(f"{cause}; lower --distortion-limit or --candidates", records[number].where)
+                sc.warn(gave_up(), records[number].where)
             yield found
+
+    def runs(self, sentences: Sequence[Sequence[str]]) -> Iterator[tuple[slice, Search]]:
+        """Yield each run of a few sentences, none of them empty, with the search to do for it."""
+        for first in range(0, len(sentences), _BATCH):
+            options = self.options(sentences[first : first + _BATCH])
+            for run in runs_within(options.text.lengths, _WORDS_AT_ONCE):
+                search = partial(self._lattices, options, first, np.arange(run.start, run.stop))
+                yield slice(first + run.start, first + run.stop), search
+
+    def _lattices(
+        self, options: TranslationOptions, first: int, numbers: Ints
+    ) -> tuple[Lattices, list[int]]:
+        graphs, abandoned, state = [], [], self.tables.language.start_state
+        for place, number in enumerate(numbers.tolist()):
+            graph = self._search(self.method, options, number, state)
+            if not len(graph.tail):
+                graph = self._search("ibm2-stack", options, number, state)
+                abandoned.append(place)
+            graphs.append(graph)
+        return Lattices(options, first + numbers, graphs), abandoned
 
     def _search(self, method: str, options: TranslationOptions, number: int, state: int) -> Graph:
         choices, limit = options.of_sentence(number), self.distortion_limit
@@ -102,6 +106,12 @@ class Decoder:
                 channel = realistic_channel(self.tables, options, number)
                 return ibm2.by_stacks(*context, channel, limit, self.beam)
         return beam.search(*context, language, distortion, limit, self.beam)
+
+
+def gave_up() -> str:
+    """Return the warning for a sentence on which A* search was abandoned."""
+    cause = f"A* gave up after {MOST_QUEUED:,} hypotheses, so stacks were used"
+    return f"{cause}; lower --distortion-limit or --candidates"
 
 
 def _chain(choices: OptionArrays) -> Graph:

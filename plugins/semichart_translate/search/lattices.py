@@ -21,7 +21,6 @@ reach[0] += 1
 reach[v] += reach[tail[a]] * score[a] if first[v] <= a < first[v+1], tail[a] < v
 goal += reach[nodes-1]
 """)
-_DEPTHS = 4, 20, 100, 500  # derivations that are listed for each translation wanted, in turn
 
 
 class Paths(NamedTuple):
@@ -60,22 +59,6 @@ class Lattices:
     def sample(self, count: int, seed: int, temperature: float = 1.0) -> Paths:
         corpus = self.corpus.with_given(score=self._joined.score / temperature)
         return self._paths(self.engine.sample(corpus, count, seed + int(self.sentences[0])), count)
-
-    def distinct(self, k: int) -> list[list[tuple[list[str], float]]]:
-        """Return each sentence's best `k` translations, with their best derivations' scores."""
-        lists = []
-        for number in range(len(self.sentences)):
-            for depth in _DEPTHS:
-                paths = self.kbest(number, depth * k)
-                scores: dict[tuple[str, ...], float] = {}
-                for words, score in zip(
-                    self.decoded(paths), paths.log_weights.tolist(), strict=True
-                ):
-                    scores.setdefault(tuple(words), score)
-                if len(scores) >= k or len(paths.log_weights) < depth * k:
-                    break
-            lists.append([(list(words), score) for words, score in scores.items()][:k])
-        return lists
 
     def kbest(self, number: int, k: int) -> Paths:
         """Return the best derivations of one sentence, many of which may have the same words."""
