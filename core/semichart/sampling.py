@@ -1,6 +1,8 @@
 """Parts for a plugin's own sampler. Importing this module imports Numba, so do it on first use."""
 
-from semichart.inference.embedding import Embedding, Workspace, draw, uniform
+from semichart.estimators.collapsed.priors import CollapsedPriors
+from semichart.estimators.collapsed.sampler import Chain, Sample, Sampler, State
+from semichart.inference.embedding import Embedding, Workspace, draw, uniform, without_dispatch
 from semichart.tables.restaurants.hyperparameters import (
     resample_hyperparameters,
     seating_log_probability,
@@ -19,8 +21,13 @@ from semichart.tables.restaurants.seating import (
 )
 
 __all__ = [
+    "Chain",
+    "CollapsedPriors",
     "Embedding",
     "Restaurants",
+    "Sample",
+    "Sampler",
+    "State",
     "Workspace",
     "add_customer",
     "choose_table",
@@ -35,4 +42,5 @@ __all__ = [
     "reuse_probability",
     "seating_log_probability",
     "uniform",
+    "without_dispatch",
 ]

@@ -1,74 +1,107 @@
-"""The training loop around the collapsed Gibbs sweep."""
+"""LDA's collapsed counts, swept token by token with a sampler of its own."""
 
-import attrs
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import ClassVar
+
 import numpy as np
 
-from semichart import Problem, Training, Turn, Weights, relative_frequency
+from semichart import Problem, Weights, relative_frequency
 from semichart.arrays import Array
+from semichart.sampling import Chain, Sample, Sampler, State
 from semichart_topics import sampler
 from semichart_topics.corpus.bags import PROGRAM, Bags
 
-_SWEEPS = 500
 # A chain finds better topics if words move freely at first, so the early sweeps have a larger
 # prior on words. It falls to the true one within this share of the burn-in.
 _ANNEALED_SHARE = 0.8
 _FIRST_ETA = 0.1
 
 
-@attrs.frozen
-class CollapsedGibbs:
-    """Returns the posterior means of both tables, given the mean counts after the burn-in."""
+class TokenSampler(Sampler):
+    """Estimates both tables by their posterior means, given the mean counts of the recorded sweeps.
 
-    bags: Bags
-    alpha: float
-    eta: float
-    burn_in: float
+    A token uses each table once, so its conditional is exact and needs no correction. The first
+    topics are uniform, or drawn under the problem's weights if those are `informed`.
+    """
 
-    def _annealed_eta(self, turn: Turn) -> float:
-        annealed = int(_ANNEALED_SHARE * self.burn_in * turn.total)
-        heat = 1 - turn.number / annealed if turn.number < annealed else 0.0
-        return float(self.eta * max(_FIRST_ETA / self.eta, 1.0) ** heat)
+    sweeps: ClassVar[int] = 500
 
-    def fit(self, problem: Problem, training: Training) -> Weights:
-        topics = problem.start["topic"].shape[0]
-        layout = sampler.lay_out(self.bags, topics)
-        alpha, eta = float(self.alpha), float(self.eta)
+    def __init__(
+        self, problem: Problem, bags: Bags, alpha: float, eta: float, *, informed: bool
+    ) -> None:
+        self.problem, self.bags, self.informed = problem, bags, informed
+        self.alpha, self.eta = float(alpha), float(eta)
+        self.topics = problem.start["topic"].shape[0]
+        self.layout = sampler.lay_out(bags, self.topics)
+        self.examples = len(self.layout.words)
 
-        def assignment(state: dict[str, Array]) -> sampler.Assignment:
-            return sampler.Assignment(*(state[name] for name in sampler.Assignment._fields))
+    def open(self, state: State | None, rng: np.random.Generator) -> AbstractContextManager[Chain]:
+        return nullcontext(_TokenChain(self, state or {}, rng))
 
-        def blank_sums() -> dict[str, Array]:
-            by_doc, by_word = (np.zeros((size, topics)) for size in self.bags.shape)
-            return {"by doc": by_doc, "by word": by_word, "sweeps": np.zeros(1)}
+    def estimate(self, samples: Sequence[Sample]) -> Weights:
+        return self.means(samples[0].state)
 
-        def add_counts(state: dict[str, Array]) -> None:
-            sampler.tally(layout, assignment(state), state["by doc"], state["by word"])
-            state["sweeps"] += 1
+    def means(self, sums: State) -> Weights:
+        """Return the tables for the counts that a chain has summed."""
+        counts = {
+            "mix": sums["by doc"] / sums["sweeps"],
+            "topic": sums["by word"].T / sums["sweeps"],
+        }
+        return relative_frequency(PROGRAM, counts, {"mix": self.alpha, "topic": self.eta})
 
-        def step(state: dict[str, Array], turn: Turn) -> tuple[dict[str, Array], float]:
-            uniforms = turn.rng.random(len(layout.words))
-            sampler.sweep(layout, assignment(state), alpha, self._annealed_eta(turn), uniforms)
-            if turn.number >= self.burn_in * turn.total:
-                add_counts(state)
-            return state, sampler.log_joint(layout, assignment(state), alpha, eta)
 
-        def means(state: dict[str, Array]) -> Weights:
-            if not state["sweeps"]:
-                add_counts(state := state | blank_sums())
-            sums = {"mix": state["by doc"], "topic": state["by word"].T}
-            counts = {name: each / state["sweeps"] for name, each in sums.items()}
-            return relative_frequency(PROGRAM, counts, {"mix": alpha, "topic": eta})
+class _TokenChain(Chain):
+    def __init__(self, owner: TokenSampler, state: State, rng: np.random.Generator) -> None:
+        self._owner, self._state, self._rng = owner, state, rng
 
-        def heldout(state: dict[str, Array]) -> float | None:
-            return problem.heldout_likelihood(means(state)) if problem.heldout else None
+    @property
+    def _assignment(self) -> sampler.Assignment:
+        return sampler.Assignment(*(self._state[name] for name in sampler.Assignment._fields))
 
-        if training.init is None:
-            first: Array = training.rng.integers(topics, size=len(layout.words))
+    def _assign(self, topics: Array) -> None:
+        self._state |= sampler.assign(self._owner.layout, topics, self._owner.topics)._asdict()
+
+    def _no_sums(self) -> State:
+        by_doc, by_word = (np.zeros((size, self._owner.topics)) for size in self._owner.bags.shape)
+        return {"by doc": by_doc, "by word": by_word, "sweeps": np.zeros(1)}
+
+    def _add_counts(self, sums: State) -> None:
+        sampler.tally(self._owner.layout, self._assignment, sums["by doc"], sums["by word"])
+        sums["sweeps"] += 1
+
+    def initialise(self) -> None:
+        owner = self._owner
+        if owner.informed:
+            self._assign(owner.bags.draw_topics(owner.problem.engine, self._rng))
         else:
-            first = self.bags.draw_topics(problem.engine, training.rng)
-        start = sampler.assign(layout, first, topics)._asdict() | blank_sums()
-        return means(
-            training.iterate(
-                "collapsed Gibbs", start, step, limit=_SWEEPS, converges=False, heldout=heldout
-            )
-        )
+            self._assign(self._rng.integers(owner.topics, size=owner.examples))
+        self._state |= self._no_sums()
+
+    def sweep(self, temperature: float = 1.0, burn_in_left: float = 0.0) -> None:
+        owner, uniforms = self._owner, self._rng.random(self._owner.examples)
+        heat = max(1 - (1 - burn_in_left) / _ANNEALED_SHARE, 0.0)
+        eta = owner.eta * max(_FIRST_ETA / owner.eta, 1.0) ** heat
+        arguments = owner.layout, self._assignment, owner.alpha, eta, uniforms
+        if temperature == 1:
+            sampler.sweep(*arguments)
+        else:
+            self._assign(sampler.tempered_sweep(*arguments, 1 / temperature))
+
+    def record(self) -> None:
+        self._add_counts(self._state)
+
+    def log_joint(self) -> float:
+        owner = self._owner
+        return sampler.log_joint(owner.layout, self._assignment, owner.alpha, owner.eta)
+
+    def heldout_likelihood(self) -> float | None:
+        if self._owner.problem.heldout is None:
+            return None
+        sums = self._state
+        if not sums["sweeps"]:
+            self._add_counts(sums := self._no_sums())
+        return self._owner.problem.heldout_likelihood(self._owner.means(sums))
+
+    def state(self) -> State:
+        return self._state

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from semichart import Corpus, Counts, Engine, Problem, Weights, relative_frequency, values_of
+from semichart import Corpus, Counts, Engine, Need, Problem, Weights, relative_frequency, values_of
 from semichart.arrays import Array, Floats
 from semichart_topics.corpus.bags import PROGRAM, Bags
 
@@ -53,6 +53,11 @@ class TopicProblem(Problem):
 
     folding: FoldingIn
     seen: Bags | None = None
+
+    def obstacle(self, need: Need) -> str:
+        if need == "collapsed counts" and self.folding.temper != 1:
+            return "--temper applies to an E-step"
+        return super().obstacle(need)
 
     def _tempered(self, weights: Weights) -> Weights:
         power = self.folding.temper

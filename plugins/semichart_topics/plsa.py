@@ -42,7 +42,8 @@ class PLSA(TopicModel):
     def _estimate(
         self, problem: TopicProblem, documents: Collection, training: Training
     ) -> Weights:
-        if self.temper is None and training.heldout and training.iterations is None:
+        is_open = self.temper is None and training.iterations is None
+        if is_open and training.heldout and training.needs("em") != "collapsed counts":
             weights, self.notes["temper"] = _tune_temper(problem, training)
         else:
             weights = training.choose("em").fit(problem, training)

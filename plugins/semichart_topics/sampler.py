@@ -126,6 +126,34 @@ def sweep(layout: Layout, state: Assignment, alpha: float, eta: float, uniforms:
 
 
 @jit
+def tempered_sweep(
+    layout: Layout, state: Assignment, alpha: float, eta: float, uniforms: Floats, power: float
+) -> Ints:
+    """Return the topics after a sweep of the posterior raised to a power, over dense counts."""
+    topics, sizes = state.topics.astype(np.int64), state.sizes.copy()
+    by_doc = np.zeros((len(layout.doc_starts) - 1, len(sizes)))
+    by_word = np.zeros((len(state.list_lengths), len(sizes)))
+    tally(layout, state, by_doc, by_word)
+    for doc, in_doc in enumerate(by_doc):
+        for token in range(layout.doc_starts[doc], layout.doc_starts[doc + 1]):
+            of_word, old = by_word[layout.words[token]], topics[token]
+            in_doc[old], of_word[old], sizes[old] = (
+                in_doc[old] - 1,
+                of_word[old] - 1,
+                sizes[old] - 1,
+            )
+            weights = (in_doc + alpha) * (of_word + eta) / (sizes + eta * len(by_word))
+            weights = (weights / weights.max()) ** power
+            topics[token] = new = _find(weights, uniforms[token] * weights.sum())
+            in_doc[new], of_word[new], sizes[new] = (
+                in_doc[new] + 1,
+                of_word[new] + 1,
+                sizes[new] + 1,
+            )
+    return topics
+
+
+@jit
 def _find(weights: Floats, target: float) -> int:
     for place in range(len(weights) - 1):
         target -= weights[place]

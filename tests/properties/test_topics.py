@@ -100,6 +100,18 @@ def test_the_sampler_visits_parses_as_often_as_the_posterior(words, cut, topics,
     assert sum(abs(visits[each] / sweeps - p) for each, p in posterior.items()) < 0.03
 
 
+def test_a_tempered_sweep_visits_parses_as_often_as_the_flattened_posterior():
+    bags, sweeps = bags_of(["aa", "ab"]), 3000
+    layout, parses = sampler.lay_out(bags, 2), parse_probabilities(bags, 2, 0.1, 0.1)
+    topics, visits = np.zeros(4, dtype=int), Counter()
+    for uniforms in np.random.default_rng(0).random((sweeps, 4)):
+        state = sampler.assign(layout, topics, 2)
+        topics = sampler.tempered_sweep(layout, state, 0.1, 0.1, uniforms, 0.3)
+        visits[tuple(topics.tolist())] += 1
+    flattened = softmax(0.3 * np.array(list(parses.values())))
+    assert [visits[each] / sweeps for each in parses] == pytest.approx(flattened, abs=0.03)
+
+
 def pattern(labels):
     return tuple(map(labels.index, labels))
 

@@ -40,7 +40,12 @@ def test_conformance(check):
 
 @pytest.mark.parametrize(
     ("name", "estimator"),
-    [*METHODS, *(("plsa", each) for each in ("map-em", "stepwise-em", "vb", "gibbs"))],
+    [
+        *METHODS,
+        *(("plsa", each) for each in ("map-em", "stepwise-em", "vb", "gibbs", "collapsed-gibbs")),
+        *(("lda", each) for each in ("em", sc.VariationalBayes(), sc.CollapsedGibbs(anneal=2))),
+        ("lda", sc.CollapsedGibbs(discount=0.2)),
+    ],
 )
 def test_planted_topics_are_found(name, estimator):
     model = sc.train(name, planted(0), topics=3, estimator=estimator, iterations=40, restarts=2)
@@ -206,7 +211,8 @@ def test_a_stopped_chain_resumes_exactly(tmp_path, monkeypatch):
         (("plsa", "--topics", 10**12), "GB"),
         (("lda", "--topics", 10**12), ",000,000,000,000 parameters"),
         (("lda", "--prior", 1), "use --alpha and --eta"),
-        (("lda", "--estimator", "em"), "it has gibbs, vb"),
+        (("lda", "--estimator", "lbfgs"), "`mix` has a Dirichlet prior"),
+        (("plsa", "--estimator", "collapsed-gibbs", "--temper", 0.8), "--temper applies to"),
         (("plsa", "--temper", 2), "--temper must be at most 1"),
     ],
 )

@@ -1,6 +1,8 @@
 """From counts to weights, and the training loops that every model shares."""
 
 from semichart.estimators.checkpoints import Curve
+from semichart.estimators.collapsed.gibbs import CollapsedGibbs
+from semichart.estimators.collapsed.particles import ParticleFilter
 from semichart.estimators.discriminative.features import Candidates, Features
 from semichart.estimators.discriminative.lbfgs import LBFGS
 from semichart.estimators.discriminative.perceptron import Perceptron
@@ -20,6 +22,7 @@ __all__ = [
     "EM",
     "LBFGS",
     "Candidates",
+    "CollapsedGibbs",
     "Curve",
     "Estimator",
     "Family",
@@ -28,6 +31,7 @@ __all__ = [
     "Iteration",
     "MapEM",
     "Need",
+    "ParticleFilter",
     "Perceptron",
     "Problem",
     "Rivals",

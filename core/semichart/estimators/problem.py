@@ -9,6 +9,8 @@ import numpy as np
 
 from semichart.arrays import Array, Floats, Ints
 from semichart.errors import InputError, warn
+from semichart.estimators.collapsed.priors import CollapsedPriors
+from semichart.estimators.collapsed.sampler import Sampler
 from semichart.estimators.discriminative.features import Candidates
 from semichart.estimators.distributions import (
     Prior,
@@ -175,6 +177,10 @@ class Problem:
             return f"`{next(iter(self.priors))}` has a Dirichlet prior"
         if need == "collapsed counts" and not self.free:
             return "none of its tables is a distribution that may change"
+        if need == "collapsed counts":
+            drawn = {*self.free, *(name for name in self.tied if self.tied[name] in self.free)}
+            for read in (x for rule in self.program._rules for x in rule.reads if x.name in drawn):
+                return f"`{read.name}` is read inside a formula, and not drawn from"
         return ""
 
     def require(self, need: Need) -> None:
@@ -222,6 +228,25 @@ class Problem:
         """Count one derivation of each example: the best, or with `rng` a posterior sample."""
         count = partial(derived_counts, self.engine.with_weights(weights), rng)
         return self._by_parts(count, weights, self.corpus)
+
+    def collapsed_counts(
+        self, priors: CollapsedPriors | None = None, *, incremental: bool = False
+    ) -> Sampler:
+        """Return the sampler of derivations that has the free tables integrated out.
+
+        A subclass may return a sampler of its own, which must honour the priors or refuse them.
+
+        Args:
+            priors: Those of the tables that the model has none for; by default, the usual ones.
+            incremental: Whether its chains must be able to `add` and `resample` single examples.
+
+        Raises:
+            InputError: A prior is out of range, or an example's count is no whole number.
+        """
+        from semichart.estimators.collapsed.tables.sampler import TableSampler
+
+        self.require("collapsed counts")
+        return TableSampler(self, priors or CollapsedPriors())
 
     def _scored(self, weights: Weights, corpus: Corpus) -> Corpus:
         for family in self._scoring:

@@ -156,13 +156,13 @@ class CorpusEmbedding:
     def for_another_thread(self) -> "CorpusEmbedding":
         """Return an embedding that shares only what drawing leaves unchanged."""
         space, twin = self.workspace, copy.copy(self)
-        kernels = {
-            name: kernel._replace(meta=kernel.meta.copy(), weights=kernel.weights.copy())
-            for name, kernel in (("scaled", space.scaled), ("exact", space.exact))
-        }
+        scaled, exact = (
+            kernel._replace(meta=kernel.meta.copy(), weights=kernel.weights.copy())
+            for kernel in (space.scaled, space.exact)
+        )
         scratch = "numbers values chart marks totals lengths log_weights extremes"
         copies = {name: getattr(space, name).copy() for name in scratch.split()}
-        twin.workspace = space._replace(steps=space.steps[:0], **kernels, **copies)
+        twin.workspace = space._replace(steps=space.steps[:0], scaled=scaled, exact=exact, **copies)
         return twin
 
     def _run(self, arithmetic: ar.Arithmetic, values: Floats) -> Run:
@@ -297,6 +297,14 @@ def _updates(packed: Packed) -> Array:
         parts.append(np.column_stack([pairs + labels, places]).astype(np.int32))
         labels += int(pairs.max(initial=0)) + 1
     return np.concatenate(parts).view(_UPDATE).reshape(-1)
+
+
+def without_dispatch(function: Any) -> Any:
+    """Return a jitted function's one compiled form, once it has one, to call with the same types.
+
+    Numba takes milliseconds to find the type of a `Workspace`. Other types are not noticed.
+    """
+    return next((each.entry_point for each in list(function.overloads.values())), function)
 
 
 @_compiled

@@ -18,6 +18,8 @@ def semichart_estimators() -> dict[str, str]:
         "stepwise-em": "StepwiseEM",
         "vb": "VariationalBayes",
         "gibbs": "Gibbs",
+        "collapsed-gibbs": "CollapsedGibbs",
+        "particle-filter": "ParticleFilter",
         "lbfgs": "LBFGS",
         "perceptron": "Perceptron",
     }
