@@ -11,6 +11,7 @@ import attrs
 
 from semichart.errors import InputError, UnsupportedError
 from semichart.rules.affine import Affine, within
+from semichart.rules.directives import Directive, split_directives
 from semichart.rules.files import Listing, read_rules
 from semichart.rules.order import find_order
 from semichart.rules.parsing import parse
@@ -63,7 +64,8 @@ class Program:
 
     def _read(self, listing: Listing) -> Program:
         self._listing = listing
-        self._scope, self._rules, self._distributions = parse(listing)
+        statements, self._directives = split_directives(listing)
+        self._scope, self._rules, self._distributions = parse(statements)
         self._order = find_order(self._scope, self._rules)
         self._variants: dict[Change, Program] = {}
         self._changes: tuple[Change, ...] = ()
@@ -88,6 +90,11 @@ class Program:
     def distributions(self) -> Sequence[tuple[str, ...]]:
         """Each group of params whose rows sum to one together."""
         return self._distributions
+
+    @property
+    def directives(self) -> Sequence[Directive]:
+        """The lines, such as `print` and `size`, that say how the rules serve as a model."""
+        return self._directives
 
     @property
     def parameters(self) -> tuple[str, ...]:

@@ -117,6 +117,7 @@ class Corpus:
         self.counts: Floats = _counts(counts, length)
         self._arrays: dict[str, Array] = {}
         self._starts: dict[str, Ints] = {}
+        self._observations: dict[str, Floats] = {}
         self._cache: dict[Any, Any] = {}  # what back ends work out from the inputs alone
         scope = program.scope
         for name in scope.sizes:
@@ -229,6 +230,28 @@ class Corpus:
         """
         return self._under(self.program, tables)
 
+    def with_observations(self, table: str, rows: Floats) -> Corpus:
+        """Return the corpus with the data from which a `Family` computes a given table.
+
+        Args:
+            table: the name of the given table.
+            rows: [n, ...] one for each row of that table, joined in example order.
+        """
+        if len(rows) != (wanted := self._rows(table).sum()):
+            raise InputError(f"`{table}` needs {wanted} observations, not {len(rows)}")
+        corpus = copy.copy(self)
+        corpus._observations = self._observations | {table: rows}
+        return corpus
+
+    def observations(self, table: str) -> Floats:
+        """Return what `with_observations` was given, for the examples that the corpus has."""
+        if table not in self._observations:
+            raise InputError(f"`{table}` has no observations; add them by `with_observations`")
+        return self._observations[table]
+
+    def _rows(self, table: str) -> Ints:
+        return self._shapes(self.program.declared(table, "given").labels)[:, 0]
+
     def constrain(self, item: str, masks: Sequence[ArrayLike | None]) -> Corpus:
         """Return the corpus with masks on an item.
 
@@ -306,6 +329,10 @@ class Corpus:
             places = slice(firsts[0], ends[-1]) if is_run else ranges(firsts, lengths)
             corpus._arrays[name] = self._arrays[name][places]
             corpus._starts[name] = offsets(lengths)
+        corpus._observations = {}
+        for name, rows in self._observations.items():
+            lengths = self._rows(name)
+            corpus._observations[name] = rows[ranges(offsets(lengths)[chosen], lengths[chosen])]
         return corpus
 
     def unpack(self, name: str, values: Array | None = None) -> list[Array]:
