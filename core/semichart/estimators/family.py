@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from semichart.arrays import Array
 from semichart.inference import Counts
 from semichart.rules import Corpus
@@ -65,3 +67,22 @@ class Family:
     def log_prior(self, weights: Mapping[str, Table]) -> float:
         """Return the term, if any, that `refit` maximises along with the log likelihood."""
         return 0.0
+
+    def restarted(self, rng: np.random.Generator) -> "Family":
+        """Return the family with other parameters to start from, for `--restarts`."""
+        return self
+
+    def derived(self, weights: Mapping[str, Table]) -> Weights:
+        """Return the param tables that follow from the family's parameters among the weights."""
+        return {}
+
+    def gradient(self, weights: Mapping[str, Table], counts: Mapping[str, Array]) -> Weights:
+        """Turn a gradient by the log weights of its param tables into one by its parameters.
+
+        A family that writes this and `derived` can also be trained discriminatively.
+
+        Args:
+            weights: The present ones.
+            counts: The gradient for each of `tables`, such as gold less expected counts.
+        """
+        raise NotImplementedError

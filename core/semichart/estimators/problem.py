@@ -129,7 +129,10 @@ class Problem:
     @property
     def start(self) -> Weights:
         """The weights to start from, with the families' own parameters."""
-        return self.shared(self._family_parameters | self.engine.weights)
+        weights = self._family_parameters | self.engine.weights
+        for family in self.families:
+            weights |= family.derived(weights)
+        return self.shared(weights)
 
     @property
     def frozen(self) -> set[str]:
@@ -169,8 +172,9 @@ class Problem:
             return "its weights belong to features, which counts do not determine"
         if need == "expected counts":
             return ""
-        if self.families:
-            return f"`{self._family_tables[0]}` can only be refitted from expected counts"
+        for family in self.families:
+            if need != "gradient" or type(family).gradient is Family.gradient:
+                return f"`{family.tables[0]}` is refitted by its family, from expected counts"
         if self.refine:
             return "its tables are smoothed or constrained at each M-step"
         if need == "gradient" and self.priors:
@@ -361,7 +365,8 @@ class Problem:
     def perturbed(self, rng: np.random.Generator, noise: float) -> "Problem":
         """Return the same problem from another starting point, as `perturb` makes it."""
         weights = perturb(self.program, self.engine.weights, rng, noise, self._not_free)
-        return attrs.evolve(self, engine=self.engine.with_weights(weights))
+        families = [family.restarted(rng) for family in self.families]
+        return attrs.evolve(self, engine=self.engine.with_weights(weights), families=families)
 
     def objective(self, log_weights: Floats) -> float:
         """Sum over the training examples, reporting those that have no derivation.

@@ -26,7 +26,10 @@ class Space:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._initial = problem, problem.start
         self._params = [name for name in problem.program.parameters if name not in problem.frozen]
-        self._tables = {name: self._initial[name] for name in self._params}
+        # A family's tables keep their room, for their counts, but only its parameters move.
+        self._derived = [name for family in problem.families for name in family.tables]
+        self._own = [name for family in problem.families for name in family.start()]
+        self._tables = {name: self._initial[name] for name in (*self._params, *self._own)}
         for name, table in problem.feature_weights.items():
             if name in self._initial or not np.isfinite(values_of(table)).all():
                 raise InputError(f"the feature weights `{name}` must be finite, and not a param")
@@ -34,7 +37,7 @@ class Space:
         self._scaled = {name for name in self._params if not problem.program._scope[name].log}
         ends = offsets(np.array([values_of(each).size for each in self._tables.values()], np.int64))
         self._spans = dict(zip(self._tables, map(slice, ends, ends[1:]), strict=True))
-        self.size, self.params = int(ends[-1]), slice(0, ends[len(self._params)])
+        self.size, self.params = int(ends[-1]), slice(0, ends[len(self._params) + len(self._own)])
 
     def start(self) -> Floats:
         point = np.zeros(self.size)
@@ -61,7 +64,12 @@ class Space:
             weights[name] = with_values(weights[name], values)
         if problem.free:
             masses = {name: values_of(weights[name]) for name in problem.free}
-            weights = normalised(problem.program, masses, weights, problem.frozen)
+            weights = normalised(
+                problem.program, masses, weights, {*problem.frozen, *self._derived}
+            )
+        weights |= {name: self._part(point, name).copy() for name in self._own}
+        for family in problem.families:
+            weights |= family.derived(weights)
         fed = {name: self.view(point, name) for name in problem.feature_weights}
         return problem.shared(weights) | fed
 
@@ -75,6 +83,12 @@ class Space:
 
     def renormalise(self, slope: Floats, weights: Weights) -> None:
         """Turn a gradient by log weights into one by the vector, in place."""
+        for family in self._problem.families:
+            by_entry = {name: self._part(slope, name) for name in family.tables}
+            for name, values in family.gradient(weights, by_entry).items():
+                self._part(slope, name)[...] = values_of(values)
+            for part in by_entry.values():
+                part[...] = 0
         for rows in rows_of(self._problem.program, weights):
             parts = {name: self._part(slope, name) for name in rows.names if name in self._params}
             mass = rows.totals({name: values_of(weights[name]) for name in parts})
