@@ -1,6 +1,14 @@
 """The errors and warnings that users are meant to read."""
 
+import re
 import warnings
+
+_CONTROL = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    """Spell out the control characters that a terminal would obey, as in `\\x1b`."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 class SemichartError(Exception):
@@ -11,7 +19,7 @@ class InputError(SemichartError, ValueError):
     """Bad input, reported as `file:line: cause; remedy`."""
 
     def __init__(self, message: str, where: str = "") -> None:
-        super().__init__(f"{where}: {message}" if where else message)
+        super().__init__(printable(f"{where}: {message}" if where else message))
         self.message = message
         self.where = where
 
@@ -37,4 +45,5 @@ class SemichartWarning(UserWarning):
 
 def warn(message: str, where: str = "") -> None:
     """Issue a `SemichartWarning`, which commands print on standard error."""
-    warnings.warn(f"{where}: {message}" if where else message, SemichartWarning, stacklevel=2)
+    text = printable(f"{where}: {message}" if where else message)
+    warnings.warn(text, SemichartWarning, stacklevel=2)

@@ -141,9 +141,9 @@ def test_slashes_in_plain_words(line, words):
 def test_one_answer_for_each_string():
     tagger = sc.load(saved("hmm"))
     assert len(tagger.predict(["a dog\r\n", "\n", "a cat"])) == 3
-    for broken in ("a\ndog", "a\rdog"):
-        with pytest.raises(sc.InputError, match="item 2: this string holds several lines"):
-            tagger.predict(["a cat", broken])
+    with pytest.raises(sc.InputError, match="item 2: this string holds several lines"):
+        tagger.predict(["a cat", "a\ndog"])
+    assert tagger.predict(["a\rdog"]) == tagger.predict(["a dog"])
     topics = sc.train("plsa", ["cats purr\nand sleep", "dogs bark"], topics=2, iterations=1)
     assert topics.score(["cats\npurr", "dogs"]) == topics.score(["cats purr", "dogs"])
     with pytest.warns(sc.SemichartWarning, match="list of `Path`s"):

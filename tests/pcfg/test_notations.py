@@ -85,7 +85,7 @@ def test_faults_are_located(text, message):
 @pytest.mark.parametrize("text", ["S --> a\nS --> b\nS --> c", "S -> 'a' | 'b' | 'c'"])
 def test_the_rule_count_is_limited(text, monkeypatch):
     for module in ("notations", "nltk_notation"):
-        monkeypatch.setattr(f"semichart_pcfg.{module}.MAX_RULES", 2)
+        monkeypatch.setattr(f"semichart_pcfg.grammars.{module}.MAX_RULES", 2)
     with pytest.raises(sc.InputError, match="over 2 rules"):
         grammar(text)
 

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from semichart.errors import InputError, SemichartError, SemichartWarning
+from semichart.errors import InputError, SemichartError, SemichartWarning, printable
 
 VERBS = {
     "train": ("training:train", "estimate a model and save it"),
@@ -18,6 +18,7 @@ VERBS = {
     "score": ("queries:score", "print each example's log probability, or another total"),
     "sample": ("queries:sample", "draw analyses of the input, or new examples"),
     "eval": ("reports:evaluate", "compare predictions with a gold file"),
+    "inspect": ("inspection:inspect", "say what a data file is taken for, and what it holds"),
     "show": ("reports:show", "describe what a model learnt"),
     "export": ("reports:export", "print a model in a text format"),
     "draw": ("drawing:draw", "make a picture of trees, alignments, charts or a model"),
@@ -60,7 +61,7 @@ def _run(arguments: Sequence[str]) -> int:
 @contextlib.contextmanager
 def _messages_on_stderr() -> Iterator[None]:
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        print(f"warning: {message}", file=sys.stderr)
+        print(printable(f"warning: {message}"), file=sys.stderr)
 
     logger, handler = logging.getLogger("semichart"), logging.StreamHandler()
     logger.addHandler(handler)
@@ -93,6 +94,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return int(request.code or 0)
     except (SemichartError, OSError, MemoryError) as error:
         located = isinstance(error, InputError) and error.where
-        print(error if located else f"semichart: {str(error) or 'out of memory'}", file=sys.stderr)
+        message = str(error) if located else f"semichart: {str(error) or 'out of memory'}"
+        print(printable(message), file=sys.stderr)
         return 1
     return status

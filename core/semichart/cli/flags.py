@@ -35,6 +35,19 @@ def add_common(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_reading(parser: argparse.ArgumentParser, what: str = "the input") -> list[str]:
+    """Add the options of a `Source`, unless a model or metric has its own. Return their names."""
+    helps = {
+        "layout": ("NAME", f"read {what} so; `semichart plugins` lists them (default: recognised)"),
+        "fields": ("A,B", f"of a table in {what}, by name or by number from 1 (default: found)"),
+    }
+    names = [name for name in helps if flag(name) not in parser._option_string_actions]
+    for name in names:
+        metavar, text = helps[name]
+        parser.add_argument(flag(name), default=argparse.SUPPRESS, metavar=metavar, help=text)
+    return names
+
+
 def add_scheduler(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--scheduler", metavar="ADDRESS", help="run on this dask.distributed cluster"

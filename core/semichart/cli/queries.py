@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from semichart.cli import flags
-from semichart.errors import InputError, warn
+from semichart.errors import InputError, printable, warn
 from semichart.execution import batched
 from semichart.execution.cluster import cluster
 from semichart.formats import Record, Source
+from semichart.formats.spelling import as_written
 from semichart.model import Model, load
 from semichart.model.api import reconfigure
 from semichart.options import options_of
@@ -42,6 +43,8 @@ def open_model(
         )
     flags.add_common(parser)
     rest = [each for each in arguments if each not in ("-h", "--help")]
+    if reads and not rest:
+        flags.add_reading(parser)
     early, unknown = parser.parse_known_args(rest or arguments)
     try:
         model = load(early.file, encoding=early.encoding, threads=early.threads)
@@ -55,7 +58,9 @@ def open_model(
         if each.metadata.get("reusable")
     }
     names = flags.add_options(parser, "options of this model", fields)
+    reading = flags.add_reading(parser) if reads else []
     parsed = flags.parse(parser, arguments)
+    parsed.reading = flags.chosen(parsed, reading)
     reconfigure(model, flags.chosen(parsed, names))
     return model, parsed
 
@@ -68,9 +73,10 @@ def read_input(
     if reader is not None:
         chosen = installed().get("readers", reader)
         return (record for source in sources for record in chosen(source))
+    # A model that reads files by itself may not know columns.
     records, first = iter(read(sources)), sources[0]
     opening = list(islice(records, 2 if first.suffix in (".conll", ".conllu") else 0))
-    if [where for _, where in opening] == [first.where(1), first.where(2)]:
+    if not first.remarks and [where for _, where in opening] == [first.where(1), first.where(2)]:
         warn("each line is read as one example, not as a word in columns", first.name)
     return chain(opening, records)
 
@@ -78,14 +84,15 @@ def read_input(
 def _batches(model: Model, parsed: argparse.Namespace) -> Iterator[list[Record[Any]]]:
     """Yield the input in batches. At a terminal, each line is answered as it is typed."""
     size = 1 if not parsed.inputs and sys.stdin.isatty() else _BATCH
-    sources = [Source(path, parsed.encoding) for path in parsed.inputs or ["-"]]
+    sources = [Source(path, parsed.encoding, **parsed.reading) for path in parsed.inputs or ["-"]]
     records = read_input(model.read, sources, parsed.reader)
     with cluster(parsed.scheduler):
         yield from batched(records, size * (16 if parsed.scheduler else 1))
 
 
 def print_lines(lines: Iterable[str]) -> None:
-    sys.stdout.writelines(f"{line}\n" for line in lines)
+    shown = map(printable, lines) if sys.stdout.isatty() else lines
+    sys.stdout.writelines(f"{line}\n" for line in shown)
     sys.stdout.flush()
 
 
@@ -101,12 +108,14 @@ def print_figures(figures: Mapping[str, float], as_json: bool) -> None:
 
 
 def answer_text(model: Model, example: Any, analysis: Any) -> str:
-    return model.write_failure(example) if analysis is None else model.write(example, analysis)
+    """Return the text of an analysis, with the example's words as the user spelt them."""
+    text = model.write_failure(example) if analysis is None else model.write(example, analysis)
+    return as_written(text, model.format_for().words(example))
 
 
 def _several(model: Model, example: Any, answers: Sequence[tuple[Any, float | None]]) -> str:
     """One-line analyses share a line, between tabs. Longer ones follow each other."""
-    texts = [(model.write(example, analysis), score) for analysis, score in answers]
+    texts = [(answer_text(model, example, analysis), score) for analysis, score in answers]
     if not texts or model.is_blank(example):
         return model.write_failure(example)
     if "\n" not in texts[0][0]:

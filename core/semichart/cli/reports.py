@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from semichart.cli import flags
 from semichart.cli.queries import open_model, print_figures, print_lines
 from semichart.estimators import Curve
+from semichart.formats import Source
 from semichart.formats.text import bundled_files
 from semichart.model import api
 from semichart.options import build, options_of
@@ -24,11 +25,16 @@ def evaluate(arguments: Sequence[str]) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     flags.add_common(parser)
     options = flags.add_options(parser, f"options of {name}", options_of(metric)) if metric else []
+    options += flags.add_reading(parser, "GOLD")
+    parser.add_argument("--predicted-layout", metavar="NAME", help="the same for PREDICTED")
+    parser.add_argument(
+        "--predicted-fields", metavar="A,B", default=(), help="the same for PREDICTED"
+    )
     parsed = parser.parse_args(arguments)
     settings = flags.chosen(parsed, [*options, "encoding"])
-    print_figures(
-        api.evaluate(parsed.metric, parsed.gold, parsed.predicted, **settings), parsed.json
-    )
+    reading = {"layout": parsed.predicted_layout, "fields": parsed.predicted_fields}
+    predicted = Source(parsed.predicted, parsed.encoding, **reading)
+    print_figures(api.evaluate(parsed.metric, parsed.gold, predicted, **settings), parsed.json)
 
 
 def show(arguments: Sequence[str]) -> None:
@@ -81,7 +87,6 @@ def check(arguments: Sequence[str]) -> int:
     )
     flags.add_common(parser)
     parsed = parser.parse_args(arguments)
-    from semichart.formats import Source
     from semichart.testing import run_checks
 
     failed = False

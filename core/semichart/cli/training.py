@@ -1,16 +1,19 @@
 """The `train` verb."""
 
+import sys
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from semichart.cli import flags
+from semichart.cli.inspection import one_line
 from semichart.cli.queries import answer_text, print_lines, read_input
-from semichart.errors import warn
+from semichart.errors import printable, warn
 from semichart.estimators import Training
 from semichart.execution import batched
 from semichart.execution.cluster import cluster
 from semichart.formats import Record, Source, replacing
 from semichart.formats.atomic import check_distinct, check_writable
+from semichart.formats.examples.tokens import Repeat
 from semichart.model import Model, api
 from semichart.model.holding import held
 from semichart.options import options_of
@@ -39,6 +42,7 @@ def train(arguments: Sequence[str]) -> None:
     if kind:
         options += flags.add_options(parser, f"options of {name}", options_of(kind))
         options += flags.add_options(parser, "options of estimators", api.estimator_options(kind))
+    reading = flags.add_reading(parser, "the data") if kind else []
     parsed = flags.parse(parser, arguments)
     if not parsed.data and parsed.heldout:
         # In `--heldout DEV TRAIN`, the flag has taken the training files too.
@@ -56,12 +60,16 @@ def train(arguments: Sequence[str]) -> None:
         check_distinct(parsed.predictions, others)
     model, training = api.prepare(parsed.model, parsed.init, parsed.encoding, settings)
 
-    def read(paths: Sequence[str]) -> Iterator[Record[Any]]:
-        sources = [Source(path, parsed.encoding) for path in paths]
-        return read_input(model.read_training, sources, parsed.reader)
+    def opened(paths: Sequence[str]) -> list[Source]:
+        return [Source(path, parsed.encoding, **flags.chosen(parsed, reading)) for path in paths]
 
-    records = held(read(parsed.data), model, training)
-    training.heldout = list(read(parsed.heldout)) if parsed.heldout else []
+    sources = opened(parsed.data)
+    records = held(read_input(model.read_training, sources, parsed.reader), model, training)
+    if sys.stderr.isatty():
+        print(printable(one_line(sources, len(records))), file=sys.stderr)
+    if parsed.heldout:
+        heldout = read_input(model.read_training, opened(parsed.heldout), parsed.reader)
+        training.heldout = list(heldout)
     with cluster(parsed.scheduler):
         every = parsed.checkpoint_every
         api.fit(
@@ -79,5 +87,6 @@ def _predictions(
     model: Model, records: Sequence[Record[Any]], shard_size: int | None
 ) -> Iterator[str]:
     for batch in batched(records, shard_size if model.streams else None):
-        for (example, _), found in zip(batch, model.training_predictions(batch), strict=True):
-            yield answer_text(model, example, found)
+        for record, found in zip(batch, model.training_predictions(batch), strict=True):
+            if not isinstance(record, Repeat):
+                yield answer_text(model, record.value, found)

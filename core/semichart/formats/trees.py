@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
 from semichart.errors import InputError
 from semichart.formats.pictures import structures
-from semichart.formats.text import Record, Source
+from semichart.formats.text import Source
 
 Result = TypeVar("Result")
 
-MAX_DEPTH = 100_000
-_PIECE = re.compile(r"[()]|[^() \t\v\f\x1c-\x1f]+")
+TRACE = "-NONE-"
 
 
 def _escaped(text: str) -> str:
@@ -24,6 +22,10 @@ class Tree:
     """A label with children, each a tree or a word.
 
     In bracket notation, parentheses inside a word or label are written `-LRB-` and `-RRB-`.
+
+    Args:
+        label: the category of the phrase, or the tag of the word.
+        children: from left to right.
     """
 
     __slots__ = ("children", "label")
@@ -35,7 +37,10 @@ class Tree:
     @classmethod
     def parse(cls, text: str) -> Tree:
         """Read one tree from bracket notation."""
-        trees = [tree for tree, _ in read_trees(Source.of_text(text))]
+        from semichart.formats.layouts.brackets import parse_brackets
+
+        source = Source.of_text(text)
+        trees = [tree for tree, _ in parse_brackets(source.lines(), source)]
         if len(trees) != 1 or trees[0] is None:
             raise InputError(f"expected one tree, found {len(trees)}")
         return trees[0]
@@ -54,6 +59,7 @@ class Tree:
         return (node for node in self._walk() if isinstance(node, Tree))
 
     def leaves(self) -> list[str]:
+        """Return the words, from left to right."""
         return [node for node in self._walk() if isinstance(node, str)]
 
     def spans(self) -> Iterator[tuple[Tree, int, int]]:
@@ -85,6 +91,7 @@ class Tree:
 
     @property
     def is_preterminal(self) -> bool:
+        """Whether its only child is a word."""
         return len(self.children) == 1 and isinstance(self.children[0], str)
 
     def _pieces(self) -> tuple[object, ...]:
@@ -130,46 +137,9 @@ def _from_pieces(pieces: Iterable[Any]) -> Tree | str:
     return stack[0].children[0]
 
 
-def read_trees(source: Source, *, keep_blank: bool = False) -> Iterator[Record[Tree | None]]:
-    """Yield each tree, on however many lines. An unlabelled bracket gets the label "".
-
-    With `keep_blank`, a blank line outside any tree yields None: a parser's failure.
-    """
-    stack: list[Tree] = []
-    began, wants_label = 0, False
-    for number, line in source.lines():
-        if keep_blank and not line and not stack:
-            yield Record(None, source.where(number))
-        if not stack and line.startswith("*x*"):
-            continue  # The copyright banner of a Penn Treebank file.
-        for piece in _PIECE.findall(line):
-            if piece == "(":
-                began = began if stack else number
-                stack.append(Tree(""))
-                if len(stack) > MAX_DEPTH:
-                    raise InputError(
-                        f"the tree is over {MAX_DEPTH:,} levels deep", source.where(began)
-                    )
-            elif not stack:
-                cause = "an extra `)`" if piece == ")" else f"{piece!r} outside the brackets"
-                place = f"line {number} has {cause}; balance the brackets of the tree"
-                raise InputError(place, source.where(began if piece == ")" and began else number))
-            elif piece == ")":
-                tree = stack.pop()
-                if not stack:
-                    yield Record(tree, source.where(began))
-                elif tree.label:
-                    stack[-1].children.append(tree)
-                else:
-                    raise _unclosed(source, began)  # Only a new tree opens without a label.
-            elif wants_label:
-                stack[-1].label = piece
-            else:
-                stack[-1].children.append(piece)
-            wants_label = piece == "("
-    if stack:
-        raise _unclosed(source, began)
-
-
-def _unclosed(source: Source, line: int) -> InputError:
-    return InputError("the tree that begins here is never closed; add a `)`", source.where(line))
+def tagged_words(tree: Tree) -> list[tuple[str, str]]:
+    """Return each word with its tag, or with `_` if it has none. Traces are not words."""
+    spans = list(tree.spans())
+    tags = {start: node.label for node, start, _ in spans if node.is_preterminal}
+    traces = {at for node, start, end in spans if node.label == TRACE for at in range(start, end)}
+    return [(word, tags.get(at, "_")) for at, word in enumerate(tree.leaves()) if at not in traces]

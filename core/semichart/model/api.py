@@ -8,11 +8,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import attrs
+
 from semichart.errors import InputError, SemichartError, warn
 from semichart.estimators import Curve, Training
 from semichart.estimators.checkpoints import Checkpoints
-from semichart.formats import Record, Source, bundled
+from semichart.formats import Layout, Record, Source, bundled, recognise
 from semichart.formats.atomic import check_distinct, check_writable
+from semichart.formats.examples.data import as_source, gathered
 from semichart.model.base import Data, Model
 from semichart.model.holding import held
 from semichart.model.state import check_saved
@@ -42,15 +45,20 @@ def train(
     `options` are those of the model, of `Training` (`iterations`, `seed`, `threads`, `estimator`,
     ...) and of the estimator. With `output`, the model is saved there, and until then a
     checkpoint is kept beside it, every `checkpoint_every` seconds, for `resume` to start from.
+    `layout` and `fields` say how to read the data, as they do for a `Source`.
     """
     if output is not None:
         check_output(output, [*data, heldout], init, options)
     elif resume:
         raise InputError("resuming needs the `output` of the run that was stopped")
+    kind = installed().get("models", model) if model in installed().origins("models") else model
+    reading = reading_options(kind, options)
     fitted, training = prepare(model, init, encoding, options)
-    records = held(fitted.stream(_gathered(data, encoding), training=True), fitted, training)
+    records = held(
+        fitted.stream(gathered(data, encoding, reading), training=True), fitted, training
+    )
     if heldout is not None:
-        training.heldout = fitted.records(_gathered([heldout], encoding), training=True)
+        training.heldout = fitted.records(gathered([heldout], encoding, reading), training=True)
     fit(fitted, records, training, output, resume=resume, checkpoint_every=checkpoint_every)
     return fitted
 
@@ -184,19 +192,10 @@ class _Fingerprint:
         return self._digest
 
 
-def _gathered(data: Sequence[Data], encoding: str | None) -> Data:
-    """Return several pieces of data as one. Each list of lines stands for a file."""
-    pieces: list[Any] = []
-    for each in data:
-        if isinstance(each, str | os.PathLike | Source):
-            pieces.append(each if isinstance(each, Source) else Source(each, encoding))
-        elif len(data) == 1:
-            return each
-        elif (listed := list(each)) and all(isinstance(line, str) for line in listed):
-            pieces.append(Source.of_lines(listed))
-        else:
-            pieces += listed
-    return pieces
+def reading_options(kind: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """Take out the options that are for each `Source`, unless the class has them for itself."""
+    own = options_of(kind) if attrs.has(kind) else {}
+    return {key: options.pop(key) for key in ("layout", "fields") if key in {*options} - {*own}}
 
 
 def load(path: File, *, encoding: str | None = None, threads: int = 1, **options: Any) -> Model:
@@ -216,6 +215,8 @@ def load(path: File, *, encoding: str | None = None, threads: int = 1, **options
         model: Model = installed().get("importers", source.suffix)(source)
     elif _is_archive(found) or not found.is_file():
         model = _restore(found)
+    elif (layout := _layout_of_model(source)) and layout.read:
+        ((model, _),) = layout.read(source)
     else:
         remedy = f"if it is a model as text, rename it to end in one of {', '.join(suffixes)}"
         if found.suffix in (".gz", ".bz2", ".xz"):
@@ -224,6 +225,15 @@ def load(path: File, *, encoding: str | None = None, threads: int = 1, **options
     model.threads, model.encoding = threads, encoding
     reconfigure(model, options)
     return model
+
+
+def _layout_of_model(source: Source) -> Layout | None:
+    """Return the layout of a model as text, whatever the file's name."""
+    try:
+        layout = recognise(source, ["model"])
+    except InputError:
+        return None
+    return layout if layout.kind == "model" else None
 
 
 def reconfigure(model: Model, options: Mapping[str, Any]) -> None:
@@ -277,8 +287,20 @@ def evaluate(
     encoding: str | None = None,
     **options: Any,
 ) -> dict[str, float]:
-    """Compare two files by a registered metric, and return its figures by name."""
+    """Compare two files by a registered metric, and return its figures by name.
+
+    Args:
+        metric: its name; `semichart plugins` lists them.
+        gold: the file of right answers, or a table.
+        predicted: the file to score.
+        encoding: of both files.
+        **options: those of the metric; and `layout` and `fields`, which say how to read `gold`.
+    """
+    kind = installed().get("metrics", metric)
     sources = (
-        each if isinstance(each, Source) else Source(each, encoding) for each in (gold, predicted)
+        as_source(gold, encoding, **reading_options(kind, options)),
+        as_source(predicted, encoding),
     )
-    return dict(build(installed().get("metrics", metric), options, metric)(*sources))
+    if None in sources:
+        raise InputError("a metric compares files; give lines of text as Source.of_lines(lines)")
+    return dict(build(kind, options, metric)(*sources))

@@ -11,10 +11,12 @@ import attrs
 import numpy as np
 
 from semichart.arrays import Floats
-from semichart.errors import InputError, UnsupportedError, warn
+from semichart.errors import InputError, UnsupportedError
 from semichart.estimators import Curve, Training
 from semichart.execution.spool import filtered, mapped
-from semichart.formats import Record, Source, tokens
+from semichart.formats import Format, Record, Source
+from semichart.formats.examples.data import records_of
+from semichart.formats.examples.tokens import UndeclaredFormat
 from semichart.model.batch import Batch
 from semichart.model.driver import Driver
 from semichart.model.kinds import AnalysisT, ExampleT
@@ -26,7 +28,7 @@ from semichart.tables import Vocabulary, Weights
 from semichart.tables.archive import write_archive
 
 Data: TypeAlias = str | os.PathLike[str] | Source | Iterable[Any]
-"""A file's name; a list of `Path`s or `Source`s; a list of lines of text; or one of examples."""
+"""A file's name; a list of `Path`s or `Source`s; a table; a list of lines; or one of examples."""
 
 _Answer = TypeVar("_Answer")
 
@@ -79,15 +81,25 @@ class Model(Generic[ExampleT, AnalysisT]):
     example_suffix: ClassVar[str] = ""
     """The extension of the file that those lines stand for, if the reader needs one."""
 
+    def format_for(self, *, training: bool = False) -> Format:
+        """Return how the model's examples are read and its analyses written.
+
+        By default an example is the tokens of a line, whatever the file looks like.
+
+        Args:
+            training: Whether the examples are to be trained on.
+        """
+        return UndeclaredFormat()
+
     def read(self, sources: Sequence[Source]) -> Iterator[Record[Any]]:
-        """Yield each example of the input, blank ones too. By default, the tokens of a line."""
-        for source in sources:
-            for number, line in source.lines():
-                yield Record(tokens(line), source.where(number))
+        """Yield each example of the input, blank ones too, as the model's format reads it."""
+        return self.format_for().read(sources)
 
     def read_training(self, sources: Sequence[Source]) -> Iterator[Record[Any]]:
-        """Yield the training examples, if their format differs from that of other input."""
-        return self.read(sources)
+        """Yield the training examples: by the format for training, or by an overridden `read`."""
+        if type(self).read is not Model.read:
+            return self.read(sources)
+        return self.format_for(training=True).read(sources)
 
     def fit(self, records: Sequence[Record[ExampleT]], training: Training) -> None:
         """Fill in `weights`, `vocabularies` and `notes`."""
@@ -172,11 +184,11 @@ class Model(Generic[ExampleT, AnalysisT]):
 
     def write(self, example: ExampleT, analysis: AnalysisT) -> str:
         """Return the text of an analysis, without a final line end."""
-        return str(analysis)
+        return self.format_for().write(example, analysis)
 
     def write_failure(self, example: ExampleT) -> str:
         """Return the text that keeps the place of an example with no analysis."""
-        return ""
+        return self.format_for().write_failure(example)
 
     def write_generated(self, example: ExampleT, analysis: AnalysisT) -> str:
         """Return the text of a generated example."""
@@ -221,19 +233,8 @@ class Model(Generic[ExampleT, AnalysisT]):
 
     def stream(self, data: Data, *, training: bool) -> Iterable[Record[Any]]:
         """Yield any form of `Data` as records. Extend it to accept other Python objects."""
-        items = [Source(data)] if isinstance(data, str | os.PathLike) else data
-        listed: list[Any] = [items] if isinstance(items, Source) else list(items)
         read = self.read_training if training else self.read
-        if listed and all(isinstance(each, str) for each in listed):
-            if all("." in each and os.path.isfile(each) for each in listed):
-                warn(f"{listed[0]!r} is read as a line of text; give files as a list of `Path`s")
-            return read([Source.of_lines(listed)])
-        if listed and all(isinstance(each, Source | os.PathLike) for each in listed):
-            return read([each if isinstance(each, Source) else Source(each) for each in listed])
-        return [
-            each if isinstance(each, Record) else Record(each, f"example {number}")
-            for number, each in enumerate(listed, 1)
-        ]
+        return records_of(data, self.format_for(training=training), read)
 
     def without_blanks(self, records: Sequence[Record[ExampleT]]) -> Sequence[Record[ExampleT]]:
         """Return the records that are not blank. Unlike a list, this leaves shards on disk."""

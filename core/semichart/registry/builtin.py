@@ -24,3 +24,26 @@ def semichart_estimators() -> dict[str, str]:
         "perceptron": "Perceptron",
     }
     return {name: f"semichart.estimators:{each}" for name, each in names.items()}
+
+
+@hookimpl
+def semichart_layouts() -> dict[str, str]:
+    # Of two layouts with equal evidence, the later one is chosen.
+    names = {
+        "plain": "lines:PLAIN",
+        "lines": "lines:PLAIN",
+        "xml": "markup:XML",
+        "csv": "delimited:CSV",
+        "tsv": "delimited:TSV",
+        "parallel": "lines:PARALLEL",
+        "columns": "columns:COLUMNS",
+        "tagged": "tagged:TAGGED",
+        "counts": "lines:COUNTS",
+        "conllu": "conll:CONLLU",
+        "trees": "treebanks:TREES",
+        "negra": "markup:NEGRA",
+        "json": "objects:JSON",
+        "jsonl": "objects:JSON_LINES",
+        "parquet": "objects:PARQUET",
+    }
+    return {name: f"semichart.formats.layouts.{each}" for name, each in names.items()}

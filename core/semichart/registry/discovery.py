@@ -12,7 +12,20 @@ import pluggy
 from semichart.errors import InputError, SemichartError, warn
 from semichart.registry import builtin, hooks
 
-KINDS = ("models", "estimators", "semirings", "metrics", "readers", "importers", "commands")
+KINDS = (
+    "models",
+    "estimators",
+    "semirings",
+    "metrics",
+    "layouts",
+    "readers",
+    "importers",
+    "commands",
+)
+
+
+# Every layout is looked up for every file, so a name is resolved only once.
+_resolved = cache(pkgutil.resolve_name)
 
 
 class Offer(NamedTuple):
@@ -65,6 +78,10 @@ class Registry:
         """Return the names of one kind of offer, each with the module that makes it."""
         return {name: offer.origin for name, offer in sorted(self._offers[kind].items())}
 
+    def names(self, kind: str) -> list[str]:
+        """Return the names of one kind of offer in the order of registration, core's first."""
+        return list(self._offers[kind])
+
     def get(self, kind: str, name: str) -> Any:
         """Return an offer, importing it if need be."""
         if name not in self._offers[kind]:
@@ -74,7 +91,7 @@ class Registry:
             raise InputError(f"no {kind[:-1]} is named {name!r}; {hint}installed: {names}")
         target, origin = self._offers[kind][name]
         try:
-            return pkgutil.resolve_name(target) if isinstance(target, str) else target
+            return _resolved(target) if isinstance(target, str) else target
         except Exception as error:
             raise SemichartError(f"{origin} cannot load its {kind[:-1]} {name}: {error}") from error
 

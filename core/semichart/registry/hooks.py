@@ -29,6 +29,11 @@ def semichart_estimators() -> Mapping[str, Any] | None:
 
 
 @hookspec
+def semichart_layouts() -> Mapping[str, Any] | None:
+    """`Layout`s: kinds of file, which are then recognised for every model and metric."""
+
+
+@hookspec
 def semichart_readers() -> Mapping[str, Any] | None:
     """Functions from a `Source` to the `Record`s of some model, for `--reader`."""
 

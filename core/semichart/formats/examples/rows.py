@@ -1,0 +1,120 @@
+"""Formats whose examples are not words: the rows of a table, and sequences of real numbers."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import groupby
+from typing import Any, ClassVar
+
+import attrs
+import numpy as np
+
+from semichart.arrays import Floats
+from semichart.errors import InputError
+from semichart.formats import headings
+from semichart.formats.examples.base import Format
+from semichart.formats.examples.fields import Fields, Row
+from semichart.formats.examples.values import described, items
+from semichart.formats.text import Record, Source, tokens
+
+
+@attrs.frozen(kw_only=True)
+class RowFormat(Format):
+    """An example is a dictionary of fields: an object of JSON Lines, or a row of any table."""
+
+    wanted: ClassVar[str] = "rows of JSON Lines or of a table"
+    expected: ClassVar[tuple[str, ...]] = ("rows",)
+
+    def example(self, value: Any, where: str) -> Mapping[str, Any]:
+        if not isinstance(value, Mapping):
+            raise InputError(f"the example is {described(value)}; give a dictionary", where)
+        return value
+
+    def is_row(self, value: Any) -> bool:
+        return False
+
+    def from_rows(self, records: Iterable[Record[Row]], source: Source) -> Iterator[Record[Row]]:
+        table = Fields(records, source)
+        for record in (record for record in table.records if record.value):
+            names = table.chosen or record.value
+            yield Record({name: table.value(record, name) for name in names}, record.where)
+
+
+@attrs.frozen(kw_only=True)
+class NumberFormat(Format):
+    """An example is an array [positions, dimensions] of real numbers.
+
+    A file has a position in each line or row. A blank line or a new value of a field such as
+    `sequence_id` starts a new example. A row may instead hold a whole example, as a list.
+    """
+
+    wanted: ClassVar[str] = "sequences of numbers"
+    expected: ClassVar[tuple[str, ...]] = ("rows",)
+
+    def example(self, value: Any, where: str) -> Floats:
+        if not isinstance(value, np.ndarray):
+            value = items(value, where, "an array or a list of numbers")
+        try:
+            array = np.asarray(value, np.float64)
+        except (TypeError, ValueError, OverflowError) as error:
+            remedy = "give each position equally many numbers"
+            raise InputError(
+                f"the example is no array of numbers ({error}); {remedy}", where
+            ) from None
+        if array.ndim not in (1, 2):
+            cause = f"the example has the shape {array.shape}"
+            raise InputError(f"{cause}; give an array [positions, dimensions]", where)
+        if not np.isfinite(array).all():
+            position = np.argwhere(~np.isfinite(array))[0, 0] + 1
+            raise InputError(f"position {position} is missing or infinite; fill it in", where)
+        return array[:, None] if array.ndim == 1 else array
+
+    def from_text(self, records: Iterable[Record[str]], source: Source) -> Iterator[Record[Floats]]:
+        lines = (record for record in records if not record.value.startswith("#"))
+        for is_filled, run in groupby(lines, lambda record: bool(record.value)):
+            if is_filled:
+                yield _stacked([Record(tokens(line.replace(",", " ")), at) for line, at in run])
+
+    def from_rows(self, records: Iterable[Record[Row]], source: Source) -> Iterator[Record[Floats]]:
+        table = Fields(records, source)
+        if not table.sample:
+            return
+        lists = [name for name in table.chosen or table.names if table.holds_lists(name)]
+        names = table.chosen or lists or [name for name in table.names if _is_measured(table, name)]
+        if not names or (len(lists) > 1 and not table.chosen):
+            raise table.unclear("the numbers")
+        table.remark("numbers", names)
+        if not lists:
+            for run in table.groups():
+                yield _stacked([Record([table.value(r, n) for n in names], r.where) for r in run])
+            return
+        for record in (record for record in table.records if record.value):
+            columns = [self.example(table.value(record, n), record.where) for n in names]
+            if len({len(column) for column in columns}) > 1:
+                raise InputError("the fields differ in length; correct them", record.where)
+            yield Record(np.hstack(columns), record.where)
+
+
+def _is_measured(table: Fields, name: str) -> bool:
+    """A column with a few faulty cells still counts, so that they are reported."""
+    values = table.values(name)
+    numbers = sum(headings.is_number(str(each)) for each in values)
+    is_other = table.is_id(name) or table.key(name) in headings.LABEL
+    return 2 * numbers > len(values) and not is_other
+
+
+def _stacked(positions: Sequence[Record[Sequence[Any]]]) -> Record[Floats]:
+    rows: list[list[float]] = []
+    for cells, where in positions:
+        rows.append([_real(each, where) for each in cells])
+        if len(cells) != len(rows[0]):
+            cause = (
+                f"expected {len(rows[0])} numbers, like the lines before, but found {len(cells)}"
+            )
+            raise InputError(f"{cause}; write a position a line", where)
+    return Record(np.array(rows), positions[0].where)
+
+
+def _real(value: Any, where: str) -> float:
+    text = str(value)
+    if not headings.is_number(text) or not np.isfinite(number := float(text.replace(",", "."))):
+        raise InputError(f"{value!r} is not a finite number; correct it, or drop the row", where)
+    return number
