@@ -18,12 +18,14 @@ from semichart import (
     Record,
     Sentence,
     Source,
+    batched,
     option,
     warn,
 )
-from semichart.arrays import Floats
+from semichart.arrays import Floats, Ints
 from semichart_dependency import eisner
 from semichart_dependency.sentences import (
+    DEPREL,
     HEAD,
     MISSING,
     UNKNOWN_HEAD,
@@ -34,13 +36,16 @@ from semichart_dependency.sentences import (
     conllu_sentence,
     heads_of,
     read_conllu,
+    text_with_tree,
     with_heads,
 )
 
+_TREES_AT_ONCE = 2048
+
 
 def _sample(text: str) -> list[str]:
-    words, tags, heads = zip(*(token.split("/") for token in text.split()), strict=True)
-    return conllu_sentence(words, tags).filled({HEAD: heads}).split("\n")
+    words, tags, heads, relations = zip(*(token.split("/") for token in text.split()), strict=True)
+    return conllu_sentence(words, tags).filled({HEAD: heads, DEPREL: relations}).split("\n")
 
 
 class ArcBatch(ChartBatch[Sentence, Dependencies]):
@@ -72,10 +77,10 @@ class DependencyModel(ChartModel[Sentence, Dependencies]):
     risk_items: ClassVar = eisner.ARC_ITEMS
     example_suffix: ClassVar = ".conllu"
     examples: ClassVar = (
-        *_sample("the/DET/2 owl/NOUN/3 sleeps/VERB/0"),
-        *_sample("owls/NOUN/2 hunt/VERB/0 small/ADJ/4 mice/NOUN/2"),
-        *_sample("feed/VERB/0 the/DET/3 mice/NOUN/1"),
-        *_sample("mice/NOUN/2 hide/VERB/0"),
+        *_sample("the/DET/2/det owl/NOUN/3/nsubj sleeps/VERB/0/root"),
+        *_sample("owls/NOUN/2/nsubj hunt/VERB/0/root small/ADJ/4/amod mice/NOUN/2/obj"),
+        *_sample("feed/VERB/0/root the/DET/3/det mice/NOUN/1/obj"),
+        *_sample("mice/NOUN/2/nsubj hide/VERB/0/root"),
     )
 
     def read(self, sources: Sequence[Source]) -> Iterator[Record[Sentence]]:
@@ -145,25 +150,52 @@ class DependencyModel(ChartModel[Sentence, Dependencies]):
         return eisner.arc_masks(heads) if (heads != UNKNOWN_HEAD).any() else {}
 
     def decode(self, example: Sentence, derivation: Derivation) -> Dependencies:
-        heads = eisner.derived_heads(derivation, len(example))
-        return Dependencies(tuple(example.words), tuple(heads.tolist()))
+        return self._trees([example], [eisner.derived_heads(derivation, len(example))])[0]
 
     def decode_all(
         self, examples: Sequence[Sentence], derivations: Derivations
     ) -> list[Dependencies | None]:
-        found = eisner.all_derived_heads(derivations, list(map(len, examples)))
-        return [
-            Dependencies(tuple(each.words), tuple(heads.tolist())) if weight > -np.inf else None
-            for each, heads, weight in zip(examples, found, derivations.log_weights, strict=True)
-        ]
+        heads = eisner.all_derived_heads(derivations, list(map(len, examples)))
+        trees: list[Dependencies | None] = [None] * len(examples)
+        for numbers in batched(np.flatnonzero(derivations.log_weights > -np.inf), _TREES_AT_ONCE):
+            found = self._trees([examples[at] for at in numbers], [heads[at] for at in numbers])
+            for at, tree in zip(numbers, found, strict=True):
+                trees[at] = tree
+        return trees
+
+    def _trees(self, sentences: Sequence[Sentence], heads: Sequence[Ints]) -> list[Dependencies]:
+        """Return the analyses that have these heads."""
+        pairs = zip(sentences, heads, strict=True)
+        return [Dependencies(tuple(each.words), tuple(own.tolist())) for each, own in pairs]
 
     def explain(self, example: Sentence) -> str:
         if len(example) > self.max_length:
             return f"the sentence has {len(example)} words; raise --max-length"
         return "the model gives every tree zero probability; train with a --pseudo-count"
 
+    def _with_known_relations(self, sentence: Sentence, tree: Dependencies) -> Dependencies:
+        """Under `constrained`, give each arc that the input has the relation that it has there."""
+        if not self.constrained:
+            return tree
+        given = zip(sentence.column(HEAD), sentence.column(DEPREL), strict=True)
+        relations = [
+            own if relation == MISSING or old_head != str(head) else relation
+            for (old_head, relation), head, own in zip(
+                given, tree.heads, tree.relations, strict=True
+            )
+        ]
+        return attrs.evolve(tree, relations=tuple(relations))
+
     def write(self, example: Sentence, analysis: Dependencies) -> str:
-        return as_conllu(example).filled({HEAD: list(map(str, analysis.heads))})
+        """Return CoNLL-U. Relations of the input that no prediction replaces become `dep`."""
+        sentence = as_conllu(example)
+        if not analysis.relations and set(sentence.column(DEPREL)) - {MISSING}:
+            unspecified = tuple("dep" if head else "root" for head in analysis.heads)
+            analysis = attrs.evolve(analysis, relations=unspecified)
+            analysis = self._with_known_relations(sentence, analysis)
+        relations = analysis.relations or [MISSING] * len(sentence)
+        return text_with_tree(sentence, list(map(str, analysis.heads)), relations)
 
     def write_failure(self, example: Sentence) -> str:
-        return as_conllu(example).filled({HEAD: [MISSING] * len(example)})
+        nothing = [MISSING] * len(example)
+        return text_with_tree(as_conllu(example), nothing, nothing)

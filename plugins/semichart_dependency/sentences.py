@@ -1,5 +1,6 @@
 """CoNLL-U sentences and their heads."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -9,22 +10,30 @@ import numpy as np
 from semichart import InputError, Record, Sentence, Source, read_sentences
 from semichart.arrays import Array, Ints
 
-FORM, UPOS, XPOS, FEATS, HEAD, DEPREL = 1, 3, 4, 5, 6, 7
+FORM, LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL, DEPS = range(1, 9)
 MISSING = "_"
 UNKNOWN_HEAD = -1
+_EMPTY_NODE = re.compile(r"^[0-9]+\.[0-9]+\t.*\n", re.MULTILINE)
 
 
 @attrs.frozen
 class Dependencies:
-    """A dependency tree. As in CoNLL-U, `heads` counts words from 1, and the root has 0."""
+    """A dependency tree. Two are equal if their words and heads are.
+
+    Attributes:
+        words: The sentence.
+        heads: Each word's head, counted from 1 as in CoNLL-U; the root has 0.
+        relations: Each word's relation to its head, or nothing if the model knows no relations.
+    """
 
     words: tuple[str, ...]
     heads: tuple[int, ...]
+    relations: tuple[str, ...] = attrs.field(default=(), eq=False)
 
     def _repr_svg_(self) -> str:
         from semichart.pictures import arcs
 
-        return arcs(self.words, self.heads)
+        return arcs(self.words, self.heads, self.relations)
 
 
 def conllu_sentence(words: Sequence[str], tags: Sequence[str]) -> Sentence:
@@ -82,6 +91,12 @@ def with_heads(sentence: Sentence, heads: Ints) -> Sentence:
     texts = (MISSING if head == UNKNOWN_HEAD else str(head) for head in heads.tolist())
     rows = zip(sentence.rows, texts, strict=True)
     return attrs.evolve(sentence, rows=[[*r[:HEAD], text, *r[HEAD + 1 :]] for r, text in rows])
+
+
+def text_with_tree(sentence: Sentence, heads: Sequence[str], relations: Sequence[str]) -> str:
+    """Return CoNLL-U with another tree, less the enhanced graph, which belongs to the old one."""
+    text = sentence.filled({HEAD: heads, DEPREL: relations, DEPS: [MISSING] * len(sentence)})
+    return _EMPTY_NODE.sub("", text)
 
 
 def allowed_arcs(heads: Ints) -> Array:

@@ -17,20 +17,26 @@ from semichart import (
     InputError,
     Problem,
     Record,
+    Saved,
     Sentence,
+    Sparse,
     Training,
     Vocabulary,
     batched,
     option,
     values_of,
 )
-from semichart.arrays import Floats
+from semichart.arrays import Array, Floats, Ints
 from semichart_dependency.base import ArcBatch, DependencyModel
 from semichart_dependency.eisner import EISNER
+from semichart_dependency.relations.features import relation_features
+from semichart_dependency.relations.guidelines import are_universal
+from semichart_dependency.relations.labeller import Labeller
 from semichart_dependency.sentences import (
     FEATS,
     HEAD,
     MISSING,
+    UPOS,
     Dependencies,
     allowed_arcs,
     conllu_sentence,
@@ -40,6 +46,7 @@ from semichart_dependency.templates import TokenAttributes, template_lines
 
 _MARGIN = 100.0  # about the number of weights that an arc reads
 _PASSES = 6
+_PROHIBITIVE = 20.0  # taken from the log score of an arc that Universal Dependencies forbids
 _MOST_TAGS_SHOWN = 100
 _WEIGHTS_PER_WORD = 20
 _FEWEST_BITS, _MOST_BITS = 14, 24
@@ -63,20 +70,47 @@ class ArcFactored(DependencyModel):
     """
 
     morphology: bool = option(False, "use the FEATS column too")
+    relations: bool = option(True, "also name the relation of each arc", reusable=True)
 
     program = EISNER
+    _relation_names = Saved(Vocabulary | None, "Relation")
+    _relation_hashes = Saved(np.ndarray | None, "relation features")
+    _relation_weights = Saved(Sparse | None, "relation weights")
+
+    def _attributes(self, sentences: Sequence[Sentence]) -> TokenAttributes:
+        return TokenAttributes(
+            np.array(list(map(len, sentences)), dtype=np.int64),
+            [word for each in sentences for word in each.words],
+            [tag for each in sentences for tag in self._tags_of(each)],
+            [feats for each in sentences for feats in each.column(FEATS)],
+        )
 
     def _features(self, sentences: Sequence[Sentence]) -> Features:
         from semichart_dependency.features import ArcFeatures
 
         lengths = np.array(list(map(len, sentences)), dtype=np.int64)
-        attributes = TokenAttributes(
-            lengths,
-            [word for each in sentences for word in each.words],
-            [tag for each in sentences for tag in self._tags_of(each)],
-            [feats for each in sentences for feats in each.column(FEATS)],
+        return ArcFeatures(lengths, self._attributes(sentences), template_lines(self.morphology))
+
+    def _relation_features(self, sentences: Sequence[Sentence], parents: Ints) -> Array:
+        return relation_features(self._attributes(sentences), parents, morphology=self.morphology)
+
+    @property
+    def _labeller(self) -> Labeller | None:
+        """The classifier of relations, if training gave one."""
+        if self._relation_names is None:
+            return None
+        return Labeller(self._relation_names, self._relation_hashes, self._relation_weights)
+
+    def _trees(self, sentences: Sequence[Sentence], heads: Sequence[Ints]) -> list[Dependencies]:
+        trees = super()._trees(sentences, heads)
+        if not (self.relations and (labeller := self._labeller)):
+            return trees
+        names = iter(labeller.label(sentences, heads, self._relation_features))
+        labelled = (
+            attrs.evolve(tree, relations=tuple(itertools.islice(names, len(tree.words))))
+            for tree in trees
         )
-        return ArcFeatures(lengths, attributes, template_lines(self.morphology))
+        return list(map(self._with_known_relations, sentences, labelled))
 
     def _unscored(self, sentences: Sequence[Sentence], *, constrained: bool) -> Corpus:
         """Score every arc zero, or minus infinity if it contradicts a known head."""
@@ -90,6 +124,10 @@ class ArcFactored(DependencyModel):
     def corpus(self, examples: Sequence[Sentence], *, constrained: bool = False) -> Corpus:
         sentences = list(map(self._parsed, examples))
         unscored = self._unscored(sentences, constrained=constrained)
+        if sentences and are_universal(self._relation_names or ()):
+            scores = np.concatenate(unscored.unpack("arc"), axis=None)
+            scores[np.concatenate(list(map(_hangs_from_punctuation, sentences)))] -= _PROHIBITIVE
+            unscored = unscored.with_given(arc=scores)
         return self._features(sentences).apply(unscored, self.weights)
 
     def encode(self, example: Sentence) -> Example:
@@ -109,7 +147,20 @@ class ArcFactored(DependencyModel):
     def fit(self, records: Sequence[Record[Any]], training: Training) -> None:
         parts = map(self._trainable, batched(records, training.shard_size))
         shards = training.keep(self._projective(each) for each in parts if each)
-        tags: set[str] = set()
+        self._fit_arcs(shards, training)
+        if self.relations:
+            self._fit_relations(shards, training)
+
+    def _fit_relations(self, shards: Sequence[list[Record[Sentence]]], training: Training) -> None:
+        start = training.init._labeller if isinstance(training.init, ArcFactored) else None
+        sentences = map(self.examples_in, shards)
+        if labeller := Labeller.train(sentences, self._relation_features, start, training):
+            self._relation_names, self._relation_hashes = labeller.relations, labeller.features
+            self._relation_weights = labeller.weights
+
+    def _fit_arcs(self, shards: Sequence[list[Record[Sentence]]], training: Training) -> None:
+        start = training.init
+        tags = set(start.vocabularies["Tag"] if isinstance(start, ArcFactored) else ())
         places, words, has_heads = [], 0, False
         for sentence, where in itertools.chain.from_iterable(shards):
             tags.update(self._tags_of(sentence))
@@ -168,6 +219,8 @@ class ArcFactored(DependencyModel):
             raise InputError("the feature weights are damaged; train again")
         if not len(self.vocabularies["Tag"]):
             raise InputError("the model has no tags; train again")
+        if labeller := self._labeller:
+            labeller.validate()
 
     def batches(self, records: Sequence[Record[Sentence]]) -> list[Batch]:
         return [_ScoredArcs(self, records)]
@@ -176,6 +229,8 @@ class ArcFactored(DependencyModel):
         """Hashed weights have no names, so this lists scores for pairs of nameless words."""
         weights = values_of(self.weights["features"])
         yield f"{np.count_nonzero(weights):,} of {len(weights):,} hashed weights are in use"
+        if self._relation_names:
+            yield f"relations: {' '.join(sorted(self._relation_names))}"
         tags = list(self.vocabularies["Tag"])[:_MOST_TAGS_SHOWN]
         pairs = list(itertools.product(tags, repeat=2))
         arcs = self.corpus([conllu_sentence(["", ""], each) for each in pairs]).unpack("arc")
@@ -192,6 +247,12 @@ class ArcFactored(DependencyModel):
         if format != "rules":
             raise InputError(f"unknown format {format!r}; this model has only rules")
         return super().export(format)
+
+
+def _hangs_from_punctuation(sentence: Sentence) -> Array:
+    """Return, for each head and dependent in turn, whether only the head is punctuation."""
+    is_punctuation = np.array(sentence.column(UPOS)) == "PUNCT"
+    return np.outer(is_punctuation, ~is_punctuation).ravel()
 
 
 def _usual_scale(margin: float) -> float:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from semichart import Vocabulary
 from semichart.arrays import Array, Ints, offsets
 
 # Each template joins some attributes about the head with some about the dependent. The first is
@@ -81,6 +82,11 @@ def _shape(word: str) -> str:
     return f"{word[:1].isupper():d}{word.isupper():d}{word.isalpha():d}{word[:1].isdigit():d}"
 
 
+def mixed(first: Array, second: Array) -> Array:
+    """Return a hash of each pair of hashes."""
+    return np.asarray((first ^ (first >> np.uint64(29)) ^ second) * _MIXER)
+
+
 class TokenAttributes:
     """Hashed attributes about each word of some sentences, which stand end to end."""
 
@@ -88,14 +94,15 @@ class TokenAttributes:
         starts = offsets(lengths)
         self._first, self._end = np.repeat(starts[:-1], lengths), np.repeat(starts[1:], lengths)
         self._places = np.arange(len(words))
-        lowered = list(map(str.lower, words))
+        types = Vocabulary(words)
+        tokens, lowered = types.encode(words), list(map(str.lower, types))
         self._known = {
-            "word": hashed(lowered),
+            "word": hashed(lowered)[tokens],
             "tag": hashed(tags),
             "feats": hashed(feats),
-            "stem": hashed([word[:4] for word in lowered]),
-            "ending": hashed([word[-2:] for word in lowered]),
-            "shape": hashed(list(map(_shape, words))),
+            "stem": hashed([word[:4] for word in lowered])[tokens],
+            "ending": hashed([word[-2:] for word in lowered])[tokens],
+            "shape": hashed(list(map(_shape, types)))[tokens],
         }
         self._add_boundaries()
         self._add_ranks()
@@ -136,6 +143,6 @@ class TokenAttributes:
             for side, names in enumerate(template.split("|")):
                 code = np.repeat(hashed([f"{side}{template}"]), len(self._places))
                 for name in names.split():
-                    code = (code ^ (code >> np.uint64(29)) ^ self[name]) * _MIXER
+                    code = mixed(code, self[name])
                 halves[side, :, number] = code >> np.uint64(32)
         return halves

@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 import semichart as sc
-from tests.benchmarks.harness import SEMICHART, Row, data, process
+from tests.benchmarks.harness import SEMICHART, Row, cost, data, process
 
 
 def trained(name, path, *options, decoders=("viterbi",)):
@@ -12,11 +12,13 @@ def trained(name, path, *options, decoders=("viterbi",)):
     with tempfile.TemporaryDirectory() as folder:
         model = Path(folder, "model")
         used = process(*SEMICHART, "train", name, path, "-o", model, "--threads", 1, *options)
-        yield Row(f"train {job}", f"{used.cpu:.1f} s, {used.megabytes:.0f} MB")
+        yield Row(f"train {job}", cost(used))
         for decoder in decoders:
             used = process(*SEMICHART, "predict", model, test, "--decode", decoder, "--threads", 1)
-            uas = sc.evaluate("attachment", test, sc.Source.of_text(used.output))["uas"]
-            yield Row(f"  and parse the test set, {decoder}", f"UAS {uas:.2f}, {used.cpu:.1f} s")
+            found = sc.evaluate("attachment", test, sc.Source.of_text(used.output), labelled=True)
+            scores = ("uas", "las") if name == "dependency" else ("uas",)
+            figures = [f"{each.upper()} {found[each]:.2f}" for each in scores]
+            yield Row(f"  and parse the test set, {decoder}", ", ".join([*figures, cost(used)]))
 
 
 def bench_supervised():

@@ -18,7 +18,14 @@ def attachment(model, records):
 def test_a_sixth_of_the_treebank_gives_80_per_cent(data):
     with pytest.warns(sc.SemichartWarning, match="crossing arcs"):
         model = sc.train("dependency", every(6, data / "ud-ewt/train.conllu"), iterations=3)
-    assert attachment(model, every(2, data / "ud-ewt/dev.conllu")) > 80
+    records = every(2, data / "ud-ewt/dev.conllu")
+    gold = [(int(row[6]), row[7]) for sentence, _ in records for row in sentence.rows]
+    trees = model.predict(records)
+    arcs = [arc for tree in trees for arc in zip(tree.heads, tree.relations, strict=True)]
+    right = np.array(arcs, dtype=object) == np.array(gold, dtype=object)
+    unlabelled, labelled = 100 * right[:, 0].mean(), 100 * right.all(axis=1).mean()
+    assert unlabelled > 80
+    assert labelled > unlabelled - 4.5  # with subtypes, which `eval` does not count
 
 
 def test_valence_beats_attaching_each_word_to_the_next(data):

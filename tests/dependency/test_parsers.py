@@ -46,20 +46,22 @@ def test_conformance(check):
 
 def test_tagged_text_becomes_conllu(parser, cli):
     printed = cli("predict", parser, stdin="a/DET grey/ADJ heron/NOUN eats/VERB eels/NOUN\n").out
-    assert printed.startswith("1\ta\t_\tDET\tDET\t_\t3\t_\t_\t_\n")
+    assert printed.startswith("1\ta\t_\tDET\tDET\t_\t3\tdet\t_\t_\n")
     assert heads_in(printed) == [["3", "3", "4", "0", "4"]]
     (tree,) = sc.load(parser).predict([sc.Sentence.of(["herons", "eat"], ["NOUN", "VERB"])])
     assert tree.heads == (2, 0)
     assert ">herons<" in tree._repr_svg_()
 
 
-def test_only_the_heads_change(parser, cli):
+def test_only_the_tree_changes(parser, cli):
     template = (
         "# text = New York's\n1-2\tNew York's\t_\t_\t_\t_\t_\t_\t_\t_\n"
         "1\tNew York\tx\tPROPN\tNNP\tA=b\t{}\tnsubj\t2:nsubj\tc\n"
         "1.1\tgone\t_\t_\t_\t_\t_\t_\t2:dep\t_\n2\tsleeps\t_\tVERB\t_\t_\t{}\troot\t_\t_\n\n"
     )
-    assert cli("predict", parser, stdin=template.format(0, 1)).out == template.format(2, 0)
+    lines = template.format(2, 0).replace("2:nsubj", "_").splitlines(keepends=True)
+    basic = "".join(line for line in lines if not line.startswith("1.1"))
+    assert cli("predict", parser, stdin=template.format(0, 1)).out == basic
 
 
 @pytest.mark.parametrize("estimator", ["perceptron", "lbfgs"])

@@ -1,0 +1,1 @@
+"""The second stage of the supervised parser, which names the relation of each arc."""
