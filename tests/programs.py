@@ -1,12 +1,8 @@
 """Rule programs that between them use the whole language, and random data for any program."""
 
-import itertools
-import math
-
 import numpy as np
 
 from semichart import Program, Sparse
-from semichart.rules import formulas
 
 HMM = """
 input word[n]: Word
@@ -276,64 +272,3 @@ def random_case(program, seed, examples=2, longest=4, zeros=0.2):
             example[each.name] = rng.integers(0, max(limit, 1), shape)
         drawn.append(example)
     return weights, drawn
-
-
-def enumerate_weights(program, weights, example):
-    """Return the weight of every derivation of an acyclic program, by trying every binding."""
-    from semichart import Corpus
-
-    sizes, arrays = Corpus(program, [example])._example(0)
-    sizes |= program._domains(weights)
-    dense = {name: t.to_dense() if isinstance(t, Sparse) else t for name, t in weights.items()}
-    tables, scope = dense | arrays, program._scope
-    widest = max([1, *sizes.values()])
-
-    def key(reference, binding):
-        return tuple(index.evaluate(binding) for index in reference.indices)
-
-    def exists(reference, binding):
-        return all(bound.evaluate(binding) >= 0 for bound in scope.bounds(reference))
-
-    ways = {}
-    for rule in program._rules:
-        for values in itertools.product(range(-1, widest + 2), repeat=len(rule.variables)):
-            binding = sizes | dict(zip(rule.variables, values, strict=True))
-            for atom, lookup in rule.lookups.items():
-                if not exists(lookup, binding):
-                    break
-                binding[atom] = int(arrays[lookup.name][key(lookup, binding)])
-            else:
-                if (
-                    all(exists(each, binding) for each in (rule.head, *rule.body))
-                    and all(each.evaluate(binding) >= 0 for each in rule.conditions)
-                    and all(each.evaluate(binding) for each in rule.exclusions)
-                ):
-                    body = [(each.name, key(each, binding)) for each in rule.body]
-                    needs = [(each.name, key(each, binding)) for each in rule.requires]
-                    head = rule.head.name, key(rule.head, binding)
-                    ways.setdefault(head, []).append((body, needs))
-                    for each, formula in rule.formulas.items():
-                        value = formulas.evaluate(formula, binding, lambda t, at: tables[t][at])
-                        tables.setdefault(each.name, {})[key(each, binding)] = value
-
-    derivable = set()
-
-    def holds(name, index):
-        return bool(derive(name, index)) if name in tables else (name, index) in derivable
-
-    def usable(head):
-        return [b for b, needs in ways.get(head, ()) if all(holds(*each) for each in b + needs)]
-
-    def derive(name, index):
-        if name in tables:
-            value = float(tables[name][index])
-            return [w for w in [math.exp(value) if scope[name].log else value] if w]
-        return [
-            math.prod(parts)
-            for body in usable((name, index))
-            for parts in itertools.product(*(derive(*factor) for factor in body))
-        ]
-
-    while found := {head for head in ways if head not in derivable and usable(head)}:
-        derivable |= found
-    return derive("goal", ())

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 from semichart import Boolean, Counting, Engine, Log, Real, Viterbi, values_of
-from tests.programs import enumerate_weights
+from tests.enumeration import Enumeration
 
 
 def close(actual, expected):
@@ -16,15 +16,23 @@ def close(actual, expected):
 def assert_forest_equals_enumeration(program, weights, examples):
     engine = Engine(program, weights, backend="forest")
     for example in examples:
-        if engine.total([example], Counting)[0] > 3000:
+        forest, brute_force = engine.forest(example), Enumeration(program, weights, example)
+        close(forest.total(Log), brute_force.iterated())
+        close(forest.total(Viterbi), brute_force.iterated(max))
+        if forest.total(Counting) > 3000:
             continue
-        listed = sorted(enumerate_weights(program, weights, example), reverse=True)
-        assert engine.total([example], Counting) == [len(listed)]
-        assert engine.total([example], Boolean) == [bool(listed)]
-        assert_allclose(engine.total([example], Real), [sum(listed)], rtol=1e-9)
-        close([each.log_weight for each in engine.kbest([example], 30)[0]], np.log(listed[:30]))
-        shares = np.array(listed) / sum(listed)
-        close(engine.entropy([example]), [-shares @ np.log(shares)])
+        listed = np.array(sorted(brute_force.log_weights(), reverse=True))
+        assert forest.total(Counting) == len(listed)
+        assert forest.total(Boolean) == bool(len(listed))
+        close([each.log_weight for each in engine.kbest([example], 30)[0]], listed[:30])
+        log_shares = listed - np.logaddexp.reduce([-np.inf, *listed])
+        # Entropy is a difference of log weights, so it is only as exact as they are.
+        tolerance = 1e-11 * np.abs(listed).max(initial=1)
+        assert_allclose(
+            engine.entropy([example]), -np.exp(log_shares) @ log_shares, 1e-8, tolerance
+        )
+        if all(abs(edge.log_weight) < 20 for edge in forest.edges):
+            assert_allclose(forest.total(Real), np.exp(listed).sum(), rtol=1e-9)
 
 
 def assert_generated_equals_forest(program, weights, examples, backend="python"):
