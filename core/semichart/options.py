@@ -25,10 +25,19 @@ def option(
     above: float | None = None,
     most: float | None = None,
     reusable: bool = False,
+    since: str = "",
 ) -> Value:
     """Declare a setting with its help text and range.
 
-    A `reusable` option of a model can be changed after training, as a flag of `predict` or `score`.
+    Args:
+        default: Its value if it is not given.
+        help: What `--help` says of it.
+        least: The smallest value allowed.
+        above: A bound that values must exceed.
+        most: The largest value allowed.
+        reusable: Whether a model's option can be changed after training, as a flag of `predict`.
+        since: The version that added it to an existing class. A checkpoint from before then
+            is still accepted, as long as the option is at its default.
     """
 
     def check(_: Any, field: Any, value: Any) -> None:
@@ -43,7 +52,7 @@ def option(
         for wanted in (wanted for wanted, holds in limits if not holds):
             raise InputError(f"{flag(field.name)} must be {wanted}, not {value}")
 
-    metadata = {"help": help, "reusable": reusable}
+    metadata = {"help": help, "reusable": reusable, "since": since, "range": (least, above, most)}
     return attrs.field(default=default, metadata=metadata, validator=check)
 
 

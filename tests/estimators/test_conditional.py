@@ -6,10 +6,8 @@ import pytest
 from scipy import optimize, sparse, special
 
 import semichart as sc
+from semichart.estimators import ConditionalLikelihood
 from semichart.estimators.checkpoints import Checkpoints
-from semichart.estimators.discriminative import lbfgs
-from semichart.estimators.discriminative.contrast import Contrasts
-from semichart.estimators.discriminative.space import Space
 from tests.programs import PROGRAMS, random_case
 
 CHOICE = sc.Program("given log score[n]\ngoal += score[c]")
@@ -77,12 +75,10 @@ PROBLEMS = {
 
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_the_gradient_is_the_numerical_one(name, monkeypatch):
-    monkeypatch.setattr(lbfgs, "_BLOCK", 12)
+    monkeypatch.setattr("semichart.estimators.discriminative.likelihood._BLOCK", 12)
     problem = PROBLEMS[name]()
-    space = Space(problem)
-    likelihood = lbfgs.Likelihood(problem, space, Contrasts.for_training(problem), 1)
-    likelihood.prepare()
-    point, direction = np.random.default_rng(1).normal(size=(2, space.size))
+    likelihood = ConditionalLikelihood(problem)
+    point, direction = np.random.default_rng(1).normal(size=(2, len(likelihood.start)))
     value, slope = likelihood(point)
     rise = likelihood(point + 1e-5 * direction)[0] - likelihood(point - 1e-5 * direction)[0]
     assert value < 0
@@ -210,13 +206,8 @@ def test_restarts_are_judged_by_the_conditional_objective():
     problem = masked("hmm", "alpha")
     training = sc.Training(iterations=1, restarts=6, estimator=sc.LBFGS(l2=0))
     weights = training.choose("em").fit(problem, training)
-    likelihood = lbfgs.Likelihood(
-        fitted := attrs.evolve(problem, engine=problem.engine.with_weights(weights)),
-        space := Space(fitted),
-        Contrasts.for_training(fitted),
-        1,
-    )
-    likelihood.prepare()
+    fitted = attrs.evolve(problem, engine=problem.engine.with_weights(weights))
+    likelihood = ConditionalLikelihood(fitted)
     reached = [curve["objective"][-1] for curve in training.history]
     assert len(set(reached)) == 6
-    assert likelihood(space.start())[0] == pytest.approx(max(reached))
+    assert likelihood(likelihood.start)[0] == pytest.approx(max(reached))

@@ -97,12 +97,15 @@ def _flags(*command):
     return set(re.findall(r"(?<=[\[ ])--[a-z][a-z0-9-]*", printed.getvalue().split("\n\n")[0]))
 
 
-def surface():
+def surface(inherited=False):
+    """Return every entry. A member that has moved to a public base class is still `inherited`."""
     found = set()
     for module, objects in _EXPORTED:
         for name, thing in objects.items():
             found.update(_entries(f"{module}.{name}", thing))
-            for member in members(thing) if inspect.isclass(thing) else ():
+            bases = thing.__mro__[: None if inherited else 1] if inspect.isclass(thing) else ()
+            ours = [each for each in bases if each.__module__.startswith("semichart")]
+            for member in {member for each in ours for member in members(each)}:
                 found.update(_entries(f"{module}.{name}.{member}", getattr(thing, member, None)))
     offers = {kind: bundled_offers(kind) for kind in KINDS}
     found.update(f"{kind}: {name}" for kind, names in offers.items() for name in names)

@@ -29,9 +29,8 @@ def test_no_public_name_or_flag_is_removed_and_each_new_one_is_recorded():
         for each in (HERE / "surface.txt").read_text().splitlines()
         if not each.startswith(missing)
     }
-    current = surface()
-    assert not recorded - current, "programs written against a release would break"
-    assert not current - recorded, REMEDY
+    assert not recorded - surface(inherited=True), "programs written against a release would break"
+    assert not surface() - recorded, REMEDY
 
 
 def test_the_reference_has_every_public_name():

@@ -4,7 +4,9 @@ from semichart.estimators.checkpoints import Curve
 from semichart.estimators.collapsed.gibbs import CollapsedGibbs
 from semichart.estimators.collapsed.particles import ParticleFilter
 from semichart.estimators.discriminative.features import Candidates, Features
+from semichart.estimators.discriminative.hinge import HingeLoss, Violation
 from semichart.estimators.discriminative.lbfgs import LBFGS
+from semichart.estimators.discriminative.likelihood import ConditionalLikelihood
 from semichart.estimators.discriminative.perceptron import Perceptron
 from semichart.estimators.distributions import perturb, relative_frequency
 from semichart.estimators.family import Family
@@ -23,11 +25,13 @@ __all__ = [
     "LBFGS",
     "Candidates",
     "CollapsedGibbs",
+    "ConditionalLikelihood",
     "Curve",
     "Estimator",
     "Family",
     "Features",
     "Gibbs",
+    "HingeLoss",
     "Iteration",
     "MapEM",
     "Need",
@@ -39,6 +43,7 @@ __all__ = [
     "Training",
     "Turn",
     "VariationalBayes",
+    "Violation",
     "ViterbiEM",
     "perturb",
     "relative_frequency",

@@ -1,6 +1,6 @@
 """What an estimator is given: a program, its data, and which tables may change."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Literal, TypeAlias
 
@@ -13,21 +13,15 @@ from semichart.estimators.collapsed.priors import CollapsedPriors
 from semichart.estimators.collapsed.sampler import Sampler
 from semichart.estimators.discriminative.features import Candidates
 from semichart.estimators.distributions import (
-    Prior,
-    Values,
-    log_density,
-    normalised,
     perturb,
-    prior_of,
-    rows_of,
 )
 from semichart.estimators.family import Family
+from semichart.estimators.parameters import Parameters
 from semichart.estimators.sampled import derived_counts
-from semichart.inference import Counts, Engine
+from semichart.inference import Counts
 from semichart.inference.counts import add_counts
-from semichart.rules import Corpus, Program
-from semichart.tables import Table, Weights, values_of
-from semichart.tables.sparse import same_entries
+from semichart.rules import Corpus
+from semichart.tables import Table, Weights
 
 Need: TypeAlias = Literal["expected counts", "gradient", "collapsed counts"]
 """What an estimator can ask of a problem. Counts of single derivations come with expected ones."""
@@ -39,7 +33,7 @@ _USUAL_ESTIMATOR: dict[Need, str] = {"expected counts": "em", "gradient": "lbfgs
 
 
 @attrs.define(eq=False)
-class Problem:
+class Problem(Parameters):
     """An engine with the starting weights, and a corpus to fit them to.
 
     The problem holds all that the model says about its tables, so that no estimator can skip it.
@@ -63,14 +57,8 @@ class Problem:
         heldout_rivals: An older name of `heldout_candidates`.
     """
 
-    engine: Engine
     corpus: Corpus
     heldout: Corpus | None = attrs.field(default=None, kw_only=True)
-    fixed: Collection[str] = attrs.field(default=(), kw_only=True)
-    tied: Mapping[str, str] = attrs.field(factory=dict, kw_only=True)
-    priors: Mapping[str, float | Array] = attrs.field(factory=dict, kw_only=True)
-    families: Sequence[Family] = attrs.field(default=(), kw_only=True)
-    refine: Callable[[Weights, Counts], Weights] | None = attrs.field(default=None, kw_only=True)
     places: Sequence[str] = attrs.field(default=(), kw_only=True)
     candidates: CandidateSource | None = attrs.field(default=None, kw_only=True)
     heldout_candidates: CandidateSource | None = attrs.field(default=None, kw_only=True)
@@ -80,28 +68,11 @@ class Problem:
     _reported: bool = attrs.field(default=False, init=False)
 
     def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
         if self._rivals is not None:
             self.candidates, self._rivals = self._rivals, None
         if self._heldout_rivals is not None:
             self.heldout_candidates, self._heldout_rivals = self._heldout_rivals, None
-        for name in (*self.fixed, *self.tied, *self.tied.values()):
-            self.program._declared(name, "param")
-        for name in self._family_tables:
-            self.program._declared(name, "param", "given")
-            if name in self.frozen:
-                raise InputError(f"`{name}` has a family, so it cannot be fixed or tied")
-        for name in self.priors:
-            if name not in self.free:
-                raise InputError(f"`{name}` is no free distribution, so it cannot have a prior")
-        shared = {name: names for names in self.program._distributions for name in names}
-        for name, leader in self.tied.items():
-            ours, theirs = self.engine.weights[name], self.engine.weights[leader]
-            if leader in self.tied or not same_entries(ours, theirs):
-                raise InputError(f"tie `{name}` to a table with the same entries that is not tied")
-            if {self.tied.get(each) for each in shared.get(name, ())} != set(
-                shared.get(leader, ())
-            ):
-                raise InputError(f"tie the whole distribution of `{name}` to that of `{leader}`")
 
     @property
     def rivals(self) -> CandidateSource | None:
@@ -120,42 +91,6 @@ class Problem:
     @heldout_rivals.setter
     def heldout_rivals(self, candidates: CandidateSource | None) -> None:
         self.heldout_candidates = candidates
-
-    @property
-    def program(self) -> Program:
-        """The rules."""
-        return self.engine.program
-
-    @property
-    def start(self) -> Weights:
-        """The weights to start from, with the families' own parameters."""
-        weights = self._family_parameters | self.engine.weights
-        for family in self.families:
-            weights |= family.derived(weights)
-        return self.shared(weights)
-
-    @property
-    def frozen(self) -> set[str]:
-        """The tables that are fixed or tied."""
-        return {*self.fixed, *self.tied}
-
-    @property
-    def free(self) -> list[str]:
-        """The tables that are plain distributions and may change."""
-        taken = self._not_free
-        return [n for names in self.program._distributions for n in names if n not in taken]
-
-    @property
-    def _not_free(self) -> set[str]:
-        return {*self.frozen, *self._family_tables}
-
-    @property
-    def _family_tables(self) -> list[str]:
-        return [name for family in self.families for name in family.tables]
-
-    @property
-    def _family_parameters(self) -> Weights:
-        return {name: each for family in self.families for name, each in family.start().items()}
 
     @property
     def _scoring(self) -> list[Family]:
@@ -204,14 +139,6 @@ class Problem:
             raise InputError(
                 f"this estimator needs {wanted}, which the model does not offer: {reason}; {remedy}"
             )
-
-    def shared(self, weights: Mapping[str, Table]) -> Weights:
-        """Return the tables and the families' parameters, each tied table set to its leader.
-
-        Anything else is left out, so this takes the weights out of an estimator's state.
-        """
-        own = {name: weights.get(name, first) for name, first in self._family_parameters.items()}
-        return own | {name: weights[self.tied.get(name, name)] for name in self.program.parameters}
 
     def batches(self, size: int, rng: np.random.Generator) -> Iterator[tuple[Ints, Corpus]]:
         """Yield the corpus in random mini-batches, each after the numbers of its examples."""
@@ -270,79 +197,6 @@ class Problem:
 
         return add_counts(map(with_statistics, corpus._parts()))
 
-    def pooled(self, counts: Counts) -> Values:
-        """Return the counts of the free tables, with those of tied ones added to their leaders'."""
-        pooled = {name: values_of(counts.tables[name]) for name in self.free}
-        for name, leader in self.tied.items():
-            if leader in pooled:
-                pooled[leader] = pooled[leader] + values_of(counts.tables[name])
-        return pooled
-
-    def per_entry(self, prior: Prior) -> Values:
-        """Return a number for each entry of each free table: zero if the entry starts at zero.
-
-        Args:
-            prior: One number for all tables, or a mapping from some of them.
-
-        Raises:
-            InputError: The mapping names a table that the rules lack.
-        """
-        for name in prior if isinstance(prior, Mapping) else ():
-            self.program._declared(name, "param")
-            if name not in self.free:
-                warn(f"the prior of `{name}` has no effect, as it is no free distribution")
-        start = self.engine.weights
-        return {name: prior_of(prior, name) * (values_of(start[name]) > 0) for name in self.free}
-
-    def dirichlet(self, prior: Prior, default: float, missing: float = 0.0) -> Values:
-        """Return each entry's Dirichlet parameter: the model's, or failing that the estimator's.
-
-        Args:
-            prior: The estimator's option, as `per_entry` takes it.
-            default: That option's default, which gives way to the model's priors in silence.
-            missing: The parameter of a table that neither has one for.
-
-        Raises:
-            InputError: A table has no positive prior, or the user's would have no effect.
-        """
-        if isinstance(prior, Mapping):
-            given = dict(prior)
-            clashing = [name for name in given if name in self.priors]
-        else:
-            given = {name: prior for name in self.free if name not in self.priors}
-            clashing = list(self.priors) if not given and prior != default else []
-        if clashing:
-            message = f"the model has its own prior for `{clashing[0]}`"
-            raise InputError(f"{message}; set that by the model's options, and drop --prior")
-        chosen = {**dict.fromkeys(self.free, missing), **given, **self.priors}
-        for name, each in chosen.items():
-            if not np.all(np.asarray(each) >= 0) or not np.any(each):
-                raise InputError(f"the table `{name}` needs a positive prior")
-        return self.per_entry(chosen)
-
-    def row_totals(self, values: Mapping[str, Array]) -> Values:
-        """Return, for each entry of some tables, the sum of `values` over the entry's row.
-
-        Tables that are declared together with `|` share their rows. Each result broadcasts
-        against its table's values.
-        """
-        totals: Values = {}
-        for rows in rows_of(self.program, self.engine.weights):
-            sums = rows.totals(values)
-            totals |= {name: rows.spread(name, sums) for name in rows.names if name in values}
-        return totals
-
-    def normalised(self, masses: Mapping[str, Array], weights: Weights) -> Weights:
-        """Return the weights with each free table in proportion to its masses, row by row."""
-        return self.shared(normalised(self.program, masses, weights, self._not_free))
-
-    def refined(self, weights: Weights, counts: Counts) -> Weights:
-        """Finish an M-step: refit the families to the counts, and apply `refine`."""
-        statistics = {name: values_of(each) for name, each in counts.tables.items()}
-        for family in self.families:
-            weights = self.shared(weights | family.refit(weights, statistics))
-        return weights | self.refine(weights, counts) if self.refine else weights
-
     def maximise(self, masses: Mapping[str, Array], weights: Weights, counts: Counts) -> Weights:
         """The whole M-step: add the model's priors, normalise, and then do as `refined` does.
 
@@ -356,11 +210,6 @@ class Problem:
             added = self.per_entry(self.priors)
             masses = {name: masses[name] + added[name] for name in self.free}
         return self.refined(self.normalised(masses, weights), counts)
-
-    def log_prior(self, weights: Weights) -> float:
-        """Return the term that the model's priors and families add to what `maximise` raises."""
-        total = sum(family.log_prior(weights) for family in self.families)
-        return total + sum(log_density(each, weights[name]) for name, each in self.priors.items())
 
     def perturbed(self, rng: np.random.Generator, noise: float) -> "Problem":
         """Return the same problem from another starting point, as `perturb` makes it."""

@@ -18,9 +18,9 @@ _LARGEST_EXPONENT = 200.0
 class Space:
     """Every number that may change, end to end: the param tables, then the feature weights.
 
-    A `log` table and feature weights stand for themselves. Any other table is its starting value
-    times the exponential of its numbers, renormalised if it is a distribution. So zeros stay zero,
-    and a penalty on the vector draws log scores to zero and other weights to where they began.
+    A `log` or `real` table and feature weights stand for themselves. Any other table is its
+    starting value times the exponential of its numbers, renormalised if it is a distribution. So
+    zeros stay zero, and a penalty draws log scores to zero and other weights to where they began.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -34,7 +34,8 @@ class Space:
             if name in self._initial or not np.isfinite(values_of(table)).all():
                 raise InputError(f"the feature weights `{name}` must be finite, and not a param")
             self._tables[name] = table
-        self._scaled = {name for name in self._params if not problem.program._scope[name].log}
+        scope = problem.program.scope
+        self._scaled = {name for name in self._params if not (scope[name].log or scope[name].real)}
         ends = offsets(np.array([values_of(each).size for each in self._tables.values()], np.int64))
         self._spans = dict(zip(self._tables, map(slice, ends, ends[1:]), strict=True))
         self.size, self.params = int(ends[-1]), slice(0, ends[len(self._params) + len(self._own)])
@@ -81,16 +82,18 @@ class Space:
                 flat[self._spans[leader]] += values_of(table).ravel()
         return flat
 
-    def renormalise(self, slope: Floats, weights: Weights) -> None:
+    def renormalise(self, gradient: Floats, weights: Weights) -> None:
         """Turn a gradient by log weights into one by the vector, in place."""
         for family in self._problem.families:
-            by_entry = {name: self._part(slope, name) for name in family.tables}
+            by_entry = {name: self._part(gradient, name) for name in family.tables}
             for name, values in family.gradient(weights, by_entry).items():
-                self._part(slope, name)[...] = values_of(values)
+                self._part(gradient, name)[...] = values_of(values)
             for part in by_entry.values():
                 part[...] = 0
         for rows in rows_of(self._problem.program, weights):
-            parts = {name: self._part(slope, name) for name in rows.names if name in self._params}
+            parts = {
+                name: self._part(gradient, name) for name in rows.names if name in self._params
+            }
             mass = rows.totals({name: values_of(weights[name]) for name in parts})
             shares = rows.totals(parts) / np.where(mass > 0, mass, 1.0)
             for name, part in parts.items():

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import attrs
 
+from semichart.errors import warn
 from semichart.estimators.problem import Need, Problem
 from semichart.tables import Weights
 
@@ -24,6 +25,8 @@ class Restarts:
     needs: Need
 
     def fit(self, problem: Problem, training: Training) -> Weights:
+        if not problem.free and not problem.families:
+            warn("the restarts all have the same start, as no table is a free distribution")
         best = self.estimator.fit(problem, training)
         highest = self._score(problem, best, training)
         for _ in range(1, self.count):
