@@ -34,6 +34,8 @@ from semichart.estimators import (
     perturb,
     relative_frequency,
 )
+from semichart.estimators.families.densities import DensityFamily
+from semichart.estimators.families.log_linear import LogLinear, LogLinearFamily
 from semichart.execution import batched, jit, ordered_map
 from semichart.execution.cluster import cluster
 from semichart.execution.memory import chart_limit, require_memory
@@ -74,13 +76,25 @@ from semichart.model import (
     load,
     train,
 )
+from semichart.model.from_rules import RulesModel
 from semichart.options import option
 from semichart.registry import hookimpl, installed
 from semichart.registry.lazy import on_first_use
 from semichart.rules import Corpus, Derivation, Derivations, Example, Program, observed_sizes
 from semichart.rules.shards import Shards
 from semichart.semirings import Boolean, Counting, Log, Real, Semiring, Viterbi
-from semichart.tables import Sparse, Table, Vocabulary, Weights, values_of, with_values
+from semichart.tables import (
+    Density,
+    Gaussian,
+    GaussianMixture,
+    Poisson,
+    Sparse,
+    Table,
+    Vocabulary,
+    Weights,
+    values_of,
+    with_values,
+)
 
 __all__ = [
     "EM",
@@ -98,6 +112,8 @@ __all__ = [
     "Covariances",
     "Curve",
     "Data",
+    "Density",
+    "DensityFamily",
     "Derivation",
     "Derivations",
     "DivergenceError",
@@ -111,12 +127,16 @@ __all__ = [
     "Features",
     "Forest",
     "Format",
+    "Gaussian",
+    "GaussianMixture",
     "Gibbs",
     "InputError",
     "Iteration",
     "Layout",
     "LineFormat",
     "Log",
+    "LogLinear",
+    "LogLinearFamily",
     "MapEM",
     "Model",
     "Need",
@@ -125,6 +145,7 @@ __all__ = [
     "PairFormat",
     "ParticleFilter",
     "Perceptron",
+    "Poisson",
     "Problem",
     "Program",
     "Real",
@@ -132,6 +153,7 @@ __all__ = [
     "Rivals",
     "RowFormat",
     "RuleError",
+    "RulesModel",
     "Saved",
     "SemichartError",
     "SemichartWarning",

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import Any, Literal
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, ClassVar, Literal
 
 import attrs
 import numpy as np
@@ -46,6 +46,8 @@ class HMM(Labeller):
     unknown: bool = sc.option(True, "keep some probability for unseen words")
     stops: bool = sc.option(True, "model where a sequence ends")
     _inducing: bool = attrs.field(default=False, init=False, repr=False)
+
+    variants: ClassVar[Mapping[str, str]] = {"emission": "continuous-hmm"}
 
     @classmethod
     def from_tables(

@@ -5,7 +5,11 @@ import semichart as sc
 
 @sc.hookimpl
 def semichart_models() -> dict[str, str]:
-    return {"hmm": "semichart_hmm:HMM", "crf": "semichart_hmm:CRF"}
+    return {
+        "hmm": "semichart_hmm:HMM",
+        "continuous-hmm": "semichart_hmm:ContinuousHMM",
+        "crf": "semichart_hmm:CRF",
+    }
 
 
 @sc.hookimpl

@@ -75,8 +75,8 @@ def add_options(
     """Add a flag for each field, or an argument if it has no default. Return the names added."""
     group, added = parser.add_argument_group(title), []
     for name, field in fields.items():
-        reading = _reading(field.type)
-        if reading is None or flag(name) in parser._option_string_actions:
+        reading, spelling = _reading(field.type), flag(field.metadata.get("flag", name))
+        if reading is None or spelling in parser._option_string_actions:
             continue
         text = field.metadata.get("help", "")
         if field.default is attrs.NOTHING:
@@ -94,7 +94,11 @@ def add_options(
             if "nargs" in reading:
                 reading["action"] = "extend"
             group.add_argument(
-                flag(name), default=argparse.SUPPRESS, help=text.replace("%", "%%"), **reading
+                spelling,
+                dest=name,
+                default=argparse.SUPPRESS,
+                help=text.replace("%", "%%"),
+                **reading,
             )
         added.append(name)
     return added

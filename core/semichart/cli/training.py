@@ -24,10 +24,10 @@ def train(arguments: Sequence[str]) -> None:
     """Estimate a model and save it."""
     names = installed().origins("models")
     name = flags.leading_name(arguments, names)
-    kind = installed().get("models", name) if name else None
+    kind = api.kind_of(name) if name else None
     parser = flags.parser_for("train", (kind or train).__doc__)
     add = parser.add_argument
-    add("model", metavar="MODEL", help=", ".join(names))
+    add("model", metavar="MODEL", help=f"a .rules file, or {', '.join(names)}")
     add("data", metavar="DATA", nargs="*", help="files, `-`, or bundled:NAME")
     add("-o", "--output", metavar="FILE", required=True, help="where to save the model")
     add("--init", metavar="FILE", help="a model or grammar to start from")
@@ -40,7 +40,8 @@ def train(arguments: Sequence[str]) -> None:
     flags.add_scheduler(parser)
     options = ["threads", *flags.add_options(parser, "training", options_of(Training))]
     if kind:
-        options += flags.add_options(parser, f"options of {name}", options_of(kind))
+        own = options_of(kind) | api.variant_options(kind)
+        options += flags.add_options(parser, f"options of {name}", own)
         options += flags.add_options(parser, "options of estimators", api.estimator_options(kind))
     reading = flags.add_reading(parser, "the data") if kind else []
     parsed = flags.parse(parser, arguments)
@@ -53,6 +54,7 @@ def train(arguments: Sequence[str]) -> None:
     if not parsed.data:
         parser.error("name the training DATA")
     settings, data = flags.chosen(parsed, options), [*parsed.data, *(parsed.heldout or ())]
+    data.append(api.rules_file(parsed.model))
     api.check_output(parsed.output, data, parsed.init, settings)
     if parsed.predictions not in (None, "", "-"):
         check_writable(parsed.predictions)

@@ -21,16 +21,18 @@ from semichart.model.holding import held
 from semichart.model.state import check_saved
 from semichart.options import build, flag, options_of
 from semichart.registry import installed
+from semichart.rules import Program
 from semichart.tables import Vocabulary
 from semichart.tables.archive import MAGIC, read_archive
 
 File: TypeAlias = str | os.PathLike[str]
 
+_RULES = ".rules"
 _WORD = re.compile(r"[\w-]*")
 
 
 def train(
-    model: str | type[Model],
+    model: File | type[Model] | Program,
     *data: Data,
     output: File | None = None,
     init: File | Model | None = None,
@@ -42,17 +44,17 @@ def train(
 ) -> Model:
     """Estimate a model from one or more pieces of `Data`.
 
+    `model` is a name, a class, a `.rules` file or a `Program`; the last two make a `RulesModel`.
     `options` are those of the model, of `Training` (`iterations`, `seed`, `threads`, `estimator`,
     ...) and of the estimator. With `output`, the model is saved there, and until then a
     checkpoint is kept beside it, every `checkpoint_every` seconds, for `resume` to start from.
     `layout` and `fields` say how to read the data, as they do for a `Source`.
     """
     if output is not None:
-        check_output(output, [*data, heldout], init, options)
+        check_output(output, [*data, heldout, rules_file(model)], init, options)
     elif resume:
         raise InputError("resuming needs the `output` of the run that was stopped")
-    kind = installed().get("models", model) if model in installed().origins("models") else model
-    reading = reading_options(kind, options)
+    reading = reading_options(kind_of(model), options)
     fitted, training = prepare(model, init, encoding, options)
     records = held(
         fitted.stream(gathered(data, encoding, reading), training=True), fitted, training
@@ -92,16 +94,60 @@ def files_among(data: Sequence[Any], options: Mapping[str, Any]) -> list[File]:
     return [each for each in paths if isinstance(each, str | os.PathLike) and os.path.isfile(each)]
 
 
+def rules_file(model: object) -> Path | None:
+    """Return the rules file, the user's or a bundled one, that is named in place of a model."""
+    name = os.fspath(model) if isinstance(model, str | os.PathLike) else ""
+    if not name or name in installed().origins("models"):
+        return None
+    if os.path.isfile(name) and (name.endswith(_RULES) or not isinstance(model, str)):
+        return Path(name)
+    found = bundled(name.removeprefix("bundled:").removesuffix(_RULES) + _RULES)
+    if found is None and (name.endswith(_RULES) or not isinstance(model, str)):
+        raise InputError("there is no such rules file, here or bundled; check the name", name)
+    return found
+
+
+def kind_of(model: File | type[Model] | Program) -> type[Model]:
+    """Return the class that the first argument of `train` stands for."""
+    if isinstance(model, type):
+        return model
+    is_rules = isinstance(model, Program) or rules_file(model)
+    kind: type[Model] = installed().get("models", "rules" if is_rules else str(model))
+    return kind
+
+
+def _variant_of(kind: type[Model], start: Model | None, options: Mapping[str, Any]) -> type[Model]:
+    for option, name in kind.variants.items():
+        variant: type[Model] = installed().get("models", name)
+        if option in options or type(start) is variant:
+            return variant
+    return kind
+
+
+def variant_options(kind: type[Model]) -> dict[str, Any]:
+    """Return the options that hand a model's training to another."""
+    others = {option: installed().get("models", name) for option, name in kind.variants.items()}
+    return {option: options_of(other)[option] for option, other in others.items()}
+
+
 def prepare(
-    model: str | type[Model],
+    model: File | type[Model] | Program,
     init: File | Model | None,
     encoding: str | None,
     options: Mapping[str, Any],
 ) -> tuple[Model, Training]:
     """Share the options out between the model, the run and the estimator."""
-    kind: type[Model] = installed().get("models", model) if isinstance(model, str) else model
-    name = model if isinstance(model, str) else kind.__name__
     start = init if init is None or isinstance(init, Model) else load(init, encoding=encoding)
+    kind = _variant_of(kind_of(model), start, options)
+    name = str(model) if isinstance(model, str | os.PathLike) else kind.__name__
+    if kind is not kind_of(model):
+        name = installed().name_of("models", kind)
+    spellings = {each.metadata.get("flag"): key for key, each in options_of(kind).items()}
+    options = {spellings.get(key, key): value for key, value in options.items()}
+    if path := rules_file(model):
+        options["rules"] = Program.from_file(path)
+    elif isinstance(model, Program):
+        options["rules"] = model
     own = {key: getattr(start, key) for key in options_of(kind)} if type(start) is kind else {}
     own |= {key: value for key, value in options.items() if key in options_of(kind)}
     shared = {k: v for k, v in options.items() if k in options_of(Training) and k not in own}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from operator import attrgetter
 from typing import Any, ClassVar, Generic, NoReturn, TypeAlias, TypeVar, cast
 
@@ -71,6 +71,9 @@ class Model(Generic[ExampleT, AnalysisT]):
 
     estimator_methods: ClassVar[tuple[str, ...]] = ("fit",)
     """With `estimators = None`, which ones suit the model: those with one of these methods."""
+
+    variants: ClassVar[Mapping[str, str]] = {}
+    """Maps an option of another registered model to its name. Given it, `train` makes that one."""
 
     examples: ClassVar[Sequence[str]] = ()
     """A few lines of training data, on which `semichart check` tries the model."""

@@ -4,6 +4,22 @@ from semichart.registry.hooks import hookimpl
 
 
 @hookimpl
+def semichart_models() -> dict[str, str]:
+    return {"rules": "semichart:RulesModel"}
+
+
+@hookimpl
+def semichart_families() -> dict[str, str]:
+    names = {
+        "gaussian": "Gaussian",
+        "gaussian-mixture": "GaussianMixture",
+        "poisson": "Poisson",
+        "log-linear": "LogLinear",
+    }
+    return {name: f"semichart:{each}" for name, each in names.items()}
+
+
+@hookimpl
 def semichart_semirings() -> dict[str, str]:
     names = {"log": "Log", "real": "Real", "viterbi": "Viterbi", "boolean": "Boolean"}
     return {name: f"semichart:{each}" for name, each in (names | {"count": "Counting"}).items()}

@@ -15,6 +15,7 @@ from semichart.registry import builtin, hooks
 KINDS = (
     "models",
     "estimators",
+    "families",
     "semirings",
     "metrics",
     "layouts",

@@ -29,6 +29,11 @@ def semichart_estimators() -> Mapping[str, Any] | None:
 
 
 @hookspec
+def semichart_families() -> Mapping[str, Any] | None:
+    """Attrs classes for `family` in a rules file: each a `Density`, or like `LogLinear`."""
+
+
+@hookspec
 def semichart_layouts() -> Mapping[str, Any] | None:
     """`Layout`s: kinds of file, which are then recognised for every model and metric."""
 

@@ -1,0 +1,5 @@
+"""A model from a rules file alone."""
+
+from semichart.model.from_rules.model import RulesModel
+
+__all__ = ["RulesModel"]

@@ -1,0 +1,1 @@
+"""Distributions over real-valued observations, one for each state."""
