@@ -37,8 +37,10 @@ def assert_forest_equals_enumeration(program, weights, examples):
 
 def assert_generated_equals_forest(program, weights, examples, backend="python"):
     ours, oracle = (Engine(program, weights, backend=each) for each in (backend, "forest"))
-    for semiring in (Log, Real, Viterbi):
+    for semiring in (Log, Viterbi):
         close(ours.total(examples, semiring), oracle.total(examples, semiring))
+    with np.errstate(over="ignore"):  # The forest's own products of reals may overflow on the way.
+        close(ours.total(examples, Real), np.exp(oracle.log_z(examples)))
     for semiring in (Boolean, Counting):
         assert ours.total(examples, semiring) == oracle.total(examples, semiring)
     counts, expected = ours.expected_counts(examples), oracle.expected_counts(examples)

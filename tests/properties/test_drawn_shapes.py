@@ -7,7 +7,6 @@ from semichart import RuleError
 from tests.properties.agreement import assert_forest_equals_enumeration
 from tests.properties.drawing import SHAPES, cases
 
-
 UNORDERED = {"band", "band coordinates", "lexicographic order", "skewed order"}
 refused = pytest.mark.xfail(raises=RuleError, reason="no sum of positions orders the cells")
 
