@@ -1,5 +1,6 @@
 """Least solutions of cyclic equations, in any commutative semiring that has `star`."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, MutableMapping, Sequence
 from functools import reduce
@@ -7,14 +8,16 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from semichart.errors import DivergenceError, UnsupportedError
 from semichart.graphs import components
-from semichart.semirings.standard import Semiring
+from semichart.semirings.standard import Log, Real, Semiring, Viterbi
 
 Unknown = TypeVar("Unknown", bound=Hashable)
 
 _NEWTON_LIMIT = 200
-# On the edge of convergence Newton's method gains a bit a round, until the derivative rounds to
-# one. A sum that diverges does so within a few rounds.
-_NEWTON_SETTLED = 24
+# On the edge of convergence Newton's method gains a bit a round, until rounding takes it past the
+# point where the derivative is one. By then its steps are this small a share of the values, and
+# that takes this many rounds. A sum that diverges passes the point in a larger stride.
+_SETTLED_SHARE = 1e-6
+_SETTLED_ROUNDS = 24
 
 
 class Update(NamedTuple, Generic[Unknown]):
@@ -94,7 +97,9 @@ def least_solution(
     """Solve `x = sum of coefficient * product of unknowns` by Newton's method.
 
     The residual is built from the terms of second and higher order in the last step, so no
-    subtraction is needed. A linear system takes one round.
+    subtraction is needed. A linear system takes one round. A critical system, whose derivative at
+    the solution is one, is solved to half the digits of a double, and always from below, so that
+    sums over the derivative stay finite.
     """
     zero, plus, times = semiring.zero, semiring.plus, semiring.times
     values = dict.fromkeys(equations, zero)
@@ -102,7 +107,8 @@ def least_solution(
         unknown: reduce(plus, (weight for weight, parts in terms if not parts), zero)
         for unknown, terms in equations.items()
     }
-    for newton_round in range(_NEWTON_LIMIT):
+    settled, is_close = None, False
+    for newton_round in range(_NEWTON_LIMIT + len(equations)):
         derivative: dict[Unknown, dict[Unknown, Any]] = defaultdict(dict)
         for unknown, terms in equations.items():
             for weight, parts in terms:
@@ -113,9 +119,11 @@ def least_solution(
         try:
             apply(semiring, closure(semiring, derivative, describe), step)
         except DivergenceError:
-            if newton_round < _NEWTON_SETTLED:
+            if settled is None:
                 raise
-            return values
+            return settled
+        if is_close:
+            settled = values
         improved = {unknown: plus(values[unknown], step[unknown]) for unknown in equations}
         residual = dict.fromkeys(equations, zero)
         for unknown, terms in equations.items():
@@ -128,5 +136,15 @@ def least_solution(
                 residual[unknown] = plus(residual[unknown], higher)
         if improved == values or all(value == zero for value in residual.values()):
             return improved
+        is_close = all(_is_small(semiring, step[x], improved[x], newton_round) for x in equations)
         values, step = improved, residual
     raise DivergenceError(f"the cycle through {describe(next(iter(equations)))} does not settle")
+
+
+def _is_small(semiring: Semiring, step: Any, value: Any, newton_round: int) -> bool:
+    """Whether a step is too small to tell a critical system from one that diverges."""
+    if semiring is Real:
+        return bool(step <= value * _SETTLED_SHARE)
+    if semiring is Log:
+        return bool(step <= value + math.log(_SETTLED_SHARE))
+    return semiring is not Viterbi and newton_round + 2 >= _SETTLED_ROUNDS
