@@ -1,6 +1,7 @@
 """Eisner's (1996) algorithm for projective trees with one root, in cubic time."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -12,24 +13,7 @@ from semichart_dependency.sentences import UNKNOWN_HEAD, allowed_arcs
 # Any program with these three items can use the functions below.
 ARC_ITEMS = "rightward", "leftward", "root"
 
-EISNER = Program("""
-given log arc[n, n]              # [head, dependent]; the diagonal scores the root
-item right[0 <= i <= k < n]      # i, and what hangs from it up to k
-item left[0 <= i <= k < n]       # k, and what hangs from it back to i
-item facing[0 <= i < k < n]      # the right half of i beside the left half of k
-item rightward[0 <= i < k < n]   # the same, with i as the head of k
-item leftward[0 <= i < k < n]    # the same, with k as the head of i
-item root[0 <= r < n]
-right[i, i] += 1
-left[i, i] += 1
-facing[i, k] += right[i, j] * left[j+1, k]
-rightward[i, k] += facing[i, k] * arc[i, k]
-leftward[i, k] += facing[i, k] * arc[k, i]
-right[i, k] += rightward[i, j] * right[j, k]
-left[i, k] += left[i, j] * leftward[j, k]
-root[r] += left[0, r] * right[r, n-1] * arc[r, r]
-goal += root[r]
-""")
+EISNER = Program.from_file(Path(__file__).with_name("eisner.rules"))
 
 
 def arc_corpus(tables: Sequence[Array]) -> Corpus:

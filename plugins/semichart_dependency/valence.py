@@ -1,6 +1,7 @@
 """The dependency model with valence (Klein and Manning 2004), learnt from tags alone."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -31,36 +32,7 @@ from semichart_dependency.sentences import (
     conllu_sentence,
 )
 
-# Side 0 is left and 1 right. Valence 0 is before the first dependent on that side, 1 after it.
-VALENCE = Program("""
-input tag[n]: Tag
-param top[-> Tag]
-param child[Tag, Side -> Tag]
-param stop[Tag, Side, Valence ->] | go[Tag, Side, Valence ->]
-item right[0 <= i <= k < n]        # i has stopped, and covers up to k
-item right_going[0 <= i <= k < n]  # i has chosen to take another dependent
-item right_open[0 <= i < k < n]    # i has just taken one
-item rightward[0 <= i < k < n]     # i is the head of k, whose right half is still to come
-item left[0 <= i <= k < n]
-item left_going[0 <= i <= k < n]
-item left_open[0 <= i < k < n]
-item leftward[0 <= i < k < n]
-item root[0 <= r < n]
-right[i, i] += stop[tag[i], 1, 0]
-right[i, k] += right_open[i, k] * stop[tag[i], 1, 1]
-right_going[i, i] += go[tag[i], 1, 0]
-right_going[i, k] += right_open[i, k] * go[tag[i], 1, 1]
-rightward[i, k] += right_going[i, j] * left[j+1, k] * child[tag[i], 1, tag[k]]
-right_open[i, k] += rightward[i, j] * right[j, k]
-left[k, k] += stop[tag[k], 0, 0]
-left[i, k] += left_open[i, k] * stop[tag[k], 0, 1]
-left_going[k, k] += go[tag[k], 0, 0]
-left_going[i, k] += left_open[i, k] * go[tag[k], 0, 1]
-leftward[i, k] += right[i, j] * left_going[j+1, k] * child[tag[k], 0, tag[i]]
-left_open[i, k] += left[i, j] * leftward[j, k]
-root[r] += left[0, r] * right[r, n-1] * top[tag[r]]
-goal += root[r]
-""")
+VALENCE = Program.from_file(Path(__file__).with_name("valence.rules"))
 
 _UNKNOWN_TAG = "<unknown tag>"
 _FUNCTION_TAGS = "ADP", "AUX", "CCONJ", "DET", "PART", "PUNCT", "SCONJ"

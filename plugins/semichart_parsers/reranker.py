@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Any, ClassVar, NoReturn
 
 import attrs
@@ -20,7 +21,7 @@ from semichart_parsers.pruning.queries import PrunedBatch
 from semichart_parsers.reranking.candidates import BASE_SCORE, Candidates
 from semichart_pcfg import BracketScorer, HeadRules
 
-CHOICE = sc.Program("given log score[n]\ngoal += score[candidate]")
+CHOICE = sc.Program.from_file(Path(__file__).parent / "reranking" / "choice.rules")
 
 _BASE_OPTIONS = ("cycles", "merge", "smoothing", "binarise", "pruning", "max_length")
 _L2 = 10.0

@@ -51,7 +51,7 @@ class Program:
         return cls.__new__(cls)._read(read_rules(path))
 
     def extend(self, text: str, source: str = "<extension>") -> Program:
-        """Return a new program with more statements. Those after `replace` supplant earlier ones.
+        """Return a new program with more statements. They may `replace` or `remove` earlier ones.
 
         Args:
             text: the declarations and rules to add.

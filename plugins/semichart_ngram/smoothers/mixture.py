@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import ClassVar
 
 import attrs
@@ -13,18 +14,7 @@ from semichart_ngram.estimation.counts import Level, NgramCounts
 from semichart_ngram.estimation.smoothing import DiscountedCounts
 from semichart_ngram.smoothers.parameters import by_order
 
-# An example is a held-out token with its n seen histories, the longest first. Each either
-# predicts the token or defers to the next; `frequency` ends with the uniform probability.
-RULES = """
-input bucket[n]: Bucket
-given frequency[n+1]
-param predict[Bucket ->] | defer[Bucket ->]
-item reach[0 <= k <= n]
-reach[0] += 1
-reach[k+1] += reach[k] * defer[bucket[k]]
-goal += reach[k] * predict[bucket[k]] * frequency[k]
-goal += reach[n] * frequency[n]
-"""
+_RULES = Path(__file__).with_name("mixture.rules")
 _BUCKETS = (2, 3, 4, 6, 10, 16, 32, 64, 128, 512, 2048)
 
 
@@ -51,7 +41,7 @@ def _corpus(counts: NgramCounts, edges: Sequence[int]) -> sc.Corpus:
         bucket[:, column] = _buckets(level.order, total, edges)
     seen = totals > 0
     arrays = {"bucket": bucket[:, :-1][seen[:, :-1]], "frequency": frequency[seen]}
-    return sc.Corpus.packed(sc.Program(RULES), {"n": seen.sum(axis=1) - 1}, arrays)
+    return sc.Corpus.packed(sc.Program.from_file(_RULES), {"n": seen.sum(axis=1) - 1}, arrays)
 
 
 def _opening_histories(level: Level) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -16,17 +17,7 @@ from semichart_parsers.pruning.forests import EMPTY, UNIT, Forest, listed
 NOTHING, START = 0, 1
 _RESERVED = ("(nothing)", "(start)")
 
-PLAIN = sc.Program("""
-given leaf[n, Symbol]
-param root[Symbol]
-param sparse binary[Symbol, Symbol, Symbol]
-param sparse unary[Symbol, Symbol]
-item span[0 <= i < k <= n; Symbol]
-span[i, i+1; A] += leaf[i, A]
-span[i, k; A] += binary[A, B, C] * span[i, j; B] * span[j, k; C]
-span[i, k; A] += unary[A, B] * span[i, k; B]
-goal += span[0, n; A] * root[A]
-""")
+PLAIN = sc.Program.from_file(Path(__file__).with_name("base_grammar.rules"))
 
 # A parent, its two children, and the labels inside a chain of unary rules, from the bottom up.
 Names = tuple[str, str, str, str]

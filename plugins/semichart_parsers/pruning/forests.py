@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -18,23 +19,7 @@ COPY = -1
 
 _MOST_EDGES = 2**22
 
-EDGES = """
-input first[n+1]: m+1
-input left[m]: n
-input right[m]: n
-"""
-
-SCORED = sc.Program(
-    EDGES
-    + """
-given log weight[m]
-item node[0 <= v < n]
-node[0] += 1
-edge: node[v] += weight[e] * node[left[e]] * node[right[e]]
-    if first[v] <= e < first[v+1], left[e] < v, right[e] < v
-goal += node[n-1]
-"""
-)
+SCORED = sc.Program.from_file(Path(__file__).with_name("scored.rules"))
 
 
 class Forest(NamedTuple):
@@ -51,7 +36,7 @@ class Forest(NamedTuple):
         return cls(*np.array(rows, dtype=np.int32).reshape(-1, len(cls._fields)).T)
 
     def inputs(self) -> dict[str, Array]:
-        """Return what `EDGES` declares."""
+        """Return the inputs that `scored.rules` declares for the edges."""
         first = offsets(np.bincount(self.parent, minlength=1))
         return {"first": first, "left": self.left, "right": self.right}
 

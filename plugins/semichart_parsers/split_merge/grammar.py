@@ -8,45 +8,18 @@ of the parent, side by side, that share their rule and the states of its childre
 from __future__ import annotations
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
 import semichart as sc
 from semichart.arrays import Array, Floats, Ints, ranges
 from semichart_parsers.pruning.base_grammar import NOTHING, START, BaseGrammar
-from semichart_parsers.pruning.forests import EDGES, UNIT, Forest
+from semichart_parsers.pruning.forests import UNIT, Forest
 from semichart_parsers.pruning.lexicon import Lexicon, Lookup
 
-_RULES = (
-    EDGES
-    + """
-input kind[m]
-given weight[m]
-param sparse rule[Symbol, State -> Rule, State, State]
-item node[0 <= v < n; State]
-node[0; 0] += 1
-edge: {head}[v; a] += weight[e] * node[left[e]; b] * node[right[e]; c] * rule[A, a, kind[e], b, c]
-    if first[v] <= e < first[v+1], left[e] < v, right[e] < v
-goal += node[n-1; 0]
-"""
-)
-LATENT = sc.Program(
-    _RULES.format(head="node")
-    + """
-node[v; a] += weight[e] * node[left[e]; a]
-    if first[v] <= e < first[v+1], left[e] < v, kind[e] < 0
-"""
-)
-# The count of mix[v, p, s, t], over its weight, is the outside score of one twin times the inside
-# score of another. That is all that the likelihood after a merge depends on.
-_TWINS = sc.Program(
-    """
-given mix[n, pairs, 2, 2]
-item unmixed[0 <= v < n; State]
-"""
-    + _RULES.format(head="unmixed")
-    + "node[v; 2*p + s] += mix[v, p, s, t] * unmixed[v; 2*p + t]"
-)
+LATENT = sc.Program.from_file(Path(__file__).with_name("latent.rules"))
+_TWINS = sc.Program.from_file(Path(__file__).with_name("twins.rules"))
 _FAINT = 1e-9
 _TREES_AT_ONCE = 1000
 _CLASS_SHARE = 1e-3  # No training tree uses a class, so classes should take little probability.

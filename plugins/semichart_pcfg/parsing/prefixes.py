@@ -1,6 +1,7 @@
 """The weight of all sentences that start with some words (Jelinek and Lafferty 1991)."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -10,27 +11,7 @@ from semichart.arrays import Array, Floats, log
 from semichart_pcfg.grammars.analysis import total_weights
 from semichart_pcfg.grammars.binarisation import Tables
 
-# `begins[i, k; A]` sums A's trees whose words start with those from i to k. Left recursion is a
-# cycle within its cell, which the engine's closure solves. `only[A, B]` is the weight with which
-# B holds all of A's words, and `first[A, B]` that with which it holds the first of them.
-_RULES = """
-given leaf[n, Symbol]
-given log asked[n+1]
-param sparse binary[Symbol, Symbol, Symbol]
-param sparse only[Symbol, Symbol]
-param sparse first[Symbol, Symbol]
-param mass[Symbol]
-item span[0 <= i < k <= n; Symbol]
-item begins[0 <= i < k <= n; Symbol]
-span[i, i+1; A] += leaf[i, A]
-span[i, k; A] += binary[A, B, C] * span[i, j; B] * span[j, k; C]
-span[i, k; A] += only[A, B] * span[i, k; B]
-begins[i, i+1; A] += leaf[i, A]
-begins[i, k; A] += binary[A, B, C] * span[i, j; B] * begins[j, k; C]
-begins[i, k; A] += first[A, B] * begins[i, k; B]
-goal += begins[0, k; 0] * asked[k]
-goal += mass[0] * asked[0]
-"""
+_RULES = Path(__file__).with_name("prefixes.rules")
 _RELIABLE = 1e-200  # a smaller share of a total may have lost digits
 
 
@@ -61,7 +42,7 @@ class PrefixWeights:
             "mass": mass,
         }
         self._engine = sc.Engine(
-            sc.Program(_RULES, "<prefixes>"),
+            sc.Program.from_file(_RULES),
             weights,
             threads=threads,
             vocabularies={"Symbol": tables.symbols},

@@ -6,6 +6,7 @@ The posteriors of a label's split symbols are added up, so the tree need not be 
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -14,19 +15,12 @@ import semichart as sc
 from semichart.arrays import Floats
 from semichart_pcfg.grammars.binarisation import Tables
 
-_RULES = """
-given log gain[n, n+1]
-item part[0 <= i < k <= n]
-part[i, i+1] += gain[i, i+1]
-part[i, k] += gain[i, k] * part[i, j] * part[j, k]
-goal += part[0, n]
-"""
 _WORTHWHILE = 0.35  # a bracket raises the expected F1 if its posterior is about half of that F1
 
 
 @cache
 def _engine() -> sc.Engine:
-    return sc.Engine(sc.Program(_RULES, "<brackets>"))
+    return sc.Engine(sc.Program.from_file(Path(__file__).with_name("risk.rules")))
 
 
 class MaxRecallDecoder:

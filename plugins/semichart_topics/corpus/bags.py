@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import attrs
 import numpy as np
@@ -13,14 +14,7 @@ from semichart import Corpus, Engine, InputError, Program, Record, Vocabulary, r
 from semichart.arrays import Array, Floats, Ints, offsets
 from semichart_topics.corpus.reading import Document
 
-# One example for each word of each document, weighted by how often it occurs there.
-PROGRAM = Program("""
-input doc: Doc
-input word: Word
-param mix[Doc -> Topic]
-param topic[Topic -> Word]
-goal += mix[doc, z] * topic[z, word]
-""")
+PROGRAM = Program.from_file(Path(__file__).with_name("mixture.rules"))
 
 _MOST_REPEATS = 2**31 - 1
 _BYTES_PER_TOKEN = 48

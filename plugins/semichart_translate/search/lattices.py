@@ -1,6 +1,7 @@
 """Search graphs as examples of one rule program, which finds, lists, sums and draws their paths."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,15 +13,7 @@ from semichart_translate.search.graphs import NO_PHRASE, Graph
 from semichart_translate.search.options import TranslationOptions
 from semichart_translate.tables.sequences import decoded
 
-PROGRAM = sc.Program("""
-input first[nodes+1]
-input tail[arcs]: nodes
-given log score[arcs]
-item reach[0 <= v < nodes]
-reach[0] += 1
-reach[v] += reach[tail[a]] * score[a] if first[v] <= a < first[v+1], tail[a] < v
-goal += reach[nodes-1]
-""")
+PROGRAM = sc.Program.from_file(Path(__file__).with_name("lattice.rules"))
 
 
 class Paths(NamedTuple):

@@ -1,6 +1,6 @@
 """A whole program, read a statement at a time."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import attrs
@@ -84,7 +84,7 @@ def _is_declaration(statement: Statement) -> bool:
 
 
 def _in_force(written: Iterable[Statement]) -> list[Statement]:
-    """Return the statements, with each that follows `replace` in the place of an earlier one."""
+    """Return the statements that stand once `replace` and `remove` have acted on earlier ones."""
     kept: list[Statement] = []
     for statement in written:
         first, second = statement.peek(), statement.peek(1)
@@ -94,20 +94,32 @@ def _in_force(written: Iterable[Statement]) -> list[Statement]:
                 " `Program.from_file` reads; in Python, call `Program.extend`",
                 first.where,
             )
-        if first.text != "replace" or not second.is_name:
+        if second.is_name and statement.accept("replace"):
+            kept[_place_of(_subjects(statement)[0], kept, first.where)] = statement
+        elif second.is_name and statement.accept("remove"):
+            del kept[_place_of(_removed(statement), kept, first.where)]
+        else:
             kept.append(statement)
-            continue
-        statement.take()
-        subject = _subjects(statement)[0]
-        earlier = [place for place, each in enumerate(kept) if subject in _subjects(each)]
-        if not earlier:
-            message = f"there is no earlier {subject}; correct the name, or remove `replace`"
-            raise RuleError(message, first.where)
-        if len(earlier) > 1:
-            message = f"there is more than one {subject}; name the rule, here and where it stands"
-            raise RuleError(message, first.where)
-        kept[earlier[0]] = statement
     return kept
+
+
+def _removed(statement: Statement) -> str:
+    """Read what follows `remove`, such as `rule step` or `given score`."""
+    if statement.peek().text not in ("rule", *_KEYWORDS):
+        statement.fail("`rule` or the keyword of a declaration, as in `remove given score`")
+    is_rule, name = statement.take().text == "rule", statement.name("a name").text
+    statement.expect("", "the end of the line")
+    return f"rule named `{name}`" if is_rule else f"declaration that starts with `{name}`"
+
+
+def _place_of(subject: str, earlier: Sequence[Statement], where: str) -> int:
+    places = [place for place, each in enumerate(earlier) if subject in _subjects(each)]
+    if not places:
+        raise RuleError(f"there is no earlier {subject}; correct the name", where)
+    if len(places) > 1:
+        message = f"there is more than one {subject}; name the rule, here and where it stands"
+        raise RuleError(message, where)
+    return places[0]
 
 
 def _subjects(statement: Statement) -> list[str]:
