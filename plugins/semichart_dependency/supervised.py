@@ -70,7 +70,7 @@ class ArcFactored(DependencyModel):
     """
 
     morphology: bool = option(False, "use the FEATS column too")
-    relations: bool = option(True, "also name the relation of each arc", reusable=True)
+    relations: bool = option(True, "also name the relation of each arc", reusable=True, since="0.2")
 
     program = EISNER
     _relation_names = Saved(Vocabulary | None, "Relation")

@@ -1,5 +1,7 @@
 """The discriminative estimators, on programs that run uncompiled."""
 
+from types import SimpleNamespace
+
 import attrs
 import numpy as np
 import pytest
@@ -152,7 +154,8 @@ def test_an_example_without_gold_is_reported_and_changes_nothing(estimator):
 def test_a_resumed_run_ends_exactly_where_an_unbroken_one_does(estimator, tmp_path):
     def run(iterations, folder):
         training = sc.Training(iterations=iterations)
-        training._checkpoints = Checkpoints(tmp_path / folder, lambda: "same", 0.0)
+        same, path = SimpleNamespace(current="same"), tmp_path / folder
+        training._checkpoints = Checkpoints(path, same, 0.0, resume=path.exists())
         return estimator.fit(choices()[0], training)["w"]
 
     early = run(3, "broken")

@@ -2,9 +2,9 @@
 
 import contextlib
 import time
-from collections.abc import Callable
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TypedDict
+from typing import Protocol, TypedDict
 
 import numpy as np
 
@@ -30,12 +30,50 @@ def _layouts(state: Weights) -> dict[str, list[int]]:
     }
 
 
-class Checkpoints:
-    """Loops are deterministic, so one that has no file is simply run again."""
+class RunIdentity(Protocol):
+    """Digests of a run's data and options."""
 
-    def __init__(self, folder: Path, fingerprint: Callable[[], str], interval: float) -> None:
-        self._folder, self._fingerprint, self._interval = folder, fingerprint, interval
+    @property
+    def current(self) -> str:
+        """What a new checkpoint records."""
+
+    @property
+    def first(self) -> str:
+        """What a checkpoint of version 0.1 records."""
+
+
+class Checkpoints:
+    """Loops are deterministic, so one that has no file is simply run again.
+
+    Unless the run is to `resume`, a stopped run's files stay until this one has something to
+    save, so that a run that is refused loses nothing.
+    """
+
+    def __init__(self, folder: Path, run: RunIdentity, interval: float, *, resume: bool) -> None:
+        self._folder, self._run, self._interval = folder, run, interval
         self._last = time.monotonic()
+        self._are_stale = self._must_warn = not resume and self.exist
+        if resume and not self.exist:
+            warn("there is no checkpoint, so training starts from the beginning", str(folder))
+        for path in self._folder.glob("loop*.checkpoint") if resume else ():
+            self._check(read_archive(path, "checkpoint")[0])
+
+    def _check(self, content: Mapping[str, object]) -> None:
+        if "run" in content:
+            is_ours = content["run"] == self._run.current
+        else:
+            is_ours = content["fingerprint"] == self._run.first
+        if not is_ours:
+            message = (
+                "this is from a run with other data or options; repeat those, or drop --resume"
+            )
+            raise InputError(message, str(self._folder))
+
+    def _warn_of_stale_files(self) -> None:
+        if self._must_warn:
+            self._must_warn = False
+            message = "this run discards the checkpoint of a stopped one when it first saves"
+            warn(f"{message}; to go on from there, use --resume", str(self._folder))
 
     def _path(self, loop: int) -> Path:
         return self._folder / f"loop{loop}.checkpoint"
@@ -45,14 +83,11 @@ class Checkpoints:
         return any(self._folder.glob("loop*.checkpoint"))
 
     def read(self, loop: int) -> tuple[Curve, Weights] | None:
-        if not self._path(loop).exists():
+        """Return a loop's curve and state, if it is to be resumed."""
+        self._warn_of_stale_files()
+        if self._are_stale or not self._path(loop).exists():
             return None
         content, state = read_archive(self._path(loop), "checkpoint")
-        if content["fingerprint"] != self._fingerprint():
-            message = (
-                "this is from a run with other data or options; repeat those, or drop --resume"
-            )
-            raise InputError(message, str(self._folder))
         for name, axes in content["layouts"].items():
             state[name] = values_of(state[name]).transpose(np.argsort(axes))
         return content["progress"], state
@@ -62,9 +97,11 @@ class Checkpoints:
         if time.monotonic() - self._last < self._interval:
             return
         try:
+            if self._are_stale:
+                self.clear()
             self._folder.mkdir(exist_ok=True)
             layouts = _layouts(state)
-            content = {"fingerprint": self._fingerprint(), "progress": progress, "layouts": layouts}
+            content = {"run": self._run.current, "progress": progress, "layouts": layouts}
             stored = {n: values_of(state[n]).transpose(axes) for n, axes in layouts.items()}
             write_archive(self._path(loop), "checkpoint", content, state | stored)
         except (OSError, InputError) as error:
@@ -72,6 +109,9 @@ class Checkpoints:
         self._last = time.monotonic()
 
     def clear(self) -> None:
+        """Remove every file, and the folder."""
+        self._warn_of_stale_files()
+        self._are_stale = False
         for path in [*self._folder.glob("loop*.checkpoint"), *self._folder.glob(".loop*.tmp")]:
             path.unlink()
         with contextlib.suppress(OSError):

@@ -1,6 +1,5 @@
 """Train, load and evaluate by name. The commands are thin calls to these."""
 
-import hashlib
 import logging
 import os
 import re
@@ -17,6 +16,7 @@ from semichart.formats import Layout, Record, Source, bundled, recognise
 from semichart.formats.atomic import check_distinct, check_writable
 from semichart.formats.examples.data import as_source, gathered
 from semichart.model.base import Data, Model
+from semichart.model.fingerprint import Fingerprint
 from semichart.model.holding import held
 from semichart.model.state import check_saved
 from semichart.options import build, flag, options_of
@@ -156,12 +156,26 @@ def prepare(
         raise InputError(f"{name} has no option {flag(key)}; see `semichart train {name} --help`")
     training = build(Training, {"estimator_options": rest, **shared}, "training")
     training.init = start
-    if kind.estimators is not None and training.estimator not in (None, *kind.estimators):
-        choices = ", ".join(kind.estimators) or "none"
-        raise InputError(f"{name} has no estimator {training.estimator}; it has {choices}")
+    if kind.estimators is not None and training.estimator is not None:
+        _choose_among(kind.estimators, name, training)
     fitted = build(kind, own, name)
     fitted.threads, fitted.encoding = training.threads, encoding
     return fitted, training
+
+
+def _choose_among(names: Sequence[str], model: str, training: Training) -> None:
+    """A model that reads `--estimator` by itself gets an object as its name and its options."""
+    chosen = training.estimator
+    if not names:
+        cause = "it is fitted by a method of its own, and offers no counts or gradient"
+        raise InputError(f"{model} has no estimator {chosen}: {cause}; leave out --estimator")
+    for name in set(names) & set(installed().origins("estimators")):
+        if type(chosen) is installed().get("estimators", name):
+            options = {key: getattr(chosen, key) for key in options_of(type(chosen))}
+            training.estimator = name
+            training.estimator_options = {**options, **training.estimator_options}
+    if training.estimator not in names:
+        raise InputError(f"{model} has no estimator {chosen}; it has {', '.join(names)}")
 
 
 def estimator_options(model: type[Model]) -> dict[str, Any]:
@@ -195,12 +209,9 @@ def fit(
         raise InputError("the training data holds no examples", where)
     if output is not None:
         folder = Path(f"{os.fspath(output)}.checkpoint")
-        fingerprint = _Fingerprint(model, records, training)
-        checkpoints = training._checkpoints = Checkpoints(folder, fingerprint, checkpoint_every)
-        if not resume:
-            checkpoints.clear()
-        elif not checkpoints.exist:
-            warn("there is no checkpoint, so training starts from the beginning", str(folder))
+        run = Fingerprint(model, records, training)
+        checkpoints = Checkpoints(folder, run, checkpoint_every, resume=resume)
+        training._checkpoints = checkpoints
     try:
         model.fit(records, training)
     except KeyboardInterrupt:
@@ -214,28 +225,6 @@ def fit(
     if output is not None:
         model.save(output)
         checkpoints.clear()
-
-
-class _Fingerprint:
-    """Identifies a run. It reads all the data, so it is worked out only for a checkpoint."""
-
-    def __init__(self, model: Model, records: Sequence[Record[Any]], training: Training) -> None:
-        names = "iterations", "tolerance", "seed", "restarts", "estimator", "shard_size"
-        settings = (
-            [getattr(training, name) for name in names],
-            sorted(training.estimator_options.items()),
-        )
-        self._text = repr((model, settings, training.init, len(training.heldout)))
-        self._records, self._digest = records, ""
-
-    def __call__(self) -> str:
-        if not self._digest:
-            digest = hashlib.sha256(self._text.encode())
-            for example, _ in self._records:
-                text = repr(example)
-                digest.update(b"?" if " at 0x" in text else text.encode("utf-8", "replace"))
-            self._digest = digest.hexdigest()
-        return self._digest
 
 
 def reading_options(kind: Any, options: dict[str, Any]) -> dict[str, Any]:
