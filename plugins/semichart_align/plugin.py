@@ -15,3 +15,8 @@ def semichart_models() -> dict[str, str]:
 @semichart.hookimpl
 def semichart_metrics() -> dict[str, str]:
     return {"aer": "semichart_align.aer:AlignmentErrorRate"}
+
+
+@semichart.hookimpl
+def semichart_pictures() -> dict[str, str]:
+    return {"alignment": "semichart_align.pictures:ALIGNMENT"}

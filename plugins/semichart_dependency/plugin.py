@@ -11,3 +11,8 @@ def semichart_models() -> dict[str, str]:
 @hookimpl
 def semichart_metrics() -> dict[str, str]:
     return {"attachment": "semichart_dependency.attachment:Attachment"}
+
+
+@hookimpl
+def semichart_pictures() -> dict[str, str]:
+    return {"arcs": "semichart_dependency.pictures:ARCS"}

@@ -9,7 +9,7 @@ def semichart_models() -> dict[str, str]:
 
 
 @hookimpl
-def semichart_estimators() -> dict[str, str]:
+def semichart_smoothers() -> dict[str, str]:
     smoothers = {
         "maximum-likelihood": "additive:MaximumLikelihood",
         "add-alpha": "additive:AddAlpha",

@@ -100,3 +100,20 @@ def test_features_are_differences_from_the_first_candidate():
         *("heaviness", "coordination", "edges", "tree-ngram"),
     }
     assert candidates.f_scores(trees[1]) == pytest.approx([2 * 2 / 8, 1])
+
+
+def test_a_product_ranks_trees_by_the_mean_of_all_its_grammars():
+    def kbest(grammars):
+        model.grammars, model.weights = len(grammars), dict(weights)
+        model.weights |= {f"grammar{at}": weights[name] for at, name in enumerate(grammars)}
+        vars(model).pop("_engines", None)
+        return dict(model.kbest([sentence], 1000)[0]), model.score([sentence])[0]
+
+    trees = [attachment("ate", "with", True), attachment("ate", "of", False)]
+    model = sc.train("latent-pcfg", trees * 3, cycles=1, grammars=2, iterations=4, pruning=0.0)
+    weights, sentence = dict(model.weights), trees[0].leaves()
+    (first, first_total), (second, second_total) = kbest(["grammar0"]), kbest(["grammar1"])
+    both, total = kbest(["grammar0", "grammar1"])
+    assert first != pytest.approx(second)
+    assert both == pytest.approx({tree: (first[tree] + second[tree]) / 2 for tree in first})
+    assert total == pytest.approx(np.logaddexp(first_total, second_total) - np.log(2))

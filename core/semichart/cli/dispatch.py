@@ -21,7 +21,7 @@ VERBS = {
     "inspect": ("inspection:inspect", "say what a data file is taken for, and what it holds"),
     "show": ("reports:show", "describe what a model learnt"),
     "export": ("reports:export", "print a model in a text format"),
-    "draw": ("drawing:draw", "make a picture of trees, alignments, charts or a model"),
+    "draw": ("drawing:draw", "make a picture of analyses, a chart or a model"),
     "plugins": ("reports:plugins", "list what is installed, and the verbs that plugins add"),
     "check": ("reports:check", "run the conformance checks on a model"),
 }

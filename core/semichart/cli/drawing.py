@@ -1,39 +1,25 @@
 """The `draw` verb."""
 
-import argparse
-import itertools
-import re
-from collections.abc import Iterable, Sequence
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from typing import Any
 
 from semichart import pictures
 from semichart.cli import flags
 from semichart.errors import InputError, SemichartError, UnsupportedError
-from semichart.formats import Record, Source, read_sentences, read_trees, replacing, tokens
-from semichart.model import ChartModel, Model, load
-
-Value = TypeVar("Value")
-
-_KINDS = """what to draw, from which FILEs:
-tree TREES; arcs CONLLU; alignment LINKS SOURCE TARGET (or LINKS and one file with |||);
-prediction MODEL INPUT; trellis MODEL INPUT; forest MODEL INPUT; topics MODEL; curve MODEL"""
-_FILE_COUNTS = {
-    "tree": (1,),
-    "arcs": (1,),
-    "alignment": (2, 3),
-    "prediction": (2,),
-    "trellis": (2,),
-    "forest": (2,),
-    "topics": (1,),
-    "curve": (1,),
-}
-_CONLLU_HEAD, _CONLLU_RELATION = 6, 7
+from semichart.formats import Record, read_trees, replacing
+from semichart.model import ChartModel, Model
+from semichart.pictures import Drawing, Picture
+from semichart.registry import installed
 
 
 def draw(arguments: Sequence[str]) -> None:
     """Make a picture, as SVG or PNG."""
     parser = flags.parser_for("draw", draw.__doc__)
-    parser.add_argument("kind", metavar="KIND", choices=_FILE_COUNTS, help=_KINDS)
+    kinds = list(installed().origins("pictures"))
+    what = "what to draw"
+    if {"-h", "--help"} & set(arguments):
+        what += ", from which FILEs: " + "; ".join(map(_usage, kinds))
+    parser.add_argument("kind", metavar="KIND", choices=kinds, help=what)
     parser.add_argument("files", metavar="FILE", nargs="+")
     parser.add_argument(
         "-o", "--output", metavar="FILE", help="NAME.svg or NAME.png (default: print SVG)"
@@ -42,18 +28,18 @@ def draw(arguments: Sequence[str]) -> None:
         "--example", type=flags.positive, default=1, metavar="N", help="(default: 1)"
     )
     parser.add_argument("--item", metavar="NAME", help="the item whose posteriors make the trellis")
-    parser.add_argument("--top", type=flags.positive, default=10, metavar="N", help="words a topic")
+    parser.add_argument(
+        "--top", type=flags.positive, default=10, metavar="N", help="entries a list"
+    )
     flags.add_common(parser)
     parsed = parser.parse_intermixed_args(arguments)
-    if len(parsed.files) not in _FILE_COUNTS[parsed.kind]:
-        parser.error(f"wrong number of files for {parsed.kind}; see --help")
+    picture: Picture = installed().get("pictures", parsed.kind)
+    if len(parsed.files) not in [len(usage.split()) for usage in picture.usages]:
+        parser.error(f"wrong number of files for {parsed.kind}; write {_usage(parsed.kind)}")
     if parsed.output and not parsed.output.lower().endswith((".svg", ".png")):
         raise InputError("name the picture NAME.svg or NAME.png", parsed.output)
-    from_files = {"tree": _tree, "arcs": _arcs, "alignment": _alignment}.get(parsed.kind)
-    if from_files:
-        svg = from_files([Source(path, parsed.encoding) for path in parsed.files], parsed.example)
-    else:
-        svg = _from_model(load(parsed.files[0], encoding=parsed.encoding), parsed)
+    drawing = Drawing(parsed.files, parsed.encoding, parsed.example, parsed.item, parsed.top)
+    svg = picture.draw(drawing)
     if not parsed.output:
         print(svg, end="")
         return
@@ -70,77 +56,58 @@ def _png(svg: str) -> bytes:
     return bytes(resvg_py.svg_to_bytes(svg_string=svg, zoom=2))
 
 
-def _nth(examples: Iterable[Value], number: int, source: Source) -> Value:
-    for example in itertools.islice(examples, number - 1, None):
-        return example
-    raise InputError(f"there is no example {number}; choose another with --example", source.name)
+def _usage(kind: str) -> str:
+    return " or ".join(f"{kind} {files}" for files in installed().get("pictures", kind).usages)
 
 
-def _tree(sources: Sequence[Source], number: int) -> str:
-    source = sources[0].rereadable()
+def _tree(drawing: Drawing) -> str:
+    source = drawing.source(0).rereadable()
     first = next((line for _, line in source.lines() if line), "")
     # With a tree on each line, a blank one is a failed parse. Otherwise it is only spacing.
     by_lines = first.count("(") == first.count(")") > 0
-    tree, where = _nth(read_trees(source, keep_blank=by_lines), number, source)
+    tree, where = drawing.chosen(read_trees(source, keep_blank=by_lines), source)
     if tree is None:
         raise InputError("the line has no tree; choose another with --example", where)
     return pictures.tree(tree)
 
 
-def _arcs(sources: Sequence[Source], number: int) -> str:
-    sentence, where = _nth(read_sentences(sources[0], "conllu"), number, sources[0])
-    heads = sentence.column(_CONLLU_HEAD)
-    if not all(head.isdecimal() and int(head) <= len(heads) for head in heads):
-        raise InputError("a word of this sentence has no valid HEAD; parse it first", where)
-    relations = ["" if each == "_" else each for each in sentence.column(_CONLLU_RELATION)]
-    return pictures.arcs(sentence.words, list(map(int, heads)), relations if any(relations) else ())
+def _curve(drawing: Drawing) -> str:
+    series = {}
+    for number, curve in enumerate(drawing.model().history, 1):
+        for part, figures in (("objective", curve["objective"]), ("heldout", curve["heldout"])):
+            if figures:
+                series[f"{number}. {curve['label']}: {part}"] = figures
+    if not series:
+        raise UnsupportedError("this model was not trained by iteration, so it has no curve")
+    return pictures.curves(series)
 
 
-def _alignment(sources: Sequence[Source], number: int) -> str:
-    links, *texts = (_nth(source.lines(), number, source)[1] for source in sources)
-    sides = [tokens(side) for side in (texts if len(texts) == 2 else texts[0].split("|||"))]
-    if len(sides) != 2:
-        raise InputError("write the pair as `source ||| target`", sources[1].where(number))
-    sure, possible = list[tuple[int, int]](), list[tuple[int, int]]()
-    for link in tokens(links):
-        match = re.fullmatch(r"(\d+)[-?p](\d+)", link)
-        if not match or int(match[1]) >= len(sides[0]) or int(match[2]) >= len(sides[1]):
-            raise InputError(f"{link!r} is no link between these words", sources[0].where(number))
-        (sure if "-" in link else possible).append((int(match[1]), int(match[2])))
-    return pictures.grid(sides[0], sides[1], sure, possible)
+def _model_and_example(drawing: Drawing) -> tuple[Model, Record[Any]]:
+    model, source = drawing.model(), drawing.source(1)
+    return model, drawing.chosen(model.read([source]), source)
 
 
-def _from_model(model: Model, parsed: argparse.Namespace) -> str:
-    name = type(model).__name__
-    if parsed.kind == "curve":
-        series = {
-            f"{number}. {curve['label']}: {part}": curve[part]
-            for number, curve in enumerate(model.history, 1)
-            for part in ("objective", "heldout")
-            if curve[part]
-        }
-        if not series:
-            raise UnsupportedError("this model was not trained by iteration, so it has no curve")
-        return pictures.curves(series)
-    if parsed.kind == "topics":
-        if not hasattr(model, "picture"):
-            raise UnsupportedError(f"a model of the kind {name} has no topics; try `show`")
-        return str(model.picture(parsed.top))
-    source = Source(parsed.files[1], parsed.encoding)
-    record = _nth(model.read([source]), parsed.example, source)
-    if parsed.kind == "prediction":
-        (analysis,) = model.predict([record])
-        if analysis is None:
-            raise InputError(
-                "this example has no analysis; choose another with --example", record.where
-            )
-        if not hasattr(analysis, "_repr_svg_"):
-            raise UnsupportedError(f"the analyses of a model of the kind {name} have no picture")
-        return str(analysis._repr_svg_())
+def _prediction(drawing: Drawing) -> str:
+    model, record = _model_and_example(drawing)
+    (analysis,) = model.predict([record])
+    if analysis is None:
+        message = "this example has no analysis; choose another with --example"
+        raise InputError(message, record.where)
+    if not hasattr(analysis, "_repr_svg_"):
+        kind = type(model).__name__
+        raise UnsupportedError(f"the analyses of a model of the kind {kind} have no picture")
+    return str(analysis._repr_svg_())
+
+
+def _chart_model_and_example(drawing: Drawing) -> tuple[ChartModel, Record[Any]]:
+    model, record = _model_and_example(drawing)
     if not isinstance(model, ChartModel):
-        raise UnsupportedError(f"a model of the kind {name} has no chart to draw")
-    if parsed.kind == "trellis":
-        return _trellis(model, record, parsed.item)
+        raise UnsupportedError(f"a model of the kind {type(model).__name__} has no chart to draw")
+    return model, record
+
+
+def _forest(drawing: Drawing) -> str:
+    model, record = _chart_model_and_example(drawing)
     caption = " ".join(f"{word}[{at}]" for at, word in enumerate(_words(record.value)))
     return model.engine.forest(model.corpus([record.value])).svg(caption)
 
@@ -151,11 +118,12 @@ def _words(example: Any) -> list[str]:
     return words if isinstance(words, list) and all(isinstance(x, str) for x in words) else []
 
 
-def _trellis(model: ChartModel, record: Record[Any], wanted: str | None) -> str:
+def _trellis(drawing: Drawing) -> str:
+    model, record = _chart_model_and_example(drawing)
     items = [
         item
         for item in model.program._scope.of_kind("item")
-        if len(item.positions) == 1 and item.labels and wanted in (None, item.name)
+        if len(item.positions) == 1 and item.labels and drawing.item in (None, item.name)
     ]
     if not items:
         raise UnsupportedError("a trellis needs an item with one position and a label; try forest")
@@ -166,3 +134,10 @@ def _trellis(model: ChartModel, record: Record[Any], wanted: str | None) -> str:
     padding = len(shares) - len(words) if words else -1
     columns = [""] * padding + words if padding in (0, 1) else range(len(shares))
     return pictures.heat_map(list(map(str, names)), list(map(str, columns)), shares.T)
+
+
+TREE = Picture(_tree, ["TREES"])
+CURVE = Picture(_curve, ["MODEL"])
+PREDICTION = Picture(_prediction, ["MODEL INPUT"])
+FOREST = Picture(_forest, ["MODEL INPUT"])
+TRELLIS = Picture(_trellis, ["MODEL INPUT"])

@@ -71,7 +71,12 @@ def plugins(arguments: Sequence[str]) -> None:
     """List what is installed, and where it comes from."""
     flags.parser_for("plugins", plugins.__doc__).parse_args(arguments)
     for kind in KINDS:
-        origins = installed().origins(kind) | ({"entropy": "core"} if kind == "semirings" else {})
+        origins = installed().origins(kind)
+        if kind == "semirings":
+            origins["entropy"] = "core"
+        if kind == "estimators":
+            smoothers = installed().origins("smoothers")
+            origins = {name: origin for name, origin in origins.items() if name not in smoothers}
         print_lines([kind, *(f"  {name:24} {origin}" for name, origin in origins.items())])
     print_lines(["bundled files", *(f"  {name}" for name in sorted(bundled_files()))])
     if installed().broken:
@@ -85,12 +90,21 @@ def check(arguments: Sequence[str]) -> int:
     parser.add_argument(
         "data", metavar="DATA", nargs="*", help="small training files (default: its own examples)"
     )
+    parser.add_argument(
+        "--effects", action="store_true", help="instead, see if each estimator and option acts"
+    )
     flags.add_common(parser)
     parsed = parser.parse_args(arguments)
-    from semichart.testing import run_checks
+    from semichart.testing import estimator_effects, option_effects, run_checks
 
     failed = False
     sources = [Source(path, parsed.encoding) for path in parsed.data]
+    if parsed.effects:
+        for effects in (estimator_effects, option_effects):
+            for subject, verdict, detail in effects(parsed.model, sources or None):
+                print_lines([f"{verdict:10} {subject:20} {detail}".rstrip()])
+                failed = failed or verdict in ("wrong", "no effect")
+        return int(failed)
     for name, failure in run_checks(parsed.model, sources or None):
         print_lines([f"FAILED  {name}: {failure}" if failure else f"passed  {name}"])
         failed = failed or bool(failure)

@@ -63,3 +63,9 @@ def semichart_layouts() -> dict[str, str]:
         "parquet": "objects:PARQUET",
     }
     return {name: f"semichart.formats.layouts.{each}" for name, each in names.items()}
+
+
+@hookimpl
+def semichart_pictures() -> dict[str, str]:
+    kinds = "tree", "prediction", "trellis", "forest", "curve"
+    return {kind: f"semichart.cli.drawing:{kind.upper()}" for kind in kinds}

@@ -16,11 +16,13 @@ KINDS = (
     "models",
     "estimators",
     "families",
+    "smoothers",
     "semirings",
     "metrics",
     "layouts",
     "readers",
     "importers",
+    "pictures",
     "commands",
 )
 
@@ -54,11 +56,13 @@ class Registry:
                 if not isinstance(offers, Mapping):
                     raise TypeError(f"semichart_{kind} must return a mapping from names")
                 for name, target in offers.items():
-                    if name in self._offers[kind]:
-                        raise ValueError(
-                            f"{self._offers[kind][name].origin} already offers {name!r}"
-                        )
                     found[kind][name] = Offer(target, origin)
+        # `--estimator` takes a smoother too, so the two share their names.
+        found["estimators"] |= found["smoothers"]
+        for kind in KINDS:
+            for name in found[kind]:
+                if name in self._offers[kind]:
+                    raise ValueError(f"{self._offers[kind][name].origin} already offers {name!r}")
         for kind in KINDS:
             self._offers[kind] |= found[kind]
 

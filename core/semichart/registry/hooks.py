@@ -25,7 +25,7 @@ def semichart_semirings() -> Mapping[str, Any] | None:
 
 @hookspec
 def semichart_estimators() -> Mapping[str, Any] | None:
-    """Attrs classes that turn counts into weights. Those with `fit` serve `train --estimator`."""
+    """Attrs classes with `fit(problem, training)`, for `train --estimator`."""
 
 
 @hookspec
@@ -51,6 +51,16 @@ def semichart_importers() -> Mapping[str, Any] | None:
 @hookspec
 def semichart_metrics() -> Mapping[str, Any] | None:
     """Attrs classes, called with the gold and predicted `Source`, that return named figures."""
+
+
+@hookspec
+def semichart_smoothers() -> Mapping[str, Any] | None:
+    """Attrs classes with `smooth(counts, training)`, for a model's `--smoothing`."""
+
+
+@hookspec
+def semichart_pictures() -> Mapping[str, Any] | None:
+    """`Picture`s of `semichart.pictures`: further kinds for `draw`."""
 
 
 @hookspec

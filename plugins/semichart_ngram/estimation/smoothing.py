@@ -36,7 +36,7 @@ Shares = DiscountedCounts  # its name in the first release
 
 
 class Smoother(Protocol):
-    """An attrs class offered through `semichart_estimators`, and chosen with `--smoothing`."""
+    """An attrs class offered through `semichart_smoothers`, and chosen with `--smoothing`."""
 
     def smooth(self, counts: NgramCounts, training: Training) -> Iterable[DiscountedCounts]:
         """Return the discounted counts of each order, from 1.
@@ -45,6 +45,14 @@ class Smoother(Protocol):
             counts: the n-grams of the training text, and any held-out text.
             training: the run, for a smoother that iterates or draws random numbers.
         """
+
+
+def _smoother_named(name: str) -> Any:
+    """Look among the estimators, which hold the smoothers and where older plugins put theirs."""
+    if name not in installed().origins("estimators"):
+        return None
+    kind = installed().get("estimators", name)
+    return kind if hasattr(kind, "smooth") else None
 
 
 def choose_smoother(name: str, training: Training) -> tuple[str, Smoother]:
@@ -56,14 +64,10 @@ def choose_smoother(name: str, training: Training) -> tuple[str, Smoother]:
     if hasattr(chosen, "smooth"):
         training.estimator = None
         return type(chosen).__name__, chosen
-    if isinstance(chosen, str) and hasattr(installed().get("estimators", chosen), "smooth"):
+    if isinstance(chosen, str) and _smoother_named(chosen):
         name, training.estimator = chosen, None
-    kind = (
-        installed().get("estimators", name) if name in installed().origins("estimators") else None
-    )
-    if kind is None or not hasattr(kind, "smooth"):
-        offers = installed().origins("estimators")
-        names = [each for each in offers if hasattr(installed().get("estimators", each), "smooth")]
+    if (kind := _smoother_named(name)) is None:
+        names = filter(_smoother_named, installed().origins("estimators"))
         raise InputError(f"no smoother is named {name!r}; give --smoothing {', '.join(names)}")
     if training.estimator is not None and not getattr(kind, "uses_estimator", False):
         raise InputError(f"{name} has no use for --estimator; try --smoothing interpolation")

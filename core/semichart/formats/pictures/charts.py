@@ -24,7 +24,7 @@ def heat_map(rows: Sequence[str], columns: Sequence[str], shades: Iterable[Itera
 
 
 def bars(panels: Mapping[str, Sequence[tuple[str, float]]]) -> str:
-    """Draw a titled panel for each list of weighted words, such as the words of topics."""
+    """Draw a titled panel for each list of weighted words."""
     canvas = Canvas()
     names = max((width_of(word) for each in panels.values() for word, _ in each), default=0) + 6
     across = max([names + _BAR, *map(width_of, panels)]) + LINE
