@@ -5,7 +5,7 @@ from itertools import accumulate, pairwise
 
 import attrs
 
-from semichart import InputError, Source, tokens
+from semichart import InputError, Source, TokenFormat
 
 
 def _ends(words: list[str]) -> list[int]:
@@ -21,7 +21,9 @@ class SegmentationScore:
     """
 
     def __call__(self, gold: Source, predicted: Source) -> dict[str, float]:
-        truths, guesses = ([tokens(line) for _, line in each.lines()] for each in (gold, predicted))
+        truths, guesses = (
+            [words for words, _ in TokenFormat().read([each])] for each in (gold, predicted)
+        )
         for lines in (truths, guesses):  # Editors add and drop blank lines at the end.
             while len(lines) > min(len(truths), len(guesses)) and not lines[-1]:
                 lines.pop()

@@ -1,18 +1,20 @@
-"""Links between the positions of two sentences, and their Pharaoh notation."""
+"""Links between the positions of two sentences, and the notations for them."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TypeAlias
+from operator import index
+from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
 
-from semichart import InputError
+from semichart import InputError, tokens
 from semichart.arrays import Ints, offsets
 
 Link: TypeAlias = tuple[int, int]
 
-_LINK = re.compile(r"([0-9]{1,9})([-?p])([0-9]{1,9})")
+# After a link may come its kind, S or P, or a confidence.
+_LINK = re.compile(r"([0-9]{1,9})([-?ps:,])([0-9]{1,9})(?:[-/:](?:([SP])|[01]?\.[0-9]+|1))?", re.I)
 
 
 @attrs.frozen
@@ -35,16 +37,43 @@ class Alignment:
         return grid(self.source, self.target, self.links)
 
 
-def parse_links(words: Iterable[str], where: str) -> tuple[set[Link], set[Link]]:
-    """Return the sure links, `i-j`, and those that are only possible, `i?j` or `ipj`."""
+class Links(NamedTuple):
+    """What a file says of one pair. A file that numbers each `pair`, from 0, may skip some."""
+
+    sure: set[Link]
+    possible: set[Link]  # apart from the sure ones
+    pair: int | None = None
+
+
+def is_link(word: str) -> bool:
+    return bool(_LINK.fullmatch(word))
+
+
+def parse_links(words: Iterable[str], where: str) -> Links:
+    """Read sure links, such as `i-j`, and those that are only possible, `i?j`, `ipj` or `i-j-P`."""
     sure: set[Link] = set()
     possible: set[Link] = set()
     for word in words:
         match = _LINK.fullmatch(word)
         if match is None:
             raise InputError(f"{word!r} is not a link; write two positions from 0, as 3-4", where)
-        (sure if match[2] == "-" else possible).add((int(match[1]), int(match[3])))
-    return sure, possible - sure
+        is_possible = match[2] in "?pP" or match[4] in ("P", "p")
+        (possible if is_possible else sure).add((int(match[1]), int(match[3])))
+    return Links(sure, possible - sure)
+
+
+def links_of(value: Any, where: str) -> Links:
+    """Return the links in a text, or in a list of pairs of positions."""
+    if isinstance(value, Links):
+        return value
+    if isinstance(value, str):
+        return parse_links(tokens(value), where)
+    try:
+        words = [x if isinstance(x, str) else f"{index(x[0])}-{index(x[1])}" for x in value]
+    except (TypeError, LookupError):
+        message = f"{value!r:.40} are not links; give pairs of positions, as [(0, 0), (1, 2)]"
+        raise InputError(message, where) from None
+    return parse_links(words, where)
 
 
 def grouped_links(count: int, owners: Ints, sources: Ints, targets: Ints) -> list[tuple[Link, ...]]:

@@ -20,3 +20,9 @@ def semichart_metrics() -> dict[str, str]:
 @semichart.hookimpl
 def semichart_pictures() -> dict[str, str]:
     return {"alignment": "semichart_align.pictures:ALIGNMENT"}
+
+
+@semichart.hookimpl
+def semichart_layouts() -> dict[str, str]:
+    names = "pharaoh", "naacl", "giza"
+    return {name: f"semichart_align.link_files:{name.upper()}" for name in names}

@@ -1,13 +1,22 @@
 """Attachment scores."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import attrs
 import numpy as np
 
-from semichart import InputError, Record, Sentence, Source, option, read_sentences
-from semichart_dependency.sentences import DEPREL, UNKNOWN_HEAD, UPOS, heads_of
+from semichart import InputError, Record, Sentence, Source, option, warn
+from semichart_dependency.sentences import (
+    DEPREL,
+    HEAD,
+    MISSING,
+    UNKNOWN_HEAD,
+    UPOS,
+    XPOS,
+    ConlluFormat,
+    heads_of,
+)
 
 
 @attrs.frozen(kw_only=True)
@@ -22,10 +31,12 @@ class Attachment:
 
     def __call__(self, gold: Source, predicted: Source) -> dict[str, float]:
         totals: Counter[str] = Counter()
-        for truth, guess in _pairs(gold, predicted):
+        pairs = list(_pairs(gold, predicted))
+        for truth, guess in pairs:
             totals.update(self._compare(truth, guess))
         if not totals["words"]:
             raise InputError("there is no word with a gold head to count", gold.name)
+        _doubt([(truth.value, guess.value) for truth, guess in pairs], gold, predicted)
         bases = {"uas": "words", "las": "words", "root": "roots", "exact": "sentences"}
         return {
             name: 100 * totals[name] / max(totals[base], 1)
@@ -52,6 +63,22 @@ class Attachment:
         }
 
 
+def _doubt(pairs: Sequence[tuple[Sentence, Sentence]], gold: Source, predicted: Source) -> None:
+    """Warn if most words go unscored, or if the heads were copied while tags were predicted."""
+    heads = [head for truth, _ in pairs for head in truth.column(HEAD)]
+    if 2 * heads.count(MISSING) > len(heads):
+        cause = f"{heads.count(MISSING)} of {len(heads)} words were not scored"
+        warn(f"{cause}, as their head is _; check that this is the gold file", gold.name)
+
+    def differs(field: int) -> bool:
+        filled = ((a.column(field), b.column(field)) for a, b in pairs)
+        return any(ours != theirs for ours, theirs in filled if {*theirs} != {MISSING} != {*ours})
+
+    if gold.remarks == predicted.remarks and not differs(HEAD) and (differs(UPOS) or differs(XPOS)):
+        cause = "the heads are identical in both files, while the tags differ"
+        warn(f"{cause}; score a tagger's output with `eval accuracy`", predicted.name)
+
+
 def _relations(sentence: Sentence) -> np.ndarray:
     """Subtypes, such as the `poss` of `nmod:poss`, do not count."""
     return np.array([each.partition(":")[0] for each in sentence.column(DEPREL)])
@@ -59,7 +86,7 @@ def _relations(sentence: Sentence) -> np.ndarray:
 
 def _pairs(gold: Source, predicted: Source) -> Iterator[tuple[Record[Sentence], Record[Sentence]]]:
     truths, guesses = (
-        [each for each in read_sentences(source, "conllu") if len(each.value)]
+        [each for each in ConlluFormat().read([source]) if len(each.value)]
         for source in (gold, predicted)
     )
     if len(truths) != len(guesses):

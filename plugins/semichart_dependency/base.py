@@ -1,6 +1,6 @@
 """What the supervised and the unsupervised parser share: their input, output and constraints."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar, Literal
 
 import attrs
@@ -17,7 +17,6 @@ from semichart import (
     InputError,
     Record,
     Sentence,
-    Source,
     batched,
     option,
     warn,
@@ -31,11 +30,11 @@ from semichart_dependency.sentences import (
     UNKNOWN_HEAD,
     UPOS,
     XPOS,
+    ConlluFormat,
     Dependencies,
     as_conllu,
     conllu_sentence,
     heads_of,
-    read_conllu,
     text_with_tree,
     with_heads,
 )
@@ -83,12 +82,11 @@ class DependencyModel(ChartModel[Sentence, Dependencies]):
         *_sample("mice/NOUN/2/nsubj hide/VERB/0/root"),
     )
 
-    def read(self, sources: Sequence[Source]) -> Iterator[Record[Sentence]]:
-        return (record for source in sources for record in read_conllu(source))
+    def format_for(self, *, training: bool = False) -> ConlluFormat:
+        return ConlluFormat()
 
     def stream(self, data: Data, *, training: bool) -> Iterable[Record[Any]]:
-        for example, where in super().stream(data, training=training):
-            sentence = as_conllu(example, where)
+        for sentence, where in super().stream(data, training=training):
             self._check_tag_set(sentence, where)
             yield Record(sentence, where)
 

@@ -1,16 +1,17 @@
 """CoNLL-U sentences and their heads."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
-from semichart import InputError, Record, Sentence, Source, read_sentences
+from semichart import InputError, Record, Sentence, SentenceFormat, Source
 from semichart.arrays import Array, Ints
 
 FORM, LEMMA, UPOS, XPOS, FEATS, HEAD, DEPREL, DEPS = range(1, 9)
+_NAMES = ("id", "form", "lemma", "upos", "xpos", "feats", "head", "deprel", "deps", "misc")
 MISSING = "_"
 UNKNOWN_HEAD = -1
 _EMPTY_NODE = re.compile(r"^[0-9]+\.[0-9]+\t.*\n", re.MULTILINE)
@@ -37,29 +38,40 @@ class Dependencies:
 
 
 def conllu_sentence(words: Sequence[str], tags: Sequence[str]) -> Sentence:
-    rows = [
-        [str(number), word, MISSING, tag, tag, *[MISSING] * 5]
-        for number, (word, tag) in enumerate(zip(words, tags, strict=True), 1)
-    ]
+    return _of_columns({FORM: words, UPOS: tags, XPOS: tags})
+
+
+def _of_columns(columns: Mapping[int, Sequence[str]]) -> Sentence:
+    """Return a CoNLL-U sentence that has these fields, and `_` in the others."""
+    size = len(columns[FORM])
+    fields = [columns.get(field, [MISSING] * size) for field in range(FORM, len(_NAMES))]
+    rows = [[str(number), *row] for number, row in enumerate(zip(*fields, strict=True), 1)]
     return Sentence(rows, "conllu", list(map("\t".join, rows)), range(len(rows)))
 
 
-def as_conllu(sentence: Sentence | Sequence[Any], where: str = "") -> Sentence:
-    """Convert a list of words or of (word, tag), or a sentence whose second field is the tag."""
+@attrs.frozen(kw_only=True)
+class ConlluFormat(SentenceFormat):
+    """An example is a `Sentence` with the fields of CoNLL-U, whatever the input's layout."""
+
+    def read_file(self, source: Source) -> Iterator[Record[Sentence]]:
+        return (Record(as_conllu(each), where) for each, where in super().read_file(source))
+
+    def example(self, value: Any, where: str) -> Sentence:
+        return as_conllu(super().example(value, where))
+
+
+def as_conllu(sentence: Sentence | Sequence[Any]) -> Sentence:
+    """Convert a sentence by the names of its columns. If they have none, the second is the tag."""
     if not isinstance(sentence, Sentence):
-        rows = [(each,) if isinstance(each, str) else each for each in sentence]
-        for row in rows:
-            if not (isinstance(row, tuple | list) and row and all(isinstance(x, str) for x in row)):
-                raise InputError("a sentence is a list of (word, tag) pairs of strings", where)
-        sentence = Sentence(rows)
+        sentence = SentenceFormat().example(sentence, "")
     if sentence.layout == "conllu":
         return sentence
-    tags = [row[1] if len(row) > 1 else MISSING for row in sentence.rows]
-    return conllu_sentence(sentence.words, tags)
-
-
-def read_conllu(source: Source) -> Iterator[Record[Sentence]]:
-    return (Record(as_conllu(each), where) for each, where in read_sentences(source))
+    places = dict(sentence.headings or {})
+    if sentence and len(sentence.rows[0]) > 1:
+        tags = places.get("upos", places.get("xpos", 0 if places.get("head") == 1 else 1))
+        places = dict.fromkeys(("upos", "xpos"), tags) | places
+    named = {field: places[name] for field, name in enumerate(_NAMES) if places.get(name)}
+    return _of_columns({field: sentence.column(at) for field, at in (named | {FORM: 0}).items()})
 
 
 def heads_of(sentence: Sentence, where: str = "", *, acyclic: bool = True) -> Ints:

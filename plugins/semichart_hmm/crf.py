@@ -1,7 +1,7 @@
 """The linear-chain conditional random field (Lafferty, McCallum and Pereira 2001)."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, ClassVar, Literal, TypeAlias
 
@@ -105,6 +105,9 @@ class CRF(Labeller):
                 )
         return sentences
 
+    def _known_words(self) -> Container[str] | None:
+        return templates.KnownWords(self.vocabularies["Feature"]) if self.default_features else None
+
     def _check_opening(self, sentence: sc.Sentence, where: str) -> None:
         super()._check_opening(sentence, where)
         known = self.vocabularies["Feature"]
@@ -183,7 +186,7 @@ class CRF(Labeller):
             columns = list(range(1, label or 1))
         else:
             named = (each for each in self.columns if each != "none")
-            columns = [column_index(each, first.layout) for each in named]
+            columns = [column_index(each, first) for each in named]
         if self._label_index(first) in columns:
             raise sc.InputError("the labels cannot be a feature; change --columns", where)
         functions = list(map(feature_function_name, self.features))

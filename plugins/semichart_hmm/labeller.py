@@ -1,7 +1,7 @@
 """What the HMM and the CRF share: reading, constraints, decoding and writing."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Sequence
 from typing import Any, ClassVar
 
 import attrs
@@ -10,15 +10,15 @@ import numpy as np
 import semichart as sc
 from semichart.arrays import Array, Floats, Ints, offsets
 from semichart_hmm.estimation.statistics import batches
+from semichart_hmm.labels import chunks
 from semichart_hmm.labels.annotation import (
     LABEL_COLUMN,
     UNLABELLED,
-    Layout,
-    as_sentence,
     column_index,
     label_index,
     lengths_of,
 )
+from semichart_hmm.labels.format import LabelFormat
 
 FREE = -1  # the id of a missing label
 FOREIGN = -2  # the id of a label that the model lacks
@@ -68,8 +68,8 @@ class Labeller(Chain):
     """A chain over `Sentence`s."""
 
     label_column: str | int | None = sc.option(None, LABEL_COLUMN)
-    layout: Layout | None = sc.option(
-        None, "of this command's input (default: judged from its opening)", reusable=True
+    layout: str | None = sc.option(
+        None, "of this command's input (default: recognised)", reusable=True
     )
     constrained: bool = sc.option(
         False, f"keep the labels that the input has, other than {UNLABELLED}", reusable=True
@@ -83,31 +83,28 @@ class Labeller(Chain):
         "run/V",
     )
 
-    def read(self, sources: Sequence[sc.Source]) -> Iterator[sc.Record[Any]]:
-        for source in sources:
-            records = sc.read_sentences(source, self.layout)
-            for record in records:
-                if record.value and "State" in self.vocabularies:
-                    self._check_opening(*record)
-                yield record
-                if record.value:
-                    break
-            yield from records
+    def format_for(self, *, training: bool = False) -> LabelFormat:
+        is_trained = "State" in self.vocabularies
+        return LabelFormat(
+            layout=self.layout,
+            known=self._known_words() if is_trained and not training else None,
+            label_index=self._label_index,
+            check=self._check_opening if is_trained else None,
+        )
+
+    def _known_words(self) -> Container[str] | None:
+        return self.vocabularies.get("Word")
 
     def _check_opening(self, sentence: sc.Sentence, where: str) -> None:
         """Warn if a file's first sentence suggests that the model is misreading it."""
-        if self.layout or sentence.layout != "tagged":
+        if self.layout or sentence.layout != "tagged" or sentence.headings:
             return
         named = not all(label.isdecimal() for label in self.labels)
-        if named and {*self.labels, UNLABELLED}.isdisjoint(sentence.column(1)):
+        if named and {*self.labels, UNLABELLED}.isdisjoint(sentence.column(-1)):
             cause = (
                 f"{'/'.join(sentence.rows[0])!r} is read as word/TAG, with a tag the model lacks"
             )
             sc.warn(f"{cause}; if it is one word, add --layout plain", where)
-
-    def stream(self, data: sc.Data, *, training: bool) -> Iterator[sc.Record[Any]]:
-        for example, where in super().stream(data, training=training):
-            yield sc.Record(as_sentence(example, where), where)
 
     def _begin(self, records: Sequence[sc.Record[Any]]) -> Sequence[sc.Record[Any]]:
         """Note the layout that column numbers refer to, and return the records with words."""
@@ -120,6 +117,9 @@ class Labeller(Chain):
 
     def _label_names(self, sentences: Iterable[sc.Sentence]) -> list[str]:
         found = {label for batch in batches(sentences) for label in set(self._labels(batch))}
+        if chunks.lack_outside(found):
+            cause = f"{UNLABELLED} is read as an unknown label, and no word has {chunks.OUTSIDE}"
+            sc.warn(f"{cause}; if {UNLABELLED} means outside any chunk, write {chunks.OUTSIDE}")
         return sorted(found - {UNLABELLED})
 
     def _label_index(self, sentence: sc.Sentence) -> int | None:
@@ -155,19 +155,8 @@ class Labeller(Chain):
     def constraints(self, example: sc.Sentence) -> sc.Example:
         return {"state": self._allowed(self._label_ids([example]))}
 
-    def write(self, example: sc.Sentence, analysis: Sequence[str]) -> str:
-        if example.layout != "conllu":
-            return example.labelled(analysis)
-        return example.labelled(analysis, self._label_index(example) or 0)
-
-    def write_failure(self, example: sc.Sentence) -> str:
-        if not example:
-            return "\n".join(example.lines)
-        return self.write(example, [UNLABELLED] * len(example)) if example.lines else ""
-
     def validate(self) -> None:
         super().validate()
-        if self.label_column is not None and self.notes.get("layout") == "conllu":
-            column = column_index(self.label_column, "conllu")
-            if column >= 10:
-                raise sc.InputError(f"CoNLL-U has no column {column + 1}; train the model again")
+        is_numbered = str(self.label_column).isdecimal() and self.notes.get("layout") == "conllu"
+        if self.label_column is not None and is_numbered:
+            column_index(self.label_column, sc.Sentence([], "conllu"))

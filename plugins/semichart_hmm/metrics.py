@@ -1,7 +1,7 @@
 """Compare labels with gold ones. Every figure but a count is a percentage."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -10,7 +10,14 @@ import numpy as np
 import semichart as sc
 from semichart.arrays import Floats
 from semichart_hmm.labels import chunks
-from semichart_hmm.labels.annotation import LABEL_COLUMN, UNLABELLED, Column, label_index, numbered
+from semichart_hmm.labels.annotation import (
+    LABEL_COLUMN,
+    UNLABELLED,
+    Column,
+    column_name,
+    label_index,
+    numbered,
+)
 
 
 class _Labels(NamedTuple):
@@ -22,7 +29,7 @@ def _labels(record: sc.Record[Any], column: Column | None) -> _Labels:
     sentence, where = record
     index = label_index(sentence, column)
     if index is None or index >= len(sentence.rows[0]):
-        raise sc.InputError("found no labels; give CoNLL-U, columns or word/TAG", where)
+        raise sc.InputError("found no labels; give CoNLL-U, columns, word/TAG or a table", where)
     return _Labels(sentence.column(index), where)
 
 
@@ -39,6 +46,10 @@ def _aligned(gold: sc.Source, predicted: sc.Source) -> Iterator[tuple[Any, Any]]
     return zip(ours, theirs, strict=True)
 
 
+def _width(sentence: sc.Sentence) -> int:
+    return len(sentence.rows[0])
+
+
 def _percent(part: float, whole: float) -> float:
     return 100 * float(part) / float(whole) if whole else 0.0
 
@@ -50,29 +61,64 @@ class _Metric:
     def _sentences(
         self, gold: sc.Source, predicted: sc.Source
     ) -> Iterator[tuple[_Labels, _Labels]]:
-        for right, guess in _aligned(gold, predicted):
+        pairs = list(_aligned(gold, predicted))
+        for right, guess in pairs:
             if guess.value and guess.value.words != right.value.words:
                 message = f"the words differ from those at {right.where}"
                 raise sc.InputError(f"{message}; predict from the gold file's words", guess.where)
             if guess.value:
-                # `predict` fills a field of CoNLL-U, but adds a last column to anything else.
-                filled = guess.value.layout == right.value.layout == "conllu"
-                guessed = _labels(guess, self.label_column if filled else None)
+                guessed = _labels(guess, self._predicted_column(right.value, guess.value))
             else:
                 guessed = _Labels([UNLABELLED] * len(right.value), guess.where)
             if right.value:
                 yield _labels(right, self.label_column), guessed
+        self._doubt_column([(a.value, b.value) for a, b in pairs if b.value], predicted)
+
+    def _predicted_column(self, right: sc.Sentence, guess: sc.Sentence) -> Column | None:
+        """`predict` fills a field of CoNLL-U, but adds a last column to anything else."""
+        is_named = not str(self.label_column).isdecimal() and guess.headings
+        if guess.layout == right.layout == "conllu" or (
+            is_named and _width(guess) == _width(right)
+        ):
+            return self.label_column
+        is_longer = guess.layout == "columns" and _width(guess) > _width(right)
+        if is_longer and guess.headings and "1" not in guess.headings:
+            return _width(guess)  # The columns before it are Malt-TAB's.
+        return None
+
+    def _doubt_column(
+        self, pairs: Sequence[tuple[sc.Sentence, sc.Sentence]], predicted: sc.Source
+    ) -> None:
+        """Warn if the column that is scored is a copy of the gold one, while another differs."""
+        if not pairs or any(_width(right) != _width(guess) for right, guess in pairs):
+            return
+        first = pairs[0][0]
+        scored = label_index(first, self.label_column)
+        differing = [
+            index
+            for index in range(min(_width(right) for right, _ in pairs))
+            if any(right.column(index) != guess.column(index) for right, guess in pairs)
+            and any(set(guess.column(index)) - {UNLABELLED} for _, guess in pairs)
+        ]
+        if differing and scored not in differing and scored is not None:
+            ours, other = (column_name(each, first) for each in (scored, differing[0]))
+            cause = f"column {ours} is identical in both files, while column {other} differs"
+            sc.warn(f"{cause}; if that was predicted, add --label-column {other}", predicted.name)
 
     def _pairs(self, gold: sc.Source, predicted: sc.Source) -> Counter[tuple[str, str]]:
         """Count each gold label with each predicted one, over the tokens that have a gold label."""
-        pairs = Counter(
+        every = Counter(
             pair
             for right, guess in self._sentences(gold, predicted)
             for pair in zip(right.labels, guess.labels, strict=True)
-            if pair[0] != UNLABELLED
         )
+        pairs = Counter({pair: count for pair, count in every.items() if pair[0] != UNLABELLED})
         if not pairs:
             raise sc.InputError("found no gold labels; check --label-column", gold.name)
+        unscored = every.total() - pairs.total()
+        if 2 * unscored > every.total() or chunks.lack_outside({right for right, _ in every}):
+            cause = f"{unscored} of {every.total()} tokens were not scored, as their label is _"
+            sc.warn(f"{cause}; if that means outside any chunk, write O", gold.name)
         return pairs
 
     def _table(self, gold: sc.Source, predicted: sc.Source) -> tuple[Floats, Floats]:
@@ -145,8 +191,11 @@ class Chunks(_Metric):
     def __call__(self, gold: sc.Source, predicted: sc.Source) -> dict[str, float]:
         wanted, found, matched = Counter[str](), Counter[str](), Counter[str]()
         tokens = correct = 0
-        for right, guess in self._sentences(gold, predicted):
-            ours, theirs = _chunks(*right), _chunks(*guess)
+        pairs = list(self._sentences(gold, predicted))
+        split = chunks.scheme_of({label for right, _ in pairs for label in right.labels})
+        guessed = chunks.scheme_of({label for _, guess in pairs for label in guess.labels})
+        for right, guess in pairs:
+            ours, theirs = _chunks(*right, split), _chunks(*guess, guessed)
             for counter, spans in ((wanted, ours), (found, theirs), (matched, ours & theirs)):
                 counter.update(kind for kind, _, _ in spans)
             tokens += len(right.labels)
@@ -164,10 +213,12 @@ class Chunks(_Metric):
         return figures
 
 
-def _chunks(labels: Sequence[str], where: str) -> set[tuple[str, int, int]]:
+def _chunks(
+    labels: Sequence[str], where: str, split: Callable[[str], tuple[str, str] | None]
+) -> set[tuple[str, int, int]]:
     parts = []
     for label in labels:
-        part = chunks.role_and_kind(chunks.OUTSIDE if label == UNLABELLED else label)
+        part = split(chunks.OUTSIDE if label == UNLABELLED else label)
         if part is None:
             remedy = "use B-X, I-X, E-X, S-X and O, or change --label-column"
             raise sc.InputError(f"{label!r} is no chunk label; {remedy}", where)

@@ -52,6 +52,19 @@ def column_feature(number: int, value: str) -> str:
     return f"column{number}[0]={value}"
 
 
+class KnownWords:
+    """The words that have a feature of their own."""
+
+    def __init__(self, features: sc.Vocabulary) -> None:
+        self._features = features
+
+    def __contains__(self, word: object) -> bool:
+        return f"lower[0]={str(word).lower()}" in self._features
+
+    def __len__(self) -> int:
+        return sum(name.startswith("lower[0]=") for name in self._features)
+
+
 class Matrix(NamedTuple):
     """The features of each token, in compressed rows."""
 

@@ -45,10 +45,10 @@ class NgramModel(sc.Model[Any, str]):
     examples: ClassVar[Sequence[str]] = ("the dog barks", "the cat sleeps", "a dog sees the cat")
     example_options: ClassVar[dict[str, Any]] = {"smoothing": "witten-bell"}
 
-    def read(self, sources: Sequence[sc.Source]) -> Iterator[sc.Record[str]]:
-        for source in sources:
-            for number, line in source.lines():
-                yield sc.Record(line, source.where(number))
+    def format_for(self, *, training: bool = False) -> sc.LineFormat:
+        is_judged = not (training or self._of_characters)
+        known = self.vocabularies.get("Word") if is_judged else None
+        return sc.LineFormat(weighted=training, known=known)
 
     def fit(self, records: Sequence[sc.Record[Any]], training: sc.Training) -> None:
         if training.init is not None:
@@ -168,7 +168,8 @@ class NgramModel(sc.Model[Any, str]):
         return walk(self.trie, words, self.order, self.threads)
 
     def chunks(self, data: sc.Data) -> Iterator[text.Lines]:
-        return map(text.Lines, text.blocks(data, characters=self._of_characters))
+        readable = data if text.is_plain(data, self.format_for()) else self.records(data)
+        return map(text.Lines, text.blocks(readable, characters=self._of_characters))
 
     def batches(self, records: Sequence[sc.Record[Any]]) -> list[SentenceBatch]:
         chunks = [records] if isinstance(records, text.Lines) else self.chunks(records)

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 import semichart as sc
-from semichart import Data, Record, Tree, option
+from semichart import Record, Tree, option
 from semichart.arrays import runs_within
 from semichart_parsers.pruning.base_grammar import BaseGrammar, BinarisedTree
 from semichart_parsers.pruning.charts import Charts
@@ -21,10 +21,9 @@ from semichart_parsers.pruning.queries import PrunedBatch
 from semichart_pcfg import (
     TreeTransform,
     Utterance,
+    UtteranceFormat,
     clean,
     original_label,
-    read_parser_input,
-    read_treebank,
     usual_root,
     with_root,
 )
@@ -65,18 +64,12 @@ class PrunedParser(sc.Model[Utterance, Tree]):
         """Prune the forests further, and return the model's own charts over them."""
         raise NotImplementedError
 
-    def read(self, sources: Sequence[sc.Source]) -> Iterator[Record[Utterance]]:
-        return read_parser_input(sources)
+    def format_for(self, *, training: bool = False) -> UtteranceFormat:
+        known = None if training else self.vocabularies.get("Word")
+        return UtteranceFormat(treebank=training, known=known)
 
     def read_training(self, sources: Sequence[sc.Source]) -> Iterator[Record[Utterance]]:
-        return read_treebank(sources)
-
-    def stream(self, data: Data, *, training: bool) -> Iterator[Record[Any]]:
-        for example, where in super().stream(data, training=training):
-            yield Record(Utterance.of(example), where)
-
-    def write(self, example: Utterance, analysis: Tree) -> str:
-        return str(analysis)
+        return self.format_for(training=True).read(sources)
 
     def treebank(self, records: Sequence[Record[Any]], training: sc.Training) -> list[Tree]:
         """Return the cleaned training trees, and note what their roots looked like."""

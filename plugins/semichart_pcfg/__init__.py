@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from semichart_pcfg.grammars.grammar import Grammar, Rule, Terminal
     from semichart_pcfg.grammars.notations import read_grammar, write_grammar
     from semichart_pcfg.model import PCFG
-    from semichart_pcfg.reading import Utterance, read_parser_input, read_treebank
+    from semichart_pcfg.reading import Utterance, UtteranceFormat, read_parser_input, read_treebank
     from semichart_pcfg.treebanks.cleaning import clean, penn_word, usual_root, with_root
     from semichart_pcfg.treebanks.heads import HeadRules
     from semichart_pcfg.treebanks.transforms import TreeTransform, original_label
@@ -25,6 +25,7 @@ __all__ = [
     "Terminal",
     "TreeTransform",
     "Utterance",
+    "UtteranceFormat",
     "WordClasses",
     "clean",
     "from_nltk",

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import attrs
 
-from semichart import InputError, Source, Tree, option, read_trees, tokens, warn
+from semichart import InputError, Record, Source, Tree, option, read_trees, recognise, tokens, warn
+from semichart_pcfg.reading import read_treebank
 from semichart_pcfg.treebanks.cleaning import ROOT, category, penn_word
 
 Bracket = tuple[str, int, int]
@@ -21,6 +22,7 @@ _KEYS = {
     "EQ_LABEL": 2,
     "EQ_WORD": 2,
 }
+_MOST_ERRORS = 10  # that are reported one by one
 _COLLINS = [
     *(f"DELETE_LABEL {each}" for each in ("TOP", "ROOT", "-NONE-", ",", ":", "``", "''", ".")),
     "DELETE_LABEL_FOR_LENGTH -NONE-",
@@ -102,7 +104,7 @@ class BracketScorer:
         if ours != theirs:
             pairs = zip([*ours, "the end"], [*theirs, "the end"], strict=False)
             gold, other = next((pair for pair in pairs if pair[0] != pair[1]), ("", ""))
-            message = f"the tree has {other!r} where the gold tree has {gold!r}"
+            message = f"the tree has `{other}` where the gold tree has `{gold}`"
             raise InputError(f"{message}; give both files the same sentences in the same order")
         keep = (leaf.tag not in self._deleted for leaf in leaves if leaf.tag != "-NONE-")
         chosen = [is_word and next(keep) for is_word in guessed]
@@ -154,7 +156,8 @@ def _percentages(counts: Counter[str]) -> dict[str, float]:
 class Brackets:
     """Labelled bracket precision, recall and F1 in per cent, as EVALB scores them.
 
-    An empty line is a failed parse, and counts against recall.
+    An empty line or `(())` is a failed parse, and counts against recall. A sentence whose words
+    differ from the gold ones is reported and left out.
     """
 
     parameters: str | None = option(None, "an EVALB parameter file (default: as COLLINS.prm)")
@@ -165,19 +168,28 @@ class Brackets:
     def __call__(self, gold: Source, predicted: Source) -> dict[str, float]:
         scorer = BracketScorer(Source(self.parameters, gold.encoding) if self.parameters else None)
         every, short = Counter[str](), Counter[str]()
-        for wanted, found, where in _pairs(gold, predicted):
+        pairs, errors = _pairs(gold, predicted), list[InputError]()
+        for wanted, found, where in pairs:
             try:
                 counts = scorer.compare(wanted, found)
             except InputError as error:
-                raise InputError(error.message, where) from None
+                errors.append(InputError(error.message, where))
+                continue
             if counts["mismatched"] and self.skip_mismatched:
                 warn("the trees disagree on what is punctuation, so they are left out", where)
                 counts = Counter(mismatched=1)
             every += counts
             if counts["length"] <= scorer.cutoff:
                 short += counts
+        if len(errors) == len(pairs) or len(errors) > max(_MOST_ERRORS, len(pairs) // 2):
+            raise errors[0]  # The files are out of step.
+        for each in errors[:_MOST_ERRORS]:
+            warn(f"{each.message.partition(';')[0]}, so the sentence is left out", each.where)
+        if len(errors) > _MOST_ERRORS:
+            warn(f"{len(errors)} of {len(pairs)} sentences are left out in all", predicted.name)
         return {
             **_percentages(every),
+            **({"error sentences": len(errors)} if errors else {}),
             "failed parses": every["failed"],
             "punctuation mismatches": every["mismatched"],
             **{f"{name} brackets": every[name] for name in ("matched", "gold", "predicted")},
@@ -185,12 +197,19 @@ class Brackets:
         }
 
 
+def _trees(source: Source) -> list[Record[Tree | None]]:
+    """Return the trees of a file, with None for each blank line between them."""
+    if recognise(source, ["trees"]).kind in ("trees", "text"):
+        return list(read_trees(source, keep_blank=True))
+    return [Record(example.tree, where) for example, where in read_treebank([source])]
+
+
 def _pairs(gold: Source, predicted: Source) -> list[tuple[Tree, Tree | None, str]]:
-    wanted = [tree for tree, _ in read_trees(gold, keep_blank=True)]
-    found = list(read_trees(predicted, keep_blank=True))
+    wanted, found = [tree for tree, _ in _trees(gold)], _trees(predicted)
     trees = [tree for tree in wanted if tree is not None]
-    if not trees:
-        raise InputError("the gold file holds no trees", gold.name)
+    if not any(tree.leaves() for tree in trees):
+        cause = "the gold trees have no words" if trees else "the gold file holds no trees"
+        raise InputError(f"{cause}; give a treebank in Penn brackets", gold.name)
     # Blank lines may be failed parses, answers to blank lines, or mere spacing.
     parsed = [each for each in found if each.value is not None]
     if len(parsed) == len(trees):

@@ -14,7 +14,7 @@ from semichart_pcfg.grammars.binarisation import Tables, binarise
 from semichart_pcfg.grammars.grammar import Grammar
 from semichart_pcfg.grammars.notations import read_grammar
 from semichart_pcfg.parser import Parser
-from semichart_pcfg.reading import Utterance, read_parser_input
+from semichart_pcfg.reading import Utterance
 from semichart_pcfg.treebanks import estimation
 from semichart_pcfg.treebanks.cleaning import clean, usual_root
 from semichart_pcfg.treebanks.heads import HeadRules
@@ -57,7 +57,7 @@ class PCFG(Parser):
         self.notes = {"written": tables.written, "treebank": treebank}
 
     def read_training(self, sources: Sequence[sc.Source]) -> Iterator[Record[Utterance]]:
-        return read_parser_input(sources, bracketed=self.constrained, training=True)
+        return self.format_for(training=True).read(sources)
 
     def fit(self, records: Sequence[Record[Any]], training: sc.Training) -> None:
         for where in (where for example, where in records if example.tree and not len(example)):

@@ -20,7 +20,7 @@ from semichart_pcfg.grammars.notations import write_grammar
 from semichart_pcfg.parsing.derivations import steps_of
 from semichart_pcfg.parsing.symbols import Symbols
 from semichart_pcfg.programs import parsing_program
-from semichart_pcfg.reading import Utterance, read_parser_input
+from semichart_pcfg.reading import Utterance, UtteranceFormat
 
 if TYPE_CHECKING:
     from semichart_pcfg.grammars.analysis import Diagnosis
@@ -91,12 +91,11 @@ class Parser(sc.ChartModel[Utterance, Tree]):
         check_helpers(self._tables)
         self._derived = {"symbols": Symbols(self._tables, self.notes.get("treebank"))}
 
-    def read(self, sources: Sequence[sc.Source]) -> Iterator[Record[Utterance]]:
-        return read_parser_input(sources, bracketed=self.constrained)
-
-    def stream(self, data: Data, *, training: bool) -> Iterator[Record[Any]]:
-        records = super().stream(data, training=training)
-        return (Record(Utterance.of(example), where) for example, where in records)
+    def format_for(self, *, training: bool = False) -> UtteranceFormat:
+        # A grammar that has no classes for unknown words names them in each sentence.
+        has_classes = (self.notes.get("treebank") or {}).get("classes") and not training
+        known = self.vocabularies["Word"] if has_classes else None
+        return UtteranceFormat(bracketed=self.constrained, training=training, known=known)
 
     def tokens(self, example: Utterance) -> Sequence[str]:
         """Return the words that `surprisals` scores."""

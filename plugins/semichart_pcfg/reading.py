@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import accumulate, chain
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import accumulate, chain, islice
+from typing import Any, ClassVar
 
 import attrs
 
-from semichart import InputError, Record, Source, Tree, read_trees, tokens
+from semichart import InputError, Layout, Record, Source, TokenFormat, Tree, installed
 from semichart_pcfg.grammars.conversions import from_nltk
 from semichart_pcfg.treebanks.cleaning import TRACE, WRAPPERS
 
 Bracket = tuple[str, int, int]
 
-_TREEBANK_SUFFIXES = (".mrg", ".ptb", ".tree", ".trees")
-# A sentence may start with a parenthesis too, but hardly with two that are followed by a label.
-_SURELY_A_TREE = re.compile(r"\*x\*|\([^\s()]*\s*\([^\s()]+(\s|\(|$)|\([^\s()]+$")
 _LIKELY_A_TREE = re.compile(r"\(($|\S)|\(\s+\(\s+[A-Z]+\s+\(")
+_TREE_IN_A_CELL = re.compile(r"\s*\([^\s()]*\s*\([^\s()]+[\s(].*\)\s*", re.DOTALL)
 _PIECE = re.compile(r"\([^()]*|\)|[^()]+")
 
 
@@ -41,10 +39,7 @@ class Utterance:
         if isinstance(example, list) and hasattr(example, "label"):
             example = from_nltk(example)
         if not isinstance(example, Tree):
-            words = tokens(example) if isinstance(example, str) else list(example)
-            for word in (word for word in words if not isinstance(word, str)):
-                raise InputError(f"{word!r} is no word; give a tree, a line or a list of strings")
-            return cls(words)
+            return cls(TokenFormat().example(example, ""))
         spans = list(example.spans())
         traces = {at for node, i, k in spans if node.label == TRACE for at in range(i, k)}
         leaves = example.leaves()
@@ -60,46 +55,95 @@ class Utterance:
         return len(self.words)
 
 
-def read_treebank(sources: Sequence[Source]) -> Iterator[Record[Utterance]]:
-    """Yield each raw tree with its words."""
-    for source in sources:
-        yield from _trees(source, keep_blank=False)
+Records = Iterator[Record[Utterance]]
+
+
+@attrs.frozen(kw_only=True)
+class UtteranceFormat(TokenFormat):
+    """An example is an `Utterance`: a sentence, or a tree with its words.
+
+    Args:
+        bracketed: Parentheses in a line are known brackets, and not parts of its words.
+        training: A file whose first line starts with a parenthesis is a treebank.
+        treebank: Take nothing but trees, and pass over blank lines.
+    """
+
+    bracketed: bool = False
+    training: bool = False
+    treebank: bool = False
+
+    expected: ClassVar[tuple[str, ...]] = ("trees",)
+
+    def layout_of(self, source: Source) -> Layout:
+        layout = super().layout_of(source)
+        if self.treebank and layout.kind not in ("text", "trees", "rows") and layout.read:
+            raise InputError(
+                f"this is {layout.description}; give trees in Penn brackets", source.name
+            )
+        if source.layout or layout.kind not in ("text", "trees"):
+            return layout
+        first = source.opening().first.lstrip()
+        holds_trees = layout.kind == "trees" or (self.training and _LIKELY_A_TREE.match(first))
+        is_partial = self.bracketed and first.count("(") <= first.count(")") and first[:1] == "("
+        chosen = "trees" if self.treebank or (holds_trees and not is_partial) else "plain"
+        found: Layout = installed().get("layouts", chosen)
+        return found
+
+    def example(self, value: Any, where: str) -> Utterance:
+        if isinstance(value, Utterance | Tree) or hasattr(value, "label"):
+            return Utterance.of(value)
+        return Utterance(super().example(value, where))
+
+    def from_text(self, records: Iterable[Record[str]], source: Source) -> Records:
+        sentences = TokenFormat().from_text(records, source)
+        if self.bracketed:
+            return (Record(_bracketed(words, where), where) for words, where in sentences)
+        return (Record(Utterance(words), where) for words, where in sentences)
+
+    def from_trees(self, records: Iterable[Record[Tree | None]], source: Source) -> Records:
+        kept = (record for record in records if record.value or not self.treebank)
+        return (Record(Utterance.of(tree or ()), where) for tree, where in kept)
+
+    def from_rows(self, records: Iterable[Record[Mapping[str, Any]]], source: Source) -> Records:
+        """Prefer a field of trees to a field of their words."""
+        remaining = iter(records)
+        opening = list(islice(remaining, 1))
+        trees = [name for row, _ in opening for name, cell in row.items() if _is_tree(cell)]
+        rows = chain(opening, remaining)
+        if len(trees) == 1 and not source.fields:
+            rows = (Record({trees[0]: row.get(trees[0])}, at) for row, at in rows if row)  # type: ignore[assignment]
+        return super().from_rows(rows, source)
+
+    def text_of(self, cell: Any, where: str) -> Any:
+        try:
+            return Tree.parse(cell) if _is_tree(cell) else super().text_of(cell, where)
+        except InputError as error:
+            raise InputError(error.message, where) from None
+
+    def words(self, example: Utterance) -> Sequence[str]:
+        return example.words
+
+
+def _is_tree(cell: object) -> bool:
+    return isinstance(cell, str) and bool(_TREE_IN_A_CELL.fullmatch(cell))
+
+
+def read_treebank(sources: Sequence[Source]) -> Records:
+    """Yield each raw tree of some files with its words."""
+    return UtteranceFormat(treebank=True).read(sources)
 
 
 def read_parser_input(
     sources: Sequence[Source], *, bracketed: bool = False, training: bool = False
-) -> Iterator[Record[Utterance]]:
+) -> Records:
     """Yield a sentence for each line, or for each tree of a file that holds trees.
 
-    Parentheses in a sentence are parts of its words, unless it is `bracketed`.
+    Args:
+        sources: The files.
+        bracketed: Parentheses in a line are known brackets, and not parts of its words.
+        training: A file whose first line starts with a parenthesis is a treebank.
     """
-    for source in sources:
-        lines, start = source.lines(), []
-        for numbered in lines:
-            start.append(numbered)
-            if numbered[1]:
-                break
-        first = start[-1][1].lstrip() if start else ""
-        unclosed = first.startswith("*x*") or first.count("(") > first.count(")")
-        holds_trees = (
-            _SURELY_A_TREE.match(first)
-            or (training and _LIKELY_A_TREE.match(first))
-            or source.suffix in _TREEBANK_SUFFIXES
-        )
-        if holds_trees and (unclosed or not bracketed):
-            text = "\n".join(line for _, line in chain(start, lines)) + "\n"
-            # Where trees take several lines, a blank one is only spacing.
-            yield from _trees(Source.of_text(text, source.name), keep_blank=not unclosed)
-        else:
-            for number, line in chain(start, lines):
-                where = source.where(number)
-                found = _bracketed(tokens(line), where) if bracketed else Utterance(tokens(line))
-                yield Record(found, where)
-
-
-def _trees(source: Source, *, keep_blank: bool) -> Iterator[Record[Utterance]]:
-    for tree, where in read_trees(source, keep_blank=keep_blank):
-        yield Record(Utterance.of(tree or ()), where)
+    return UtteranceFormat(bracketed=bracketed, training=training).read(sources)
 
 
 def _bracketed(pieces: Iterable[str], where: str) -> Utterance:

@@ -1,11 +1,9 @@
 """The options and methods that turn any input into counts of a model's words."""
 
 import os
-import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +26,7 @@ from semichart.arrays import Floats
 from semichart_topics.corpus import reading
 from semichart_topics.corpus.bags import Bags
 from semichart_topics.corpus.collection import Collection, Records
-from semichart_topics.corpus.reading import ColumnNames, Document, Layout
+from semichart_topics.corpus.reading import ColumnNames, Document, DocumentFormat
 
 _NAMED_EMPTY = 10
 _PUNCTUATION_TOO = "`´"  # used as quotation marks
@@ -38,27 +36,35 @@ _PUNCTUATION_TOO = "`´"  # used as quotation marks
 class DocumentModel(Model):
     """A model of bags of words. `notes["columns"]` keeps the words of the training data's ids."""
 
-    layout: Layout | None = option(None, "of the input (default: detected)", reusable=True)
-    vocabulary: str | Sequence[str] | None = option(
-        None, "a file with the word of each LDA-C id (default: vocab.txt beside it)", reusable=True
+    layout: str | None = option(None, "of the input (default: recognised)", reusable=True)
+    vocabulary: str | Sequence[str] | Mapping[Any, Any] | None = option(
+        None, "a file with the word of each id (default: vocab.txt beside it)", reusable=True
     )
     lowercase: bool = option(False, "put words in lower case")
     strip_punctuation: bool = option(False, "remove punctuation from both ends of each word")
-    stop_words: str | None = option(None, "a file of words to ignore, or `english`")
+    stop_words: str | Sequence[str] | None = option(None, "a file of words to ignore, or `english`")
     min_count: int = option(1, "ignore words that occur less often", least=1)
     max_share: float = option(1.0, "ignore words in a larger share of documents", above=0, most=1)
 
-    def read(self, sources: Sequence[Source]) -> Iterator[Record[Document]]:
-        for source in sources:
-            names = partial(self._column_names, source)
-            yield from reading.read_documents(source, self.layout, names)
+    def __attrs_post_init__(self) -> None:
+        if not isinstance(self.stop_words, str | None):  # A set cannot be saved.
+            self.stop_words = sorted(self.format_for().example(list(self.stop_words), "stop_words"))
+
+    def format_for(self, *, training: bool = False) -> DocumentFormat:
+        # A model that ignores words by choice may well know few of the input's.
+        keeps_all = not (self.stop_words or self.strip_punctuation or self.min_count > 1)
+        known = self.vocabularies.get("Word") if keeps_all and self.max_share == 1 else None
+        return DocumentFormat(layout=self.layout, known=known, names=self._column_names)
 
     def stream(self, data: Data, *, training: bool) -> Iterable[Record[Any]]:
         if reading.is_matrix(data):
             return reading.matrix_documents(data, self._column_names(None))
-        if not isinstance(data, str | os.PathLike | Source):
+        is_table = (
+            isinstance(data, Mapping) or hasattr(data, "columns") or hasattr(data, "features")
+        )
+        if isinstance(data, Iterable) and not (is_table or isinstance(data, str | os.PathLike)):
             # A document in a string may run over many lines.
-            data = [re.sub("[\r\n]", " ", x) if isinstance(x, str) else x for x in data]
+            data = [each.replace("\n", " ") if isinstance(each, str) else each for each in data]
         return super().stream(data, training=training)
 
     def _column_names(self, source: Source | None) -> ColumnNames:
@@ -67,7 +73,7 @@ class DocumentModel(Model):
             encoding = source.encoding if source else None
             names = reading.read_column_names(Source(self.vocabulary, encoding))
         elif self.vocabulary is not None:
-            names = list(map(str, self.vocabulary))
+            names = reading.listed_names(self.vocabulary)
         elif source and (beside := reading.vocabulary_beside(source)):
             names = reading.read_column_names(beside)
         if names is not None and not self.weights:
@@ -89,6 +95,8 @@ class DocumentModel(Model):
     def _ignored_words(self) -> set[str]:
         if self.stop_words is None:
             return {""}
+        if not isinstance(self.stop_words, str):
+            return {"", *map(self._normalised, self.stop_words)}
         if self.stop_words == "english":
             lines = Source(Path(__file__).with_name("english.txt")).lines()
         else:
@@ -98,7 +106,9 @@ class DocumentModel(Model):
     def _learn_words(self, records: Records, shard_size: int | None) -> Collection:
         """Fill in the vocabulary, and return the training documents' counts."""
         if self.vocabulary is not None and "columns" not in self.notes:
-            raise InputError("--vocabulary names the ids of LDA-C or a matrix; leave it out here")
+            raise InputError(
+                "--vocabulary names the ids of bags of words or a matrix; leave it out here"
+            )
         self.vocabulary = None  # The notes have its words, so the model needs no other file.
         ignored = self._ignored_words()
         uses: Counter[str] = Counter()

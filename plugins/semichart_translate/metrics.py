@@ -12,7 +12,10 @@ def _sentences(
     gold: sc.Source, predicted: sc.Source, lowercase: bool
 ) -> tuple[list[list[str]], list[list[str]]]:
     references, translations = (
-        [sc.tokens(line.lower() if lowercase else line) for _, line in source.lines()]
+        [
+            [x.lower() if lowercase else x for x in words]
+            for words, _ in sc.TokenFormat().read([source])
+        ]
         for source in (gold, predicted)
     )
     shared = min(len(references), len(translations))

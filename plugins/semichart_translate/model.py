@@ -12,6 +12,7 @@ import semichart as sc
 from semichart.arrays import Floats
 from semichart_align import Aligner, Pair, read_parallel
 from semichart_translate import features, listing
+from semichart_translate.reading import SourceFormat
 from semichart_translate.tables import building, moses
 from semichart_translate.tables.bitext import Bitext, LexicalTables
 from semichart_translate.tables.extraction import extract_phrases
@@ -65,6 +66,9 @@ class Translator(sc.Model[Any, list[str]]):
         "un chat mange ||| a cat eats",
     )
 
+    def format_for(self, *, training: bool = False) -> sc.Format:
+        return sc.Format() if training else SourceFormat(known=self.vocabularies.get("Source"))
+
     def read_training(self, sources: Sequence[sc.Source]) -> Iterator[sc.Record[Any]]:
         return read_parallel(sources)
 
@@ -73,9 +77,6 @@ class Translator(sc.Model[Any, list[str]]):
 
     def size(self, example: Pair | Sequence[str]) -> int:
         return len(_source_of(example))
-
-    def write(self, example: Any, analysis: Sequence[str]) -> str:
-        return " ".join(analysis)
 
     def fit(self, records: Sequence[sc.Record[Any]], training: sc.Training) -> None:
         """Build the tables, and tune the features' weights if there is held-out data."""
@@ -196,11 +197,6 @@ class Translator(sc.Model[Any, list[str]]):
         from semichart_translate.search.queries import TranslationBatch
 
         sentences = [_source_of(example) for example, _ in records]
-        for words, (_, where) in zip(sentences, records, strict=True):
-            if "|||" in words:
-                message = "||| and what follows it are translated too; give only the source side"
-                sc.warn(message, where)
-                break
         is_a_star = self.decoder == "ibm2-astar"
         for run, search in self._decoder(self.decoder).runs(sentences):
             yield TranslationBatch(self, records[run], search, is_a_star=is_a_star)

@@ -22,8 +22,7 @@ def test_known_links_are_a_third_field_or_file():
 
 def test_the_separator_is_a_word_in_two_files():
     assert read("a ||| b", "<s> f(x)") == [Pair(["a", "|||", "b"], ["<s>", "f(x)"])]
-    with pytest.warns(sc.SemichartWarning, match="join them"):
-        read("a ||| x", "b ||| y")
+    assert read("a ||| x", "b ||| y") == [Pair(["a"], ["x"]), Pair(["b"], ["y"])]
 
 
 @pytest.mark.parametrize(
@@ -34,7 +33,7 @@ def test_the_separator_is_a_word_in_two_files():
         (["a ||| x\nb y\n"], "file1:2: the line has no"),
         (["a ||| b ||| x"], "file1:1: only known links"),
         (["a ||| x ||| 0-1"], "file1:1: the link 0-1 lies outside"),
-        (["a", "x", "0:0"], "file3:1: '0:0' is not a link"),
+        (["a", "x", "0=0"], "file3:1: '0=0' is not a link"),
         (["a"] * 4, "4 files"),
     ],
 )

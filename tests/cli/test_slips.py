@@ -103,7 +103,6 @@ def test_refusals_say_what_to_do(cli, command, message):
         (("predict", saved("dependency")), "a/DT b/NN\n" * 3, "<stdin>:1: training saw few"),
         (("predict", saved("dmv")), "a/DT b/NN\n" * 3, "<stdin>:1: training saw few"),
         (("predict", saved("translate")), "le chat ||| the cat\n" * 2, "only the source side"),
-        (("score", saved("ngram"), CONLLU), "", "each line is read as one example"),
         (("predict", "rules.pcfg"), "a b\n", "put it in quotes"),
         (("dependencies",), "(S (A a))\n\n(S (A a))\n", "<stdin>:2: there is no tree"),
     ],
@@ -155,8 +154,8 @@ def test_python_objects_of_other_libraries():
     assert parser.predict([[("the", "DET"), ("owl", "NOUN")]]) == parser.predict(
         ["the/DET owl/NOUN"]
     )
-    with pytest.raises(sc.InputError, match="example 1: a sentence is a list of"):
-        parser.predict([[1, 2]])
+    with pytest.raises(sc.InputError, match=r"example 1: 0.5 \(float\) is no word"):
+        parser.predict([[0.5, 2]])
     text = "(S (NP (N dogs)) (VP (V bark)))"
     theirs, ours = (sc.train("pcfg", [tree]) for tree in (nltk.Tree.fromstring(text), text))
     assert list(theirs.export("grammar")) == list(ours.export("grammar"))

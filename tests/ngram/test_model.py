@@ -111,14 +111,14 @@ def test_every_form_of_data_scores_alike(tmp_path):
         model.score([["a b"]])
 
 
-def test_markers_in_the_text_are_unknown_words():
+def test_markers_inside_a_line_are_unknown_words():
     with pytest.warns(sc.SemichartWarning) as caught:
         model = train(["a b", "a <s> b </s> <unk>"], order=1, smoothing="maximum-likelihood")
     assert ":2: <s> in the text counts as an unknown word" in str(caught[0].message)
     assert "(3 in all)" in str(caught[1].message)
     assert model.distributions([""])[0][UNKNOWN] == pytest.approx(3 / 9)
     with pytest.warns(sc.SemichartWarning, match="example 1: </s> in the text"):
-        assert model.score(["a </s>"]) == model.score(["a new"])
+        assert model.score(["a </s> b"]) == model.score(["a new b"])
 
 
 def test_choosing_the_vocabulary(tmp_path):

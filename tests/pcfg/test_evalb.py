@@ -53,7 +53,7 @@ def test_mistagged_punctuation():
 @pytest.mark.parametrize(
     ("predicted", "message"),
     [
-        (GOLD.replace(" c)", " x)"), "predicted:1: the tree has 'x' where the gold tree has 'c'"),
+        (GOLD.replace(" c)", " x)"), "predicted:1: the tree has `x` where the gold tree has `c`"),
         (GOLD * 2, "2 parses for 1 gold trees"),
     ],
 )

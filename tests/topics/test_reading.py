@@ -90,9 +90,9 @@ def test_ids_and_vocabulary_must_match(tmp_path):
         documents("1 0:1\n", vocabulary=str(tmp_path / "gappy"))
 
 
-def test_pairs_of_id_and_count_are_not_taken_for_words():
-    with pytest.raises(sc.InputError, match="a word must be a string"):
-        topics_from([[(0, 2), (1, 1)]])
+def test_gensims_pairs_of_id_and_count_are_bags():
+    bags = [[(at, n) for at, n in enumerate(row) if n] for row in COUNTS.tolist()]
+    assert topics_from(bags, vocabulary=WORDS) == topics_from(COUNTS, vocabulary=WORDS)
 
 
 @pytest.mark.parametrize("value", [0.5, -1, np.nan, np.inf])

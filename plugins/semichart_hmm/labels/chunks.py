@@ -1,21 +1,50 @@
 """Labels that mark chunks: B-X begins one, I-X goes on, E-X ends one, S-X is one, O is outside."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 
 import numpy as np
 
 from semichart.arrays import Array
 
 OUTSIDE = "O"
-_ROLES = {"B": "B", "I": "I", "E": "E", "L": "E", "S": "S", "U": "S"}
+_ROLES = {"B": "B", "I": "I", "E": "E", "M": "I", "L": "E", "S": "S", "U": "S"}
 
 
 def role_and_kind(label: str) -> tuple[str, str] | None:
-    """Split a label, reading L and U as E and S. Return None if it is no chunk label."""
+    """Split a label, reading M, L and U as I, E and S. Return None if it is no chunk label."""
     role, _, kind = label.partition("-")
     if label == OUTSIDE:
         return OUTSIDE, ""
     return (_ROLES[role], kind) if role in _ROLES else None
+
+
+def lack_outside(labels: Collection[str]) -> bool:
+    """Whether these are chunk labels and `_`, with no O: then `_` probably stands for it."""
+    others = set(labels) - {"_"}
+    are_chunks = bool(others) and all(label[:2] in ("B-", "I-", "E-", "S-") for label in others)
+    return are_chunks and "_" in labels
+
+
+def scheme_of(labels: Collection[str]) -> Callable[[str], tuple[str, str] | None]:
+    """Return the way to split these labels: as B-X, as B_X, as X-B, or as bare kinds (IO)."""
+    inside = set(labels) - {OUTSIDE, "_"}
+    for split in (role_and_kind, _underscored, _suffixed):
+        if 2 * sum(split(label) is not None for label in inside) > len(inside):
+            return split
+    # Without O, bare labels are more likely parts of speech from the wrong column.
+    return _bare if OUTSIDE in labels else role_and_kind
+
+
+def _underscored(label: str) -> tuple[str, str] | None:
+    return role_and_kind(label.replace("_", "-", 1))
+
+
+def _suffixed(label: str) -> tuple[str, str] | None:
+    return role_and_kind(f"{label[-1]}-{label[:-2]}" if label[-2:-1] in ("-", "_") else label)
+
+
+def _bare(label: str) -> tuple[str, str]:
+    return (OUTSIDE, "") if label == OUTSIDE else ("I", label)
 
 
 def _continues(previous: tuple[str, str], current: tuple[str, str]) -> bool:

@@ -10,15 +10,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple, SupportsIndex, overload
 
 import numpy as np
 
-from semichart import Data, Record, Source, Vocabulary, batched, warn
+from semichart import Data, Format, LineFormat, Record, Source, Vocabulary, batched, warn
 from semichart.arrays import Array, offsets
 from semichart_ngram.backoff.trie import END, MARKERS, START, UNKNOWN
-from semichart_ngram.text.spelling import SPACE, line_of
+from semichart_ngram.text.spelling import SPACE, line_of, without_markers
 
 if TYPE_CHECKING:
     from semichart_ngram.text.word_index import WordIndex
 
 _BATCH = 2**14  # lines
+_LINES_TO_JUDGE = 100
 
 
 class Block(NamedTuple):
@@ -64,6 +65,25 @@ class Sentences(NamedTuple):
         return bisect_right(self.bounds, int(place)) - 1
 
 
+def is_plain(data: Data, format: Format) -> bool:
+    """Whether the data is records, or lines of plain text, which `blocks` takes as they stand."""
+    if isinstance(data, list | tuple) and (not data or isinstance(data[0], Record)):
+        return True
+    if isinstance(data, list | tuple) and all(isinstance(x, str) for x in data[:_LINES_TO_JUDGE]):
+        source = Source.of_lines(line.replace("\n", " ") for line in data[:_LINES_TO_JUDGE])
+    elif isinstance(data, str | os.PathLike | Source):
+        source = data if isinstance(data, Source) else Source(data)
+        if source.fields or not (source.path and source.path.is_file()):
+            return False
+    else:
+        return False
+    if format.layout_of(source).kind != "text":
+        return False
+    opening = enumerate(source.opening().lines, 1)
+    next(format.checked(Record(line, source.where(number)) for number, line in opening), None)
+    return True
+
+
 def blocks(data: Data, *, characters: bool) -> Iterator[Block]:
     """Yield any form of data in blocks. An example is a line or a list of tokens."""
     if isinstance(data, str | os.PathLike):
@@ -89,7 +109,12 @@ def _example_block(items: Sequence[Any], start: int, characters: bool) -> Block:
         return item.where if isinstance(item, Record) else f"example {start + line + 1}"
 
     values = (item.value if isinstance(item, Record) else item for item in items)
-    lines = [each if isinstance(each, str) else line_of(each, characters) for each in values]
+    lines = [
+        each
+        if isinstance(each, str)
+        else line_of(LineFormat().example(each, where(at)), characters)
+        for at, each in enumerate(values)
+    ]
     text = "\n".join(lines) + "\n"
     if text.count("\n") != len(lines) or "\r" in text:
         text = "".join(line.replace("\n", " ").replace("\r", " ") + "\n" for line in lines)
@@ -115,12 +140,13 @@ def encode(
     """Number the tokens. Markers count as unknown, as do new words unless the index may grow."""
     from semichart_ngram.text.word_index import split
 
-    fields, lengths = split(block.text, characters=characters)
+    text = block.text if characters else without_markers(block.text)
+    fields, lengths = split(text, characters=characters)
     ids = word_index.add(fields) if grow else word_index.find(fields)
     for at in np.flatnonzero((ids == START) | (ids == END))[: 0 if quiet else 1]:
         warn(
             f"{fields.text(at)} in the text counts as an unknown word, here and below; "
-            "leave out sentence markers, since every line gets its own",
+            "put each sentence on a line of its own",
             block.where(bisect_right(offsets(lengths), at) - 1),
         )
     ids[ids <= END] = UNKNOWN

@@ -1,5 +1,6 @@
 """A line's tokens, which are its words or its characters, and the line that tokens spell."""
 
+import re
 from collections.abc import Iterable, Sequence
 from unicodedata import normalize
 
@@ -8,7 +9,13 @@ from semichart_ngram.backoff.trie import MARKERS, UNKNOWN
 
 SPACE = "<space>"  # the gap between two words, in a model of characters
 WHITE_SPACE = "".join(each for each in map(chr, range(128)) if not tokens(each))
+_OUTER_MARKER = re.compile(r"^[ \t]*<s>(?![^ \t\n])|(?<![^ \t\n])</s>[ \t]*$", re.MULTILINE)
 _SPELLINGS = {SPACE: " ", MARKERS[UNKNOWN]: "\N{REPLACEMENT CHARACTER}"}
+
+
+def without_markers(text: str) -> str:
+    """Drop <s> from the start of each line and </s> from its end, as every line gets its own."""
+    return _OUTER_MARKER.sub("", text) if "s>" in text else text
 
 
 def line_of(example: Iterable[str], characters: bool) -> str:
@@ -27,7 +34,7 @@ def spell(words: Sequence[str], *, characters: bool) -> str:
 
 def tokens_of(example: str | Iterable[str], *, characters: bool) -> list[str]:
     """Return an example's tokens, as `encode` divides it."""
-    words = tokens(example if isinstance(example, str) else line_of(example, characters))
+    line = example if isinstance(example, str) else line_of(example, characters)
     if characters:
-        return [SPACE if each == " " else each for each in normalize("NFC", " ".join(words))]
-    return words
+        return [SPACE if each == " " else each for each in normalize("NFC", " ".join(tokens(line)))]
+    return tokens(without_markers(line))

@@ -1,13 +1,14 @@
 """Warnings about input that does not suit the model that reads it."""
 
 import re
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence, Sized
 
 from semichart.errors import warn
 from semichart.formats.text import Record
 
 _ATTACHED = re.compile(r"""["“‘(¿¡]*([^\W\d_]+(?:['’-]\w+)*)["”’)]*[,.;:!?]["”’).,!?]*""")
 _FEWEST_TOKENS, _FEWEST_CHARACTERS = 30, 200  # to judge by
+_FEWEST_KNOWN = 25
 _MOST_TOKENS = 1000
 
 
@@ -25,12 +26,16 @@ def doubt_words(sample: Iterable[Record[Sequence[str]]], known: Container[str]) 
         shown = " and ".join(map(repr, glued[:2]))
         cause = f"the text looks untokenised, with unknown words such as {shown}"
         warn(f"{cause}; split off punctuation as the training data did", first)
-    elif 2 * len(unknown) > len(words) and (
-        len(words) >= _FEWEST_TOKENS or sum(map(len, words)) >= _FEWEST_CHARACTERS
-    ):
+    elif 2 * len(unknown) > len(words) and _can_judge(words, known):
         cause = f"the model does not know {len(unknown)} of the first {len(words)} words"
         remedy = "check the language, the case, the tokenisation and `semichart inspect`"
         warn(f"{cause}, such as {unknown[0][:40]!r}; {remedy}", first)
+
+
+def _can_judge(words: Sequence[str], known: Container[str]) -> bool:
+    """A few words may be unknown by chance, and a toy model is not expected to know any."""
+    are_enough = len(words) >= _FEWEST_TOKENS or sum(map(len, words)) >= _FEWEST_CHARACTERS
+    return are_enough and not (isinstance(known, Sized) and len(known) < _FEWEST_KNOWN)
 
 
 def _untokenised(words: Sequence[str], unknown: Sequence[str], known: Container[str]) -> list[str]:

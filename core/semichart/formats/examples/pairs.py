@@ -32,7 +32,7 @@ class PairFormat(Format):
     characters: bool = False
 
     wanted: ClassVar[str] = "pairs of texts"
-    expected: ClassVar[tuple[str, ...]] = ("rows",)
+    expected: ClassVar[tuple[str, ...]] = ("pairs", "rows")
     most_parts: ClassVar[int] = 2
     """How many files or fields make up a pair. A subclass may take more after the two sides."""
 

@@ -36,7 +36,7 @@ class SentenceFormat(Format):
         if isinstance(value, str):
             return Sentence.of(composed_tokens(value))
         if isinstance(value, Tree):
-            return Sentence(tagged_words(value), "tagged")
+            return Sentence(tagged_words(value), "tagged", headings={"label": 1})
         parts = items(value, where, _WANTED)
         if not parts or not isinstance(parts[0], tuple | list):
             return Sentence.of(symbols(parts, where))

@@ -21,8 +21,10 @@ def _read_plain(source: Source) -> Iterator[Record[str]]:
 def _recognise_parallel(opening: Opening) -> Evidence:
     if SEPARATOR not in opening.text:
         return Evidence.NONE
-    joined = sum(bool(_BETWEEN_SIDES.search(line)) for line in opening.filled)
-    return Evidence.LIKELY if joined > 0.9 * len(opening.filled) else Evidence.NONE
+    joined = sum(bool(_BETWEEN_SIDES.search(line)) and line != SEPARATOR for line in opening.filled)
+    if joined <= 0.9 * len(opening.filled):
+        return Evidence.NONE
+    return Evidence.LIKELY if joined > 1 else Evidence.POSSIBLE
 
 
 def _read_parallel(source: Source) -> Iterator[Record[list[str]]]:
