@@ -11,7 +11,7 @@ import numpy as np
 from semichart.arrays import Array, Floats
 from semichart.errors import InputError
 from semichart.model.from_rules.fields import Field, Fields, Schema, domain_of
-from semichart.rules.syntax import is_domain
+from semichart.rules.syntax import is_domain, largest
 from semichart.tables import Vocabulary
 
 UNKNOWN = "<unk>"
@@ -61,11 +61,23 @@ def find_domains(
             if field.pieces:
                 counts[field.pieces].update(value)
                 substrings[field.pieces].update(_substrings(field, value, longest))
-            measured = field.sizes(value) | measured
+            if field.kind == "integers" and not field.axes:
+                own = {field.name: int(value)}
+            else:
+                own = field.sizes(value)
+            for name, size in own.items():
+                measured[name] = (
+                    measured.get(name, size)
+                    if is_domain(name)
+                    else max(measured.get(name, 0), size)
+                )
     found = Domains({name: size for name, size in measured.items() if is_domain(name)}, {}, {})
     for domain in found.sizes.keys() & sizes.keys():
         if found.sizes[domain] != sizes[domain]:
             raise InputError(f"the data has {found.sizes[domain]} of {domain}; drop its --size")
+    found.sizes.update(
+        {largest(name): measured[name] for name in schema.bounded if name in measured}
+    )
     found.sizes.update(sizes)
     for domain, seen in counts.items():
         common = [] if domain in complete else substrings[domain].most_common(_MOST_PIECES)
@@ -156,9 +168,12 @@ def encode(
 ) -> dict[str, Any]:
     """Return an example's inputs and given tables. A table of densities is left at zero."""
     encoded = {name: example[name] for name in schema.lengths}
+    compared = Vocabulary()
     for field in schema.fields:
         value = example[field.name]
-        if field.kind == "observations":
+        if field.kind == "compared":
+            value = np.fromiter(map(compared.add, value), np.int32)
+        elif field.kind == "observations":
             value = np.zeros((len(value), sizes[str(field.declared.labels[1])]))
         elif field.kind == "text":
             value = np.array(_letter_ids(field, value, vocabularies), dtype=np.int32)

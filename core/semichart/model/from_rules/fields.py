@@ -12,13 +12,15 @@ from semichart.errors import InputError
 from semichart.formats import tokens
 from semichart.formats.spelling import characters
 from semichart.model.from_rules.settings import Settings
-from semichart.rules.syntax import GOAL, Declaration, is_domain, is_measurable
+from semichart.rules import Program, formulas
+from semichart.rules.syntax import GOAL, Declaration, atoms_of, is_domain, is_measurable
 
 Fields: TypeAlias = dict[str, Any]
 """Symbols are strings, in a list or in an array of objects. All else is an array of numbers."""
 
-Kind: TypeAlias = Literal["symbols", "text", "integers", "numbers", "observations"]
-"""Symbols have a domain. A text has none, and the rules see its code points."""
+Kind: TypeAlias = Literal["symbols", "text", "compared", "integers", "numbers", "observations"]
+"""Symbols have a domain. A text has none, and the rules see its code points. Nor do the inputs
+that rules only compare with each other."""
 
 SPACE = "▁"
 
@@ -97,6 +99,7 @@ class Schema:
             _field(each, settings, characters) for each in declared if each.name not in self.lengths
         ]
         self.items = {each.name: each for each in scope.of_kind("item") if each.name != GOAL}
+        self.bounded = list(scope.bounded_sizes)  # the sizes that are axes of params
         self.domains = {name for each in self.fields for name in (each.domain, each.pieces) if name}
         if not self.fields:
             raise InputError("the rules read no data; declare some, as in `input word[n]: Word`")
@@ -104,7 +107,7 @@ class Schema:
     @property
     def is_textual(self) -> bool:
         """Whether a line of text can hold an example."""
-        kinds = ("symbols", "text", "integers")
+        kinds = ("symbols", "text", "compared", "integers")
         return all(each.kind in kinds and each.axes <= 1 for each in self.fields)
 
     @property
@@ -155,17 +158,49 @@ def _field(declared: Declaration, settings: Settings, characters: bool) -> Field
         kind = "observations" if declared.name in settings.densities else "numbers"
     elif domain_of(declared.limit):
         kind = "symbols"
+    elif pieces:
+        kind = "text"
     else:
-        kind = "text" if pieces else "integers"
+        kind = "compared" if declared.name in _only_compared(settings.program) else "integers"
     unit = settings.units.get(declared.name, "characters" if characters else "tokens")
-    by_character = kind == "symbols" and unit == "characters" and len(declared.labels) == 1
+    by_character = (
+        kind != "integers"
+        and declared.kind == "input"
+        and unit == "characters"
+        and len(declared.labels) == 1
+    )
     return Field(declared, kind, by_character or kind == "text", pieces)
+
+
+def _only_compared(program: Program) -> set[str]:
+    """Return the sequences of which the rules ask nothing but whether two entries are equal."""
+    pairs, others = [], set[str]()
+    for rule in program.rules:
+        equalities = [each for each in rule.conditions if each * -1 in rule.conditions]
+        tests = [
+            each
+            for each in (*equalities, *rule.exclusions)
+            if not each.constant
+            and sorted(factor for _, factor in each.terms) == [-1, 1]
+            and each.atoms <= rule.lookups.keys()
+        ]
+        pairs += [{rule.lookups[atom].name for atom in each.atoms} for each in tests]
+        references = (rule.head, *rule.body, *rule.requires, *rule.lookups.values())
+        uses = [index for each in references for index in each.indices]
+        uses += [index for each in rule.formulas.values() for index in formulas.indices(each)]
+        uses += [each for each in (*rule.conditions, *rule.exclusions) if each not in tests]
+        others |= {rule.lookups[atom].name for atom in atoms_of(uses) if atom in rule.lookups}
+    inputs = program.scope.of_kind("input")
+    others |= {each.name for each in inputs if each.limit is not None or len(each.labels) != 1}
+    while tainted := {name for pair in pairs if pair & others for name in pair} - others:
+        others |= tainted
+    return {name for pair in pairs for name in pair} - others
 
 
 def _value(field: Field, value: Any) -> Any:
     if isinstance(value, str) and field.axes == 1:
         value = field.split(value)
-    if field.kind in ("symbols", "text"):
+    if field.kind in ("symbols", "text", "compared"):
         return _symbols(field, value)
     numbers = _numbers(field.name, value, log=field.declared.log and field.kind == "numbers")
     if field.kind == "observations":

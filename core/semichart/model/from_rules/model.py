@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, ClassVar, NewType
 
 import attrs
@@ -27,7 +27,7 @@ from semichart.model.state import Saved
 from semichart.options import flag, option
 from semichart.rules import Corpus, Derivation, Example, Program
 from semichart.rules.shapes import completed
-from semichart.rules.syntax import is_domain, largest
+from semichart.rules.syntax import is_domain
 from semichart.tables import Weights, values_of
 
 # A type of its own, so that the rules are saved as an option but are no flag.
@@ -173,8 +173,7 @@ class RulesModel(ChartModel[Fields, str]):
             longest=self.longest,
         )
         found.sizes.update(completed(scope, found.sizes))
-        measured = {*found.sizes, *map(largest, scope.bounded_sizes)}
-        if missing := [name for name in scope.sizes if is_domain(name) and name not in measured]:
+        if missing := [name for name in scope.sizes if is_domain(name) and name not in found.sizes]:
             flags = " ".join(f"--size {name}=N" for name in missing)
             raise InputError(f"the data does not fix {' and '.join(missing)}; add {flags}")
         return found
@@ -186,9 +185,11 @@ class RulesModel(ChartModel[Fields, str]):
         self.vocabularies |= found.vocabularies
         self._sizes = found.sizes
         self._note_lengths(examples)
-        parts = batched(examples, training.shard_size)
-        corpus = training.join(map(self._unscored, parts))
-        found.sizes.update(corpus.domains | found.sizes)
+
+        @cache
+        def corpus() -> Corpus:
+            return training.join(map(self._unscored, batched(examples, training.shard_size)))
+
         # An estimator that leaves a table alone must not leave noise in it.
         moves_all = training.needs("em") == "gradient" and training.iterations != 0
         noise = {
@@ -197,7 +198,12 @@ class RulesModel(ChartModel[Fields, str]):
             if each.name not in self._fixed and (moves_all or each.conditioned is not None)
         }
         weights = starting.starting_weights(
-            corpus, found, listed.weights(found.sizes, found.vocabularies), noise, training.rng
+            self.program,
+            corpus,
+            found,
+            listed.weights(found.sizes, found.vocabularies),
+            noise,
+            training.rng,
         )
         given = {*listed.names, *self._fixed, *(each.table for each in self._settings.initialisers)}
         for name in self.program.parameters if training.iterations != 0 else ():

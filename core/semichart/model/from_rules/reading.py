@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import islice
+from itertools import islice, zip_longest
 from typing import Any, ClassVar
 
 import attrs
@@ -28,6 +28,10 @@ from semichart.formats.recognition import layout_named, name_of
 from semichart.model.from_rules.fields import Fields, Schema
 
 _SEPARATOR = "|||"
+
+
+def _is_json(layout: Layout) -> bool:
+    return name_of(layout) in ("json", "jsonl")
 
 
 @attrs.frozen(kw_only=True)
@@ -59,7 +63,7 @@ class FieldsFormat(Format):
         names = {each.name for each in self.schema.fields}
         if name_of(layout) == "parquet" and layout.read:
             return any(names <= set(row) for row, _ in islice(layout.read(source), 1))
-        if name_of(layout).startswith("json"):
+        if _is_json(layout):
             return any(f'"{name}"' in source.opening().text for name in names)
         return len(names) > 1 and names <= set(re.findall(r"\w+", source.opening().first))
 
@@ -78,10 +82,21 @@ class FieldsFormat(Format):
         layout = super().layout_of(source)
         if source.layout or source.fields or self._names_inputs(source):
             return layout
-        return layout if name_of(layout).startswith("json") else layout_named("plain")
+        return layout if _is_json(layout) else layout_named("plain")
 
     def from_rows(self, records: Iterable[Record[Any]], source: Source) -> Iterator[Record[Fields]]:
-        for row, where in RowFormat().from_rows(records, source):
+        headings: list[str] = []
+        for number, (row, where) in enumerate(RowFormat().from_rows(records, source)):
+            if (
+                not number
+                and "1" in row
+                and not source.fields
+                and not _is_json(super().layout_of(source))
+            ):
+                headings = list(row.values())  # Only the rules show that this row is a header.
+                continue
+            if headings:
+                row = dict(zip_longest(headings, row.values()))
             # Fields that the user chose stand for the inputs, in order.
             values = self._named(list(row.values()), where) if source.fields else row
             yield Record(self.example(values, where), where)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 import attrs
 import numpy as np
@@ -56,16 +56,18 @@ def _paired_axes(program: Program, name: str) -> Iterator[tuple[int, str, int, s
                     yield *first, *second
 
 
-def _ones(declared: Declaration, domains: Domains, corpus: Corpus) -> Table:
+def _ones(
+    program: Program, declared: Declaration, domains: Domains, corpus: Callable[[], Corpus]
+) -> Table:
     """Return a table with a one for each entry that it is to have."""
     shape, name = shape_of(declared, domains.sizes), declared.name
     size = math.prod(shape)
     is_large = declared.sparse and size > _FULL_SPARSE
-    if is_large and size_axes(corpus.program.scope, declared):
-        return observed_sizes(corpus, name, domains.sizes)
-    pair = next(_paired_axes(corpus.program, name), None)
+    if is_large and size_axes(program.scope, declared):
+        return observed_sizes(corpus(), name, domains.sizes)
+    pair = next(_paired_axes(program, name), None)
     if is_large and len(shape) == 2 and pair:
-        parts = [observed_pairs(part, pair[1], pair[3], shape).keys for part in corpus.parts()]
+        parts = [observed_pairs(part, pair[1], pair[3], shape).keys for part in corpus().parts()]
         for axis, each in enumerate(declared.labels):
             if (unknown := domains.vocabularies[str(each)].get(UNKNOWN)) >= 0:
                 parts.append(np.insert(np.arange(shape[1 - axis])[:, None], axis, unknown, axis=1))
@@ -95,7 +97,8 @@ def _guessed(program: Program, declared: Declaration, ones: Table, domains: Doma
 
 
 def starting_weights(
-    corpus: Corpus,
+    program: Program,
+    corpus: Callable[[], Corpus],
     domains: Domains,
     listed: Mapping[str, Table],
     noise: Mapping[str, float],
@@ -106,17 +109,18 @@ def starting_weights(
     Tables that are joined by `|` share each row equally, however many entries they have.
 
     Args:
-        corpus: the training data, for the entries of large sparse tables.
+        program: the rules.
+        corpus: returns the training data, for the entries of large sparse tables.
         domains: the sizes, and the frequencies of the symbols.
         listed: the tables that the user supplied.
         noise: for each table, the deviation of the logarithms that break symmetry.
         rng: for that noise.
     """
-    program, weights = corpus.program, dict(listed)
+    weights = dict(listed)
     for declared in program.scope.of_kind("param"):
         if declared.name in listed:
             continue
-        ones = _ones(declared, domains, corpus)
+        ones = _ones(program, declared, domains, corpus)
         is_latent = any(str(size) not in domains.frequencies for size in declared.labels)
         deviation = noise.get(declared.name, 0) * (1 if is_latent else _OBSERVED_NOISE)
         values = rng.normal(0, deviation, values_of(ones).shape)
