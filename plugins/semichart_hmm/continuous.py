@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import ClassVar
 
@@ -75,7 +76,7 @@ class ContinuousHMM(Chain):
         """
         model = cls(emission=emission, states=len(np.atleast_1d(start)), stops=stop is not None)
         arrays = {name: np.array(each, dtype=np.float64) for name, each in parameters.items()}
-        family = sc.DensityFamily(_TABLE, as_density(emission), arrays)
+        family = sc.DensityFamily.from_parameters(_TABLE, as_density(emission), arrays)
         model._lengths = []
         tables = {"start": start, "move": move, "stop": stop}
         transitions.adopt_tables(model, tables | family.start(), State=None)
@@ -164,8 +165,7 @@ class ContinuousHMM(Chain):
         return " ".join(analysis)
 
     def write_generated(self, example: Floats, analysis: Sequence[str]) -> str:
-        """Return a position a line, and then the blank line that ends a sequence."""
-        return "".join(" ".join(map(repr, row)) + "\n" for row in example.tolist())
+        return json.dumps({"observations": example.tolist(), "states": " ".join(analysis)})
 
     def validate(self) -> None:
         super().validate()

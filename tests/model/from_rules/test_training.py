@@ -172,3 +172,15 @@ def test_generation_takes_lengths_from_the_data_only_if_the_rules_have_no_end():
 def test_faults_are_explained(lines, options, message):
     with pytest.raises(sc.InputError, match=message):
         train(HMM + lines, LINES, **options)
+
+
+def test_a_log_linear_table_generalises_by_spelling():
+    data = [
+        {"word": "walked dogs talked cats", "alpha": "V N V N"},
+        {"word": "baked", "alpha": [None]},
+    ]
+    rules = HMM + 'fix start\ninit start = 1\nprint alpha[t; y] "{y}"\n'
+    model = train(rules + "family emit = log-linear:l2=0.5", data, iterations=4)
+    assert np.diff(model.history[0]["objective"]).min() > -1e-9
+    assert model.marginals(["baked"])[0][0, 0] > 0.75
+    assert model.weights["emit"].sum(axis=1) == pytest.approx(1)

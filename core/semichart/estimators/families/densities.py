@@ -67,6 +67,17 @@ class DensityFamily(Family):
         return cls(table, density, density.start(sample, shares, rng), sample)
 
     @classmethod
+    def from_parameters(cls, table: str, density: Density, parameters: Parameters) -> DensityFamily:
+        """Take parameters that a user wrote.
+
+        Raises:
+            InputError: if they do not suit the density.
+        """
+        if not all(cls(table, density, parameters).shape):
+            raise InputError("the density needs a state and a dimension; give its parameters some")
+        return cls(table, density, density.completed(parameters))
+
+    @classmethod
     def from_weights(
         cls, table: str, density: Density, weights: Mapping[str, Table]
     ) -> DensityFamily:

@@ -37,6 +37,10 @@ class Density:
         """
         raise NotImplementedError
 
+    def completed(self, parameters: Mapping[str, Floats]) -> Parameters:
+        """Return parameters that a user wrote, with any others that `start` would have added."""
+        return dict(parameters)
+
     def log_densities(self, parameters: Mapping[str, Floats], observations: Floats) -> Floats:
         """Return [n, states] the log density of each observation [n, dimensions] in each state."""
         raise NotImplementedError

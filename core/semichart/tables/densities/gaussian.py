@@ -52,6 +52,13 @@ class Gaussian(Density):
         }
         return self.refit(alike, self.statistics(alike, observations, shares))
 
+    def completed(self, parameters: Mapping[str, Floats]) -> Parameters:
+        means, variances = parameters["means"], parameters["covariances"]
+        if not self._is_diagonal:
+            variances = np.diagonal(variances, axis1=1, axis2=2)
+        spread = means.var(axis=0) + variances.mean(axis=0)
+        return {"centre": means.mean(axis=0), "variance": spread, **parameters}
+
     def log_densities(self, parameters: Mapping[str, Floats], observations: Floats) -> Floats:
         means, covariances = parameters["means"], parameters["covariances"]
         shape = means.shape if self._is_diagonal else (*means.shape, means.shape[-1])

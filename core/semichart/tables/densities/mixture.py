@@ -60,6 +60,9 @@ class GaussianMixture(Density):
         counts = joint.sum(axis=0) + UNUSED
         return self._nested(flat, counts / counts.sum(axis=1, keepdims=True))
 
+    def completed(self, parameters: Mapping[str, Floats]) -> Parameters:
+        return self._gaussian.completed(self._flat(parameters)) | dict(parameters)
+
     def _components(
         self, parameters: Mapping[str, Floats], observations: Floats
     ) -> tuple[Floats, Floats]:
