@@ -57,8 +57,8 @@ def test_counting_equals_em_under_full_annotation(sentences, order):
     expected = engine.expected_counts(counted.corpus(labelled, constrained=True)).tables
     labels = counted.labels.encode(label for sentence in sentences for _, label in sentence)
     lengths = np.array(list(map(len, sentences)))
-    runs = transitions.count_runs(labels, lengths, len(counted.labels), order)
-    assert transitions.as_runs(expected, order) == pytest.approx(runs)
+    runs = transitions.count_ngrams(labels, lengths, len(counted.labels), order)
+    assert transitions.as_ngrams(expected, order) == pytest.approx(runs)
 
 
 @given(st.lists(st.sampled_from(["O", "B-X", "I-X", "B-Y", "I-Y"]), min_size=1, max_size=6))

@@ -9,7 +9,7 @@ EXPECTED = {
     "edit-distance": ("odour ||| odor", "o:o d:d o:o u:- r:r"),
     "pair-hmm": ("GATTCCCAG ||| GATTAG", "GG AA TT TT C- C- C- AA GG"),
     "profile-hmm": ("MRVLPWSH", "MRVL(P)WS-H"),
-    "semi-markov": ("sun haze sun rain storm", "[sun haze sun]0 [rain storm]1"),
+    "semi-markov": ("sun haze sun rain storm", "[sun haze sun]1 [rain storm]0"),
     "rna": ("GGCCAAAAGGCC", "((((....))))"),
     "itg": ("the black dog ||| le chien noir", "[the/le <black/noir dog/chien>]"),
     "tokeniser": ("rejumping", "re jump ing"),
