@@ -19,7 +19,7 @@ with atheris.instrument_imports(
         "semichart.formats",
         "semichart.rules",
         "semichart.tables.archive",
-        "semichart_adaptor.notation",
+        "semichart_adaptor.grammars.notation",
         "semichart_align.parallel",
         "semichart_ngram.arpa.reader",
         "semichart_pcfg",
@@ -30,7 +30,7 @@ with atheris.instrument_imports(
     import semichart as sc
     import semichart_translate.tables.moses  # noqa: F401
     from semichart.testing.checks import answers
-    from semichart_adaptor.inventory import applied
+    from semichart_adaptor.grammars.terminals import applied
     from semichart_align import read_parallel
     from semichart_pcfg import read_grammar
     from semichart_topics.corpus.reading import read_documents

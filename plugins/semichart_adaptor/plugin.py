@@ -10,4 +10,7 @@ def semichart_models() -> dict[str, str]:
 
 @semichart.hookimpl
 def semichart_metrics() -> dict[str, str]:
-    return {"segmentation": "semichart_adaptor.segmentation:SegmentationScore"}
+    return {
+        "segmentation": "semichart_adaptor.metrics.segmentation:SegmentationScore",
+        "referents": "semichart_adaptor.metrics.referents:ReferentScore",
+    }

@@ -6,21 +6,22 @@ import numpy as np
 
 from semichart import Source
 from semichart.arrays import offsets
-from semichart_adaptor import notation, trees
-from semichart_adaptor.chain import Text
-from semichart_adaptor.grammar import Grammar, runs
-from semichart_adaptor.sampler import Sampler
+from semichart_adaptor.grammars import notation, trees
+from semichart_adaptor.grammars.grammar import Grammar, runs
+from semichart_adaptor.mcmc.sampler import AdaptorSampler
+from semichart_adaptor.mcmc.state import Text
 
 DISCOUNT, CONCENTRATION = 0.3, 1.5
 
 
-def sampler_for(rules, lines):
+def sampler_for(rules, lines, **settings):
     """Rules are in py-cfg's notation, between semicolons."""
     written = notation.read_plain(Source.of_text(rules.replace(";", "\n"), "test.lt"))
     grammar = Grammar.numbered(written.productions, written.adapted)
     text = Text(grammar.terminals.encode("".join(lines)), offsets(np.array(list(map(len, lines)))))
     count = len(grammar.symbols)
-    return Sampler(grammar, text, np.full(count, DISCOUNT), np.full(count, CONCENTRATION))
+    hyperparameters = np.full(count, DISCOUNT), np.full(count, CONCENTRATION)
+    return AdaptorSampler(grammar, text, *hyperparameters, examples=len(lines), **settings)
 
 
 def outcome(sampler, state):

@@ -81,6 +81,12 @@ def test_morphs_are_found_below_words(grammar, morphs):
     assert token_f(lines, learn(grammar, lines, 50, category=morphs)[1]) > 80
 
 
+def test_prefixes_stems_and_suffixes_are_found():
+    parts = ("ke", "xu", "", ""), WORDS, ("iz", "ej", "oc", ""), ("av", "uq", "")
+    lines = sentences(300, lambda rng: " ".join(filter(None, map(rng.choice, parts))), 1)
+    assert token_f(lines, learn("morphology", lines, 60)[1]) > 70
+
+
 def test_lda_separates_two_vocabularies():
     rng, themes = random.Random(0), (WORDS[:5], WORDS[5:])
     lines = [f"d{at} {' '.join(rng.choices(themes[at % 2], k=15))}" for at in range(12)]
@@ -93,14 +99,15 @@ def test_lda_separates_two_vocabularies():
     assert count + other > 0.9 * 12 * 15
 
 
-def test_words_are_tied_to_their_referents():
+@pytest.mark.parametrize("grammar", ["referents", "referents-colloc"])
+def test_words_are_tied_to_their_referents(grammar):
     rng, names = random.Random(0), dict(zip("ABCDE", WORDS[5:], strict=True))
     lines = []
     for _ in range(150):
         shown = rng.sample(sorted(names), 2)
         words = [names[shown[0]], *rng.choices(WORDS[:5], k=rng.randint(0, 2))]
         lines.append(f"{'|'.join(sorted(shown))} {' '.join(rng.sample(words, len(words)))}")
-    found = learn("referents", lines, 60, trees=True)[1]
+    found = learn(grammar, lines, 60, trees=True)[1]
     assert {each: yields(found, f"Word_{each}").most_common(1)[0][0] for each in names} == names
 
 

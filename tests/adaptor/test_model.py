@@ -7,7 +7,7 @@ import pytest
 
 import semichart as sc
 from semichart.testing import checks_for
-from semichart_adaptor import estimators
+from semichart_adaptor.mcmc.sampler import AdaptorChain
 from tests.adaptor.oracle import sampler_for
 from tests.adaptor.test_posterior import ONE_LEVEL
 
@@ -96,15 +96,15 @@ def test_the_particle_filter_learns_words_in_one_pass():
 def test_a_stopped_run_resumes_to_the_same_model(tmp_path, monkeypatch):
     options = {"iterations": 6, "chains": 2, "anneal": 2.0, "checkpoint_every": 0}
     sc.train("adaptor", DATA, output=tmp_path / "whole", **options)
-    sweep, calls = estimators._sweep, []
+    sweep, calls = AdaptorChain.sweep, []
 
-    def stopping(job):
+    def stopping(*job):
         calls.append(job)
         if len(calls) == 9:
             raise KeyboardInterrupt
-        return sweep(job)
+        return sweep(*job)
 
-    monkeypatch.setattr(estimators, "_sweep", stopping)
+    monkeypatch.setattr(AdaptorChain, "sweep", stopping)
     with pytest.raises(KeyboardInterrupt):
         sc.train("adaptor", DATA, output=tmp_path / "resumed", **options)
     sc.train("adaptor", DATA, output=tmp_path / "resumed", resume=True, **options)

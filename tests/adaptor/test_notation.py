@@ -1,9 +1,9 @@
 import pytest
 
 from semichart import InputError, SemichartWarning, Source
-from semichart_adaptor.grammar import Grammar
-from semichart_adaptor.inventory import applied
-from semichart_adaptor.vowels import guess_vowels
+from semichart_adaptor.grammars.grammar import Grammar
+from semichart_adaptor.grammars.terminals import applied
+from semichart_adaptor.grammars.vowels import guess_vowels
 
 
 @pytest.fixture
@@ -31,6 +31,12 @@ def test_repeats_options_and_classes(read):
     assert rules(written, "C+") == {"C", "C C+"}
     assert (rules(written, "V"), rules(written, "C")) == ({"'a'"}, {"'#'"})
     assert {each.prior for each in written.productions if each.parent == "V"} == {2}
+
+
+def test_a_symbol_that_can_be_empty_is_optional_where_it_is_used(read):
+    written = read("S --> A 'x' B+ | A S\nA --> 'a'*\nB --> A A")
+    assert rules(written, "S") == {"A 'x' B+", "A 'x'", "'x' B+", "'x'", "A S"}
+    assert (rules(written, "B"), rules(written, "B+")) == ({"A A", "A"}, {"B", "B B+"})
 
 
 def test_variables_labels_and_options(read):

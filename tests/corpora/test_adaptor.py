@@ -1,7 +1,7 @@
 """Short runs on real text. The gold spaces only serve to score."""
 
 import semichart as sc
-from semichart_adaptor.vowels import guess_vowels
+from semichart_adaptor.grammars.vowels import guess_vowels
 
 
 def brent(data):

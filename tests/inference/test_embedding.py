@@ -6,7 +6,9 @@ import pytest
 
 from semichart import Engine, InputError, Program, Sparse, UnsupportedError
 from semichart.sampling import Embedding, draw, uniform
-from semichart_adaptor.network import FINITE  # Borrowed so that its kernels are compiled only once.
+from semichart_adaptor.parsing.network import (
+    FINITE,  # Borrowed so that its kernels are compiled only once.
+)
 
 SKIP = Sparse((4, 4, 3), [(1, 2, 0), (1, 3, 1), (3, 2, 2)], np.ones(3))
 READ = Sparse((2, 4, 4), [(0, 2, 1), (1, 2, 0), (1, 3, 0)], [0.5, 1.0, 2.0])

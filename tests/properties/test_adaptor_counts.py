@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from semichart_adaptor import trees
-from semichart_adaptor.chain import log_joint, restored
+from semichart_adaptor.grammars import trees
+from semichart_adaptor.mcmc.state import log_joint, restored
 from tests.adaptor.oracle import outcome, sampler_for
 from tests.adaptor.test_posterior import LETTERS, ONE_LEVEL, TWO_LEVELS
 
@@ -22,18 +22,18 @@ seeds = st.integers(0, 2**32)
 def test_counts_equal_a_recount_and_trees_spell_their_lines(rules, text, seed, batch):
     sampler, every = sampler_for(rules, text), np.arange(len(text))
     grammar = sampler.grammar
-    with sampler.open(sampler.blank(), np.random.default_rng(seed)) as moves:
-        moves.add(every, independently=batch)
+    with sampler.open(None, np.random.default_rng(seed)) as chain:
+        chain.add(every, independently=batch)
         for _ in range(3):
-            moves.resample_lines(np.tile(every, 20))
-            moves.resample_labels()
-            moves.resample_hyperparameters()
-    state, chain = moves.snapshot(), moves.chain
+            chain.resample_lines(np.tile(every, 20))
+            chain.resample_labels()
+            chain.resample_hyperparameters()
+    state, counts = chain.snapshot(), chain.counts
     recounted = restored(grammar, sampler.text, state)
     for field in ("rules", "symbols"):
-        assert np.array_equal(getattr(chain, field), getattr(recounted, field))
-    assert np.array_equal(chain.seating.restaurants, recounted.seating.restaurants)
-    assert log_joint(chain) == pytest.approx(log_joint(recounted))
+        assert np.array_equal(getattr(counts, field), getattr(recounted, field))
+    assert np.array_equal(counts.seating.restaurants, recounted.seating.restaurants)
+    assert log_joint(counts) == pytest.approx(log_joint(recounted))
     for line, rules_used in zip(text, outcome(sampler, state)[0], strict=True):
         assert "".join(grammar.terminals.decode(trees.leaves(grammar, rules_used))) == line
 
@@ -44,9 +44,9 @@ def test_removing_a_line_and_adding_it_back_restores_every_count(text, seed):
     distinct = sorted(set(text))
     sampler = sampler_for(f"Word --> Letters; {LETTERS}", distinct)
     every = np.arange(len(distinct))
-    with sampler.open(sampler.blank(), np.random.default_rng(seed)) as moves:
-        moves.add(every)
-        before = outcome(sampler, moves.snapshot()), moves.chain.rules.tolist(), moves.log_joint()
-        moves.resample_lines(np.tile(every, 3))
-        after = outcome(sampler, moves.snapshot()), moves.chain.rules.tolist(), moves.log_joint()
+    with sampler.open(None, np.random.default_rng(seed)) as chain:
+        chain.add(every)
+        before = outcome(sampler, chain.snapshot()), chain.counts.rules.tolist(), chain.log_joint()
+        chain.resample_lines(np.tile(every, 3))
+        after = outcome(sampler, chain.snapshot()), chain.counts.rules.tolist(), chain.log_joint()
     assert before == after

@@ -25,7 +25,7 @@ class Restarts:
     needs: Need
 
     def fit(self, problem: Problem, training: Training) -> Weights:
-        if not problem.free and not problem.families:
+        if self.needs != "collapsed counts" and not problem.free and not problem.families:
             warn("the restarts all have the same start, as no table is a free distribution")
         best = self.estimator.fit(problem, training)
         highest = self._score(problem, best, training)

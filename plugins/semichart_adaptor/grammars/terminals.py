@@ -1,31 +1,19 @@
-"""Apply a grammar file to the data that it is to learn from."""
+"""Apply a grammar file to the data, from which its classes of terminals come."""
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import attrs
 
 from semichart import InputError, Source, tokens, warn
-from semichart_adaptor import notation
-from semichart_adaptor.grammar import LABEL_MARK
-from semichart_adaptor.vowels import guess_vowels
-
-
-class Spelling(NamedTuple):
-    """How the tokens of a line become terminals."""
-
-    units: str
-    labelled: bool  # whether the first token is a label, which stays whole
-
-    def terminals(self, words: Sequence[str]) -> list[str]:
-        label = [word + LABEL_MARK for word in words[: self.labelled]]
-        rest = words[self.labelled :]
-        return [*label, *(rest if self.units == "tokens" else "".join(rest))]
+from semichart_adaptor.grammars import notation
+from semichart_adaptor.grammars.grammar import LABEL_MARK
+from semichart_adaptor.grammars.tokeniser import Line, Tokeniser
+from semichart_adaptor.grammars.vowels import guess_vowels
 
 
 @attrs.define(slots=False)
-class _Inventory:
+class _TerminalClasses:
     """The classes of terminals that a template can ask for."""
 
     lines: Sequence[Sequence[str]]
@@ -73,21 +61,26 @@ def _listed(text: str, units: str) -> list[str]:
 
 def applied(
     source: Source,
-    examples: Iterable[Sequence[str]],
+    examples: Iterable[Line],
     units: str | None,
     vowels: str | None,
     classes: Sequence[str],
-) -> tuple[notation.Written, Spelling, list[str]]:
-    """Return the grammar's plain rules, how lines are spelt for it, and the vowels it uses."""
+    analysed: Iterable[Line] = (),
+    joiner: str = "",
+) -> tuple[notation.WrittenGrammar, Tokeniser, list[str]]:
+    """Return the grammar's plain rules, its tokeniser, and the vowels it uses.
+
+    The terminals come from `examples`, and from `analysed` ones, which may hold a `joiner`.
+    """
     if not notation.is_template(source):
         if vowels is not None or classes:
             warn(
                 "--vowels and --classes have no effect: this grammar lists its terminals",
                 source.name,
             )
-        return notation.read_plain(source), Spelling(units or "characters", False), []
+        return notation.read_plain(source), Tokeniser(units or "characters", False), []
     template = notation.Template.read(source)
-    spelling = Spelling(units or template.units or "characters", template.labelled)
+    tokeniser = Tokeniser(units or template.units or "characters", template.labelled)
     for setting in classes:
         key, equals, values = setting.partition("=")
         if not equals or key not in template.classes:
@@ -95,10 +88,11 @@ def applied(
             raise InputError(f"--classes takes NAME=MEMBERS for a class of the grammar: {known}")
         template.classes[key] = notation.members(tokens(values.replace(",", " ")))
     if vowels is not None:
-        template.classes["vowel"] = _listed(vowels, spelling.units)
-    inventory = _Inventory([spelling.terminals(each) for each in examples], template.classes)
-    written = template.apply(inventory.members, list(inventory.labels))
-    used = inventory.members("vowel") or [] if "vowels" in vars(inventory) else []
-    if vowels is not None and "vowels" in vars(inventory) and not used:
+        template.classes["vowel"] = _listed(vowels, tokeniser.units)
+    lines: list[Sequence[str]] = [tokeniser.annotation(x, joiner, "").terminals for x in analysed]
+    found = _TerminalClasses(lines + list(map(tokeniser.terminals, examples)), template.classes)
+    written = template.apply(found.members, list(found.labels))
+    used = found.members("vowel") or [] if "vowels" in vars(found) else []
+    if vowels is not None and "vowels" in vars(found) and not used:
         raise InputError("none of --vowels is in the data; for tokens, put spaces between them")
-    return written, spelling, used
+    return written, tokeniser, used

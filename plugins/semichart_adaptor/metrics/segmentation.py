@@ -5,11 +5,17 @@ from itertools import accumulate, pairwise
 
 import attrs
 
-from semichart import InputError, Source, TokenFormat
+from semichart import InputError, Source, TokenFormat, option
 
 
 def _ends(words: list[str]) -> list[int]:
     return list(accumulate(map(len, words), initial=0))
+
+
+def _lack_labels(truths: list[list[str]], guesses: list[list[str]]) -> bool:
+    """Whether every prediction is of its gold line without the first token."""
+    pairs = [(truth, guess) for truth, guess in zip(truths, guesses, strict=True) if guess]
+    return bool(pairs) and all("".join(truth[1:]) == "".join(guess) for truth, guess in pairs)
 
 
 @attrs.define(kw_only=True)
@@ -17,8 +23,11 @@ class SegmentationScore:
     """F, precision and recall in per cent: of tokens, of boundaries within lines, of the lexicon.
 
     Each file has one utterance a line, with spaces between its segments. An empty predicted line
-    is a failure, and finds nothing.
+    is a failure, and finds nothing. Where each gold line starts with a label that the predictions
+    leave out, as under the `referents` grammar, the labels are not scored.
     """
+
+    labelled: bool = option(False, "the first token of each line of both files is a label")
 
     def __call__(self, gold: Source, predicted: Source) -> dict[str, float]:
         truths, guesses = (
@@ -32,6 +41,10 @@ class SegmentationScore:
             raise InputError(f"{message}; give one line for each gold line", predicted.name)
         if not any(truths):
             raise InputError("there is nothing to score; give a segmented text", gold.name)
+        if self.labelled:
+            truths, guesses = ([line[1:] for line in each] for each in (truths, guesses))
+        elif _lack_labels(truths, guesses):
+            truths = [line[1:] for line in truths]
         counts: dict[str, Counter[str]] = {x: Counter() for x in ("token", "boundary", "lexicon")}
 
         def compare(level: str, wanted: set[object], found: set[object]) -> None:

@@ -18,7 +18,7 @@ from scipy.special import gammaln
 from semichart import jit
 from semichart.arrays import Array, Floats, Ints, offsets, ranges
 from semichart.sampling import Restaurants, join_table, open_table, seating_log_probability
-from semichart_adaptor.grammar import Grammar
+from semichart_adaptor.grammars.grammar import Grammar
 
 NONE = -1
 ROOT_NODE = 0
@@ -44,8 +44,8 @@ _NODE = record_type("parent terminal next dish served")
 _DISH = record_type("next")  # at the same node
 # Numba's cache notices a changed argument type, but not a changed callee in another file.
 _SOURCES = b"".join(
-    Path(__file__).with_name(f"{name}.py").read_bytes()
-    for name in ("chain", "drafts", "network", "proposal")
+    (Path(__file__).parent / f"{name}.py").read_bytes()
+    for name in ("state", "derivations", "proposal", "matches", "../parsing/network")
 )
 _USED = record_type(f"labels nodes dishes lines v{hashlib.sha256(_SOURCES).hexdigest()}")
 
@@ -77,7 +77,7 @@ class Snapshot(NamedTuple):
         return np.bincount(self.labels[self.labels >= 0], minlength=len(grammar.parents))
 
 
-class Chain(NamedTuple):
+class ChainState(NamedTuple):
     """Labels, nodes and dishes are only ever appended; `snapshot` drops those no longer in use."""
 
     seating: Restaurants  # one restaurant, and one group, for each symbol
@@ -93,7 +93,7 @@ class Chain(NamedTuple):
     used: Array
 
 
-def restored(grammar: Grammar, text: Text, state: Snapshot) -> Chain:
+def restored(grammar: Grammar, text: Text, state: Snapshot) -> ChainState:
     """Index a snapshot, leaving room for a sweep of the usual kind."""
     lines, tables, count = state.lines, len(state.yields), len(grammar.symbols)
     arrays = grammar.arrays
@@ -111,7 +111,7 @@ def restored(grammar: Grammar, text: Text, state: Snapshot) -> Chain:
     held["length"] = np.append(np.diff(text.starts), state.yields[:, 1])
     nodes = np.empty(2 * int(state.yields[:, 1].sum()) + _SPARE, _NODE)
     nodes[ROOT_NODE] = NONE
-    chain = Chain(
+    chain = ChainState(
         Restaurants.empty(
             np.zeros(2 * room, int), np.arange(count), room, state.discount, state.concentration
         ),
@@ -134,7 +134,7 @@ def _padded(array: Array, extra: int) -> Array:
     return np.concatenate([array, np.zeros(extra, array.dtype)])
 
 
-def enlarged(chain: Chain, size: int) -> Chain:
+def enlarged(chain: ChainState, size: int) -> ChainState:
     """Return the chain with room for at least `size` more of everything."""
     dishes, tables = len(chain.dishes) + size, len(chain.seating.tables) + size
     return chain._replace(
@@ -146,7 +146,7 @@ def enlarged(chain: Chain, size: int) -> Chain:
     )
 
 
-def snapshot(chain: Chain) -> Snapshot:
+def snapshot(chain: ChainState) -> Snapshot:
     seating, lines = chain.seating, int(chain.used["lines"][0])
     is_open = seating.tables["customers"] > 0
     kept = np.append(np.arange(lines), lines + np.flatnonzero(is_open))
@@ -160,7 +160,7 @@ def snapshot(chain: Chain) -> Snapshot:
     return Snapshot(labels, offsets(sizes), yields, seating.discount, seating.concentration)
 
 
-def log_joint(chain: Chain) -> float:
+def log_joint(chain: ChainState) -> float:
     """Return the log probability of the text, its trees and their seating."""
     rules, symbols = (
         float(np.sum(gammaln(each["prior"] + each["uses"]) - gammaln(each["prior"])))
@@ -170,7 +170,7 @@ def log_joint(chain: Chain) -> float:
 
 
 @inlined
-def has_room(chain: Chain, size: int) -> bool:
+def has_room(chain: ChainState, size: int) -> bool:
     """Whether there is room for `size` more of everything."""
     used = chain.used[0]
     return bool(
@@ -187,12 +187,12 @@ def symbol_bit(symbol: int) -> int:
 
 
 @inlined
-def _bucket(chain: Chain, node: int, terminal: int) -> int:
+def _bucket(chain: ChainState, node: int, terminal: int) -> int:
     return (node * 0x9E3779B1 + terminal * 0x85EBCA6B) >> 7 & (len(chain.buckets) - 1)
 
 
 @inlined
-def child_of(chain: Chain, node: int, terminal: int) -> int:
+def child_of(chain: ChainState, node: int, terminal: int) -> int:
     """Return the node of a yield that is one terminal longer, or NONE."""
     # The nodes of a new yield are made in a row, so deep in the trie this spares a cache miss.
     child: int = node + 1
@@ -209,7 +209,7 @@ def child_of(chain: Chain, node: int, terminal: int) -> int:
 
 
 @internal
-def dish_for(chain: Chain, symbol: int, position: int, length: int) -> int:
+def dish_for(chain: ChainState, symbol: int, position: int, length: int) -> int:
     """Return the dish of a symbol over a stretch of the text, adding it if it is new."""
     used, node = chain.used[0], ROOT_NODE
     for at in range(position, position + length):
@@ -235,7 +235,7 @@ def dish_for(chain: Chain, symbol: int, position: int, length: int) -> int:
 
 
 @entry
-def _open_tables(chain: Chain, customers: Ints) -> None:
+def _open_tables(chain: ChainState, customers: Ints) -> None:
     # Empty restaurants number their tables in order of opening, as the labels expect.
     for table in range(len(customers)):
         owner = chain.owners[chain.used[0].lines + table]

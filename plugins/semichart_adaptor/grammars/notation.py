@@ -12,25 +12,25 @@ from typing import NamedTuple
 import attrs
 
 from semichart import InputError, Source, bundled, tokens
-from semichart_adaptor.grammar import Production
+from semichart_adaptor.grammars.expansion import (
+    MOST_NESTING,
+    MOST_RULES,
+    NAME,
+    Classes,
+    Expansion,
+    require_defined,
+)
+from semichart_adaptor.grammars.grammar import Production
 
 SUFFIX = ".ag"
 
-_NAME = r"(?:[^\W\d]|\{\w+\})(?:[\w.:-]|\{\w+\})*"
-_HEAD = re.compile(rf"(?:(\S+)\s+)??({_NAME}?)\s*(?:--?>|→)(.*)")
-_PIECE = re.compile(rf"""\s*(#.*|'[^'\s]+'|"[^"\s]+"|<[^<>\s]+>|{_NAME}|[()|+*?]|\S)""")
+_HEAD = re.compile(rf"(?:(\S+)\s+)??({NAME}?)\s*(?:--?>|→)(.*)")
+_PIECE = re.compile(rf"""\s*(#.*|'[^'\s]+'|"[^"\s]+"|<[^<>\s]+>|{NAME}|[()|+*?]|\S)""")
 _VARIABLE = re.compile(r"\{(\w+)\}")
 _RANGE = re.compile(r"(\d{1,4})\.\.(\d{1,4})")
-_MOST_RULES = 1_000_000
-_MOST_ALTERNATIVES = 4096
-_MOST_NESTING = 50
-
-Body = tuple[str | tuple[str], ...]
-Classes = Callable[[str], Sequence[str] | None]
-"""Gives the terminals of the class with some name, or None if there is no such class."""
 
 
-class Written(NamedTuple):
+class WrittenGrammar(NamedTuple):
     """What a grammar file says, once it has been applied to the data."""
 
     productions: list[Production]
@@ -60,7 +60,12 @@ def is_template(source: Source) -> bool:
     return any(line.lstrip().startswith(("%adapt", "%extends")) for _, line in lines)
 
 
-def read_plain(source: Source) -> Written:
+def is_labelled(source: Source) -> bool:
+    """Whether a grammar takes the first token of each line as a label."""
+    return is_template(source) and Template.read(source).labelled
+
+
+def read_plain(source: Source) -> WrittenGrammar:
     """Read py-cfg's notation, in which a parent is adapted unless its `a` is 1."""
     from semichart_pcfg import read_grammar
 
@@ -76,15 +81,10 @@ def read_plain(source: Source) -> Written:
         children = tuple(x if isinstance(x, str) else (x.word,) for x in rule.children)
         # To py-cfg, a weight of 0 means its default.
         productions.append(Production(rule.parent, children, rule.weight or 1.0, where))
-    _require_defined(productions)
-    return Written(productions, {name: x for name, x in settings.items() if x[0] != 1}, [], [])
-
-
-def _require_defined(productions: Sequence[Production]) -> None:
-    parents = {each.parent for each in productions}
-    for _, children, _, where in productions:
-        for child in (x for x in children if isinstance(x, str) and x not in parents):
-            raise InputError(f"{child} has no rule; add one, or quote it as a terminal", where)
+    require_defined(productions)
+    return WrittenGrammar(
+        productions, {name: x for name, x in settings.items() if x[0] != 1}, [], []
+    )
 
 
 def members(words: Sequence[str]) -> list[str]:
@@ -123,7 +123,7 @@ class Template:
         for number, line in source.lines(comment="#"):
             words, where = tokens(line), source.where(number)
             if len(words) == 2 and words[0] == "%extends":
-                if inherited or template != cls(source.name) or depth > _MOST_NESTING:
+                if inherited or template != cls(source.name) or depth > MOST_NESTING:
                     raise InputError("%extends must come first, once, and form no circle", where)
                 beside = (source.path or Path()).parent / words[1]
                 name = str(beside) if beside.is_file() else words[1]
@@ -166,10 +166,10 @@ class Template:
         except ValueError:
             raise InputError(f"{head[1]} is not a number; {form}", where) from None
 
-    def apply(self, terminals: Classes, labels: Sequence[str]) -> Written:
+    def apply(self, terminals: Classes, labels: Sequence[str]) -> WrittenGrammar:
         """Repeat rules over their variables, and spell out classes, repeats and optional parts."""
         ranges = {**self.classes, "label": labels}
-        expansion = _Expansion(terminals)
+        expansion = Expansion(terminals)
         for parent, prior, text, where in self.rules:
             pieces = [piece for piece in _PIECE.findall(text) if not piece.startswith("#")]
             for fill in _fillings(" ".join([parent, *pieces]), ranges, where):
@@ -187,7 +187,7 @@ class Template:
         alive = {each.parent for each in productions}
         adapted, segments = ([x for x in named[key] if x in alive] for key in self.lists)
         helpers = sorted(alive.intersection(each.parent for each in expansion.helpers))
-        return Written(productions, dict.fromkeys(adapted, (None, None)), segments, helpers)
+        return WrittenGrammar(productions, dict.fromkeys(adapted, (None, None)), segments, helpers)
 
 
 def _fillings(
@@ -197,8 +197,8 @@ def _fillings(
     names = list(dict.fromkeys(_VARIABLE.findall(text)))
     for name in (name for name in names if name not in ranges):
         raise InputError(f"{{{name}}} has no values; list them with `%class {name} ...`", where)
-    if math.prod(len(ranges[name]) for name in names) > _MOST_RULES:
-        raise InputError(f"this stands for over {_MOST_RULES:,} rules; use smaller classes", where)
+    if math.prod(len(ranges[name]) for name in names) > MOST_RULES:
+        raise InputError(f"this stands for over {MOST_RULES:,} rules; use smaller classes", where)
     for values in itertools.product(*(ranges[name] for name in names)):
         chosen = dict(zip(names, values, strict=True))
 
@@ -206,115 +206,3 @@ def _fillings(
             return _VARIABLE.sub(lambda found: chosen[found[1]], piece)
 
         yield fill
-
-
-class _Expansion:
-    """Turns right-hand sides into plain rules. `X+` and `<class>` become symbols so named."""
-
-    def __init__(self, terminals: Classes) -> None:
-        self.parents: dict[str, None] = {}
-        self._terminals = terminals
-        self._own: list[Production] = []
-        self.helpers: list[Production] = []
-        self._pieces: list[str] = []
-        self._fill: Callable[[str], str] = str
-        self._where = ""
-
-    def add(
-        self, parent: str, prior: float, pieces: list[str], fill: Callable[[str], str], where: str
-    ) -> None:
-        self._pieces, self._fill, self._where = pieces[::-1], fill, where
-        self.parents[parent] = None
-        if pieces.count("(") > _MOST_NESTING:
-            raise InputError(f"the rule has over {_MOST_NESTING} brackets; split it", where)
-        if len(pieces) == 1 and pieces[0].startswith("<") and len(pieces[0]) > 1:
-            # The parent then has a distribution of its own over the class.
-            bodies: list[Body] = [((each,),) for each in self._class(fill(pieces[0]))]
-        else:
-            bodies = self._alternatives()
-            if self._pieces:
-                raise InputError("a bracket closes that was never opened; remove it", where)
-        self._own += [Production(parent, body, prior, where) for body in bodies if body]
-        if len(self._own) > _MOST_RULES:
-            raise InputError(f"the grammar has over {_MOST_RULES:,} rules; simplify it", where)
-
-    def finish(self, name: str) -> list[Production]:
-        """Return the rules, less those that need a class of which the data has no member."""
-        rules = self._own + self.helpers
-        _require_defined([*rules, *(Production(each, (), 1.0, "") for each in self.parents)])
-        start = next(iter(self.parents), "")
-        alive: set[str] = set()
-        while True:
-            usable = [
-                x for x in rules if all(c in alive or isinstance(c, tuple) for c in x.children)
-            ]
-            if (found := {each.parent for each in usable}) == alive:
-                break
-            alive = found
-        if start not in alive:
-            raise InputError("no rule of the start symbol can derive any of this data", name)
-        return sorted(usable, key=lambda each: each.parent != start)
-
-    def _alternatives(self) -> list[Body]:
-        bodies = self._sequence()
-        while self._take("|"):
-            bodies += self._sequence()
-        return list(dict.fromkeys(bodies))
-
-    def _sequence(self) -> list[Body]:
-        if not self._pieces or self._pieces[-1] in ("|", ")"):
-            raise InputError("an alternative is empty; bracket optional parts instead", self._where)
-        bodies: list[Body] = [()]
-        while self._pieces and self._pieces[-1] not in ("|", ")"):
-            options = self._part()
-            if len(bodies) * len(options) > _MOST_ALTERNATIVES:
-                message = f"the optional parts make over {_MOST_ALTERNATIVES} rules; split the rule"
-                raise InputError(message, self._where)
-            bodies = [body + option for body in bodies for option in options]
-        return bodies
-
-    def _part(self) -> list[Body]:
-        if self._take("("):
-            options = self._alternatives()
-            if not self._take(")"):
-                raise InputError("a bracket is never closed; add `)`", self._where)
-            return [(), *options]
-        symbol = self._symbol(self._pieces.pop())
-        mark = next((mark for mark in "+*?" if self._take(mark)), "")
-        if mark in ("+", "*"):
-            many = f"{symbol}+" if isinstance(symbol, str) else f"'{symbol[0]}'+"
-            symbol = self._helper(many, [(symbol,), (symbol, many)])
-        return [(), (symbol,)] if mark in ("*", "?") else [(symbol,)]
-
-    def _symbol(self, piece: str) -> str | tuple[str]:
-        name = self._fill(piece)
-        if len(piece) > 2 and piece[0] in "'\"":
-            return (name[1:-1],)
-        if len(piece) > 2 and piece[0] == "<":
-            return self._helper(name, [((each,),) for each in self._class(name)])
-        if not re.fullmatch(_NAME, piece):
-            raise InputError(
-                f"`{piece}` is out of place; quote it if it is a terminal", self._where
-            )
-        return name
-
-    def _class(self, written: str) -> Sequence[str]:
-        found = self._terminals(written[1:-1])
-        if found is None:
-            raise InputError(
-                f"there is no class {written}; use <terminal>, <vowel>, <consonant> or <label>, or"
-                " list its members with %class",
-                self._where,
-            )
-        return found
-
-    def _helper(self, name: str, bodies: list[Body]) -> str:
-        if name not in self.parents:
-            self.parents[name] = None
-            self.helpers += [Production(name, body, 1.0, self._where) for body in bodies]
-        return name
-
-    def _take(self, piece: str) -> bool:
-        found = self._pieces[-1:] == [piece]
-        del self._pieces[len(self._pieces) - found :]
-        return found

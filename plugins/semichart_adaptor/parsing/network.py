@@ -9,41 +9,16 @@ under one of its lexical rules, a terminal inside a longer rule, or the yield of
 
 from collections import defaultdict
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
 from semichart import Program, Sparse, Weights
 from semichart.arrays import Array, Floats, Ints
-from semichart_adaptor.grammar import Grammar
+from semichart_adaptor.grammars.grammar import Grammar
 
-_DECLARATIONS = """
-input first[n+1]  # the matches that start at position i are first[i] to first[i+1]
-input kind[m]: Kind
-input end[m]
-given weight[m]
-param sparse skip[State, State, Arc]
-param sparse read[Kind, State, State]
-"""
-
-FINITE = Program(f"""{_DECLARATIONS}
-item rest[0 <= i <= n; State]
-rest[n; 0] += 1
-skip: rest[i; q] += skip[q, r, a] * rest[i; r]
-read: rest[i; q] += weight[e] * read[kind[e], q, r] * rest[end[e]; r]
-    if first[i] <= e < first[i+1], i < end[e]
-goal += rest[0; 1]
-""")
-
-RECURSIVE = Program(f"""{_DECLARATIONS}
-param sparse call[State, State, State]
-item rest[0 <= i <= k <= n; State]
-rest[i, i; 0] += 1
-skip: rest[i, k; q] += skip[q, r, a] * rest[i, k; r]
-read: rest[i, k; q] += weight[e] * read[kind[e], q, r] * rest[end[e], k; r]
-    if first[i] <= e < first[i+1], i < end[e]
-rest[i, k; q] += call[q, p, r] * rest[i, j; p] * rest[j, k; r] if i < j < k
-goal += rest[0, n; 1]
-""")
+FINITE = Program.from_file(Path(__file__).with_name("finite.rules"))
+RECURSIVE = Program.from_file(Path(__file__).with_name("recursive.rules"))
 
 NO_RULE = -1
 # A tree is its rules in preorder. Taking an arc may remember the end of that list (`opens`), put

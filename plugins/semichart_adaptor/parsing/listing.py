@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from semichart_adaptor import trees
-from semichart_adaptor.approximation import Approximation
-from semichart_adaptor.grammar import LABEL_MARK, START, Grammar
+from semichart_adaptor.grammars import trees
+from semichart_adaptor.grammars.grammar import LABEL_MARK, START, Grammar
+from semichart_adaptor.parsing.approximation import Approximation
 
 
 def _name(grammar: Grammar, child: int) -> str:

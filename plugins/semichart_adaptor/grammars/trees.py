@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import pairwise
 
 from semichart import InputError, Tree
-from semichart_adaptor.grammar import LABEL_MARK, Grammar
+from semichart_adaptor.grammars.grammar import LABEL_MARK, Grammar
 
 _MOST_RULES = 2**24
 
@@ -88,8 +88,7 @@ def boundaries(grammar: Grammar, rules: Iterable[int], wanted: Collection[int]) 
 
 
 def segments(words: Sequence[str], cuts: Iterable[int], joiner: str) -> list[str]:
-    """Cut a line at these positions, and after its label. No terminal is left out."""
-    ends = sorted({0, int(words[0].endswith(LABEL_MARK)), *cuts, len(words)})
-    return [
-        joiner.join(words[start:stop]).removesuffix(LABEL_MARK) for start, stop in pairwise(ends)
-    ]
+    """Cut a line at these positions. Its label is left out, but no other terminal."""
+    first = int(words[0].endswith(LABEL_MARK))
+    ends = sorted({first, *(cut for cut in cuts if cut > first), len(words)})
+    return [joiner.join(words[start:stop]) for start, stop in pairwise(ends)]

@@ -12,9 +12,15 @@ import numpy as np
 
 from semichart import Derivation, Example, InputError, Weights
 from semichart.arrays import Array
-from semichart_adaptor import trees
-from semichart_adaptor.grammar import LABEL_MARK, START, Grammar, runs
-from semichart_adaptor.network import NO_RULE, Network, cached_kind, lexical_kind, literal_kind
+from semichart_adaptor.grammars import trees
+from semichart_adaptor.grammars.grammar import LABEL_MARK, START, Grammar, runs
+from semichart_adaptor.parsing.network import (
+    NO_RULE,
+    Network,
+    cached_kind,
+    lexical_kind,
+    literal_kind,
+)
 
 
 class Subtree(NamedTuple):
@@ -22,10 +28,44 @@ class Subtree(NamedTuple):
 
     kind: int
     weight: float
-    rules: Sequence[int]
+    rules: tuple[int, ...]
+
+
+class Matches(NamedTuple):
+    """The matches of a line. Those that start at position i are from `first[i]` to `first[i+1]`."""
+
+    first: list[int]
+    ends: list[int]
+    subtrees: list[Subtree]
+
+    def example(self) -> Example:
+        """Return them as the network's rules take them."""
+        return {
+            "first": np.array(self.first),
+            "end": np.array(self.ends, np.int32),
+            "kind": np.array([each.kind for each in self.subtrees], np.int32),
+            "weight": np.array([each.weight for each in self.subtrees]),
+        }
+
+    def rules_of(self, derivation: Derivation, network: Network) -> list[int]:
+        """Return the rules of a derivation's tree, in preorder."""
+        rules: list[int] = []
+        places: list[int] = []
+        for name, values in derivation:
+            if name == "read":
+                rules += self.subtrees[values["e"]].rules
+            elif name == "skip":
+                rule, opens, closes = network.arcs[values["a"]].item()
+                places += [len(rules)] * opens
+                if rule != NO_RULE:
+                    rules.insert(places[-1], rule)
+                del places[len(places) - closes :]
+        return rules
 
 
 class Cached(NamedTuple):
+    """A distinct subtree in a cache."""
+
     symbol: int
     rules: tuple[int, ...]
     customers: int
@@ -98,7 +138,7 @@ class Approximation:
         return float(kept / self._crowd[cached.symbol])
 
     def _lexical(self, rule: int, weight: float) -> Subtree:
-        return Subtree(lexical_kind(int(self.grammar.parents[rule])), float(weight), [rule])
+        return Subtree(lexical_kind(int(self.grammar.parents[rule])), float(weight), (rule,))
 
     @cached_property
     def _trie(self) -> _Node:
@@ -106,7 +146,7 @@ class Approximation:
         for terminal, rules in enumerate(self.grammar.lexical_rules):
             own = [self._lexical(rule, self.rule_weights[rule]) for rule in rules]
             if self.network.reads[literal_kind(terminal)]:
-                own.append(Subtree(literal_kind(terminal), 1.0, []))
+                own.append(Subtree(literal_kind(terminal), 1.0, ()))
             root.children[terminal] = _Node(own)
         for each in self.cached:
             node = root
@@ -133,7 +173,8 @@ class Approximation:
                 found[is_label].append(self._lexical(alike[0], weight))
         return found
 
-    def _matches(self, words: Sequence[str]) -> tuple[list[int], list[int], list[Subtree]]:
+    def matches(self, words: Sequence[str]) -> Matches:
+        """Return each stretch of a line that one arc of the network can read."""
         line = self.grammar.terminals.encode(words, unknown=-1).tolist()
         first = [0]
         ends: list[int] = []
@@ -148,29 +189,4 @@ class Approximation:
                 found += node.subtrees
                 ends += [end] * len(node.subtrees)
             first.append(len(found))
-        return first, ends, found
-
-    def encode(self, words: Sequence[str]) -> Example:
-        first, ends, found = self._matches(words)
-        return {
-            "first": np.array(first),
-            "end": np.array(ends, np.int32),
-            "kind": np.array([each.kind for each in found], np.int32),
-            "weight": np.array([each.weight for each in found]),
-        }
-
-    def decode(self, words: Sequence[str], derivation: Derivation) -> list[int]:
-        """Return the rules of a derivation's tree, in preorder."""
-        found, arcs = self._matches(words)[2], self.network.arcs
-        rules: list[int] = []
-        places: list[int] = []
-        for name, values in derivation:
-            if name == "read":
-                rules += found[values["e"]].rules
-            elif name == "skip":
-                rule, opens, closes = arcs[values["a"]].item()
-                places += [len(rules)] * opens
-                if rule != NO_RULE:
-                    rules.insert(places[-1], rule)
-                del places[len(places) - closes :]
-        return rules
+        return Matches(first, ends, found)

@@ -4,9 +4,18 @@ import math
 
 from semichart.arrays import Array, Floats, Ints
 from semichart.sampling import uniform
-from semichart_adaptor.chain import Chain, entry, has_room
-from semichart_adaptor.drafts import measure, record, seat, spell, unseat, weigh, withdraw
-from semichart_adaptor.proposal import Proposal, find_matches, propose
+from semichart_adaptor.mcmc.derivations import (
+    find_spans,
+    proposal_weight,
+    seat,
+    uncount,
+    unfold,
+    unseat,
+    write_labels,
+)
+from semichart_adaptor.mcmc.matches import find_lattice_matches, find_matches
+from semichart_adaptor.mcmc.proposal import Proposal, propose
+from semichart_adaptor.mcmc.state import ChainState, entry, has_room
 
 SCORE, ADD, RESAMPLE, BURN_IN = range(4)
 # The approximation's error grows with a line's length, until a poor first tree is never left.
@@ -15,8 +24,8 @@ _LONG_LINE = 64
 
 @entry
 def visit(
-    chain: Chain,
-    source: Chain,
+    chain: ChainState,
+    source: ChainState,
     proposal: Proposal,
     owners: Ints,
     action: int,
@@ -37,25 +46,29 @@ def visit(
     for turn, owner in enumerate(owners):
         held, is_label = chain.owners[owner], owner >= chain.used[0].lines
         line = chain.text[held.position : held.position + held.length]
+        if len(proposal.lattices.starts):
+            are_listed = find_lattice_matches(source, proposal, line, owner)
+        else:
+            are_listed = find_matches(source, proposal, line)
+        if not are_listed:
+            return turn, 0
         # No derivation adds more to any part of the chain than it has steps.
-        room = 2 * (len(line) + 1) * (len(proposal.new) // len(proposal.first))
+        room = 2 * (proposal.length[0] + 1) * (len(proposal.new) // len(proposal.first))
         if not has_room(chain, room):
             return turn, room
-        if not find_matches(source, proposal, line):
-            return turn, 0
         old = proposal.old[:0]
         if action >= RESAMPLE:
-            withdraw(chain, owner, proposal.stack)
-            old = proposal.old[: spell(chain, owner, proposal.old, proposal.stack, False)]
+            uncount(chain, owner, proposal.stack)
+            old = proposal.old[: unfold(chain, owner, proposal.old, proposal.stack, False)]
         results[turn], size = propose(source, proposal, power, random)
         if action == SCORE:
             continue
         new = proposal.new[:size]
-        measure(chain, new, held.position)
-        gain = -weigh(source, new, power)
+        find_spans(chain, new, held.position)
+        gain = -proposal_weight(source, new, power)
         if action >= RESAMPLE:
-            measure(chain, old, held.position)
-            gain += weigh(chain, old, power)
+            find_spans(chain, old, held.position)
+            gain += proposal_weight(chain, old, power)
             gain -= seat(chain, old, is_label, power, random)
             unseat(chain, old)
         gain += seat(chain, new, is_label, power, random)
@@ -68,17 +81,17 @@ def visit(
                 unseat(chain, new)
                 seat(chain, old, is_label, power, random)
                 new = old
-        record(chain, owner, new)
+        write_labels(chain, owner, new)
     return len(owners), 0
 
 
 @entry
-def mark_boundaries(chain: Chain, proposal: Proposal, wanted: Array, marks: Array) -> None:
+def mark_boundaries(chain: ChainState, proposal: Proposal, wanted: Array, marks: Array) -> None:
     """Mark each position of the text at which a constituent of a wanted symbol starts or ends."""
     for line in range(chain.used[0].lines):
         if chain.owners[line].size:
-            tree = proposal.old[: spell(chain, line, proposal.old, proposal.stack, True)]
-            measure(chain, tree, chain.owners[line].position)
-            for token in tree:
-                if wanted[chain.rules[token.code].parent]:
-                    marks[token.position] = marks[token.position + token.length] = True
+            tree = proposal.old[: unfold(chain, line, proposal.old, proposal.stack, True)]
+            find_spans(chain, tree, chain.owners[line].position)
+            for step in tree:
+                if wanted[chain.rules[step.code].parent]:
+                    marks[step.position] = marks[step.position + step.length] = True

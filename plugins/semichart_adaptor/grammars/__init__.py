@@ -1,0 +1,1 @@
+"""Adaptor grammars as written and as numbered rules, and the trees that they derive."""

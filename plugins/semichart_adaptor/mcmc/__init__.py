@@ -1,0 +1,1 @@
+"""The collapsed counts of an adaptor grammar. These modules import Numba."""

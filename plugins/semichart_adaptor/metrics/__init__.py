@@ -1,0 +1,1 @@
+"""Scores of segmentations, and of the words that are learnt for objects."""

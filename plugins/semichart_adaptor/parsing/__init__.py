@@ -1,0 +1,1 @@
+"""Parsing and generating with the PCFG that approximates an adaptor grammar."""
