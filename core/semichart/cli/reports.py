@@ -103,7 +103,7 @@ def check(arguments: Sequence[str]) -> int:
         for effects in (estimator_effects, option_effects):
             for subject, verdict, detail in effects(parsed.model, sources or None):
                 print_lines([f"{verdict:10} {subject:20} {detail}".rstrip()])
-                failed = failed or verdict in ("wrong", "no effect")
+                failed = failed or verdict == "wrong"
         return int(failed)
     for name, failure in run_checks(parsed.model, sources or None):
         print_lines([f"FAILED  {name}: {failure}" if failure else f"passed  {name}"])

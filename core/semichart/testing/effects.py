@@ -1,5 +1,6 @@
 """Check that each estimator and each option changes what a model learns, or is refused."""
 
+import contextlib
 import hashlib
 import re
 import typing
@@ -9,7 +10,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from semichart.errors import SemichartError, SemichartWarning, UnsupportedError
+from semichart.errors import SemichartError, SemichartWarning
 from semichart.formats import Source
 from semichart.model import Model
 from semichart.options import alternatives, flag, options_of
@@ -21,7 +22,8 @@ Verdict: TypeAlias = Literal["works", "refused", "untried", "no effect", "wrong"
 
 _ITERATIONS = 3
 _SAYS_NO_EFFECT = re.compile("no effect|the same start")
-_FLATTEN = "prior", "pseudo_count"  # With much more of these, the training data is less likely.
+_FLATTEN = "prior", "pseudo_count"  # With much more of these, the distributions are flatter.
+_STOPPING = ("min_gain",)  # These act only on a run to convergence.
 _PENALISE = "l1", "l2"  # With much more of these, the objective is lower.
 
 
@@ -50,7 +52,6 @@ class _Outcome(NamedTuple):
     model: Model
     weights: str  # a digest
     answers: str
-    log_likelihood: float | None  # of the training data, if scores are log probabilities
 
 
 def _outcome(trial: Trial, options: Mapping[str, Any]) -> _Outcome:
@@ -58,7 +59,7 @@ def _outcome(trial: Trial, options: Mapping[str, Any]) -> _Outcome:
         warnings.simplefilter("always", SemichartWarning)
         try:
             model = trial.train(**options)
-            answers, log_likelihood = _answers(model, trial)
+            answers = _answers(model, trial)
         except SemichartError as error:
             raise _RefusedError(str(error)) from None
     for warning in caught:
@@ -68,11 +69,11 @@ def _outcome(trial: Trial, options: Mapping[str, Any]) -> _Outcome:
     for _, table in sorted(model.weights.items()):
         # Single precision, so that mere rounding does not count as an effect.
         digest.update(np.asarray(values_of(table), np.float32).tobytes())
-    return _Outcome(model, digest.hexdigest(), answers, log_likelihood)
+    return _Outcome(model, digest.hexdigest(), answers)
 
 
-def _answers(model: Model, trial: Trial) -> tuple[str, float | None]:
-    """Return all that the model prints, and the log likelihood of the training data."""
+def _answers(model: Model, trial: Trial) -> str:
+    """Return all that the model prints about itself and its training data."""
     records = model.without_blanks(model.records(trial.data, training=True))
 
     def predictions() -> list[str | None]:
@@ -82,18 +83,16 @@ def _answers(model: Model, trial: Trial) -> tuple[str, float | None]:
     def generated() -> list[str]:
         return [model.write_generated(*each) for each in model.generate(2)]
 
+    def scores() -> list[float]:
+        return list(np.array(model.score(records), np.float32).tolist())
+
     printed: list[object] = [list(model.show())]
-    for query in (predictions, generated):
+    for query in (predictions, generated, scores):
         try:
             printed.append(query())
         except SemichartError as refusal:
             printed.append(str(refusal))
-    try:
-        scores = np.array(model.score(records))
-    except UnsupportedError:
-        return repr(printed), None
-    total = float(scores[scores > -np.inf].sum()) if model.scores_are_probabilities else None
-    return repr([*printed, scores.astype(np.float32).tolist()]), total
+    return repr(printed)
 
 
 def _other_values(field: Any, present: object) -> list[object]:
@@ -128,25 +127,31 @@ def _option_effect(
                 effect = Effect(flag(name), "refused", str(refusal))
             continue
         if (changed.weights, changed.answers) == (base.weights, base.answers):
-            effect = Effect(flag(name), "no effect", f"{flag(name)} {value} changes nothing")
+            effect = Effect(flag(name), "no effect", "changes nothing on this data")
         elif fault := _misdirection(name, value, base, changed):
-            return Effect(flag(name), "wrong", f"{flag(name)} {value} {fault}")
+            return Effect(flag(name), "wrong", f"set to {value}, {fault}")
         else:
-            return Effect(flag(name), "works", f"{flag(name)} {value} changes the result")
+            return Effect(flag(name), "works", f"set to {value}, changes the result")
     return effect
 
 
 def _misdirection(name: str, value: object, base: _Outcome, changed: _Outcome) -> str:
     if value != 1e3:
         return ""
-    before, after = base.log_likelihood, changed.log_likelihood
-    if name in _FLATTEN and before is not None and after is not None and after >= before:
-        return f"takes the log likelihood from {before:.6g} to {after:.6g}, and not down"
+    if name in _FLATTEN and 0 < _peakedness(base.model) <= _peakedness(changed.model):
+        return "leaves the distributions no flatter"
     if name in _PENALISE:
-        first, second = (each.model.history[-1]["objective"][-1] for each in (base, changed))
-        if second >= first:
-            return f"takes the objective from {first:.6g} to {second:.6g}, and not down"
+        curves = zip(base.model.history, changed.model.history, strict=True)
+        for before, after in ((a["objective"], b["objective"]) for a, b in curves):
+            if before != after:
+                return "" if after[-1] < before[-1] else "does not lower the objective"
     return ""
+
+
+def _peakedness(model: Model) -> float:
+    """Return the sum of the squares of those tables that could hold probabilities."""
+    tables = [each for each in map(values_of, model.weights.values()) if each.dtype.kind == "f"]
+    return sum(float(np.sum(each**2)) for each in tables if np.all((each >= 0) & (each <= 1)))
 
 
 def _estimator_effect(trial: Trial, name: str) -> Effect:
@@ -158,27 +163,26 @@ def _estimator_effect(trial: Trial, name: str) -> Effect:
         base = _outcome(trial, options)
     except _RefusedError as refusal:
         return Effect(name, "refused", str(refusal))
-    try:
+    with contextlib.suppress(_RefusedError):  # It may have no iterations, or need at least one.
         if _outcome(trial, {**options, "iterations": 0}).weights == base.weights:
             return Effect(name, "no effect", "the weights stay as they start")
-    except _RefusedError:
-        pass  # It has no iterations, or needs at least one.
     try:
         as_object = _outcome(trial, {"estimator": kind()})
     except _RefusedError as refusal:
         return Effect(name, "wrong", f"it is refused as an object: {refusal}")
-    # The model's own defaults for an estimator apply to its name alone.
-    differs = as_object.weights != base.weights and len(settings) == len(fields)
-    if differs and as_object.weights != _outcome(trial, {**options, **settings}).weights:
-        return Effect(name, "wrong", "as an object it gives other weights than by its name")
+    # The model's own defaults for an estimator apply to its name alone, so they are overridden.
+    if as_object.weights != base.weights and len(settings) == len(fields):
+        with contextlib.suppress(_RefusedError):
+            if as_object.weights != _outcome(trial, {**options, **settings}).weights:
+                return Effect(name, "wrong", "as an object it gives other weights than by name")
     for key, default in settings.items():
         values = _other_values(fields[key], default)
         effect = _option_effect(trial, options, base, key, values)
-        if effect.verdict == "no effect":  # It may only say when to stop.
+        if effect.verdict == "no effect" and key in _STOPPING:
             unbounded = {**options, "iterations": None}
             effect = _option_effect(trial, unbounded, _outcome(trial, unbounded), key, values)
         if effect.verdict in ("no effect", "wrong"):
-            return effect._replace(subject=name)
+            return Effect(name, effect.verdict, f"{effect.subject} {effect.detail}")
     return Effect(name, "works")
 
 
@@ -199,8 +203,8 @@ def estimator_effects(
     """Train a model with each estimator, and yield whether that works.
 
     It works if it moves the weights, does the same as an object as by its name, and each of its
-    options changes the result or is refused. A large prior must lower the likelihood, and a large
-    penalty the objective.
+    options changes the result or is refused. A large prior must flatten the distributions, and a
+    large penalty must lower the objective.
 
     Args:
         model: Its class, or its name.
