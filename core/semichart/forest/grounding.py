@@ -84,9 +84,12 @@ def _join(rule: Rule, trigger: int | None) -> list[_Move]:
         exclusions[:] = [test for test in exclusions if test not in ready[1]]
         moves.append(_Move(kind, reference, atoms, axes, limits, *ready))
 
-    def urgency(entry: tuple[int, Reference]) -> tuple[bool, bool, int]:
-        fixed = sum(index.atoms <= known for index in entry[1].indices)
-        return entry[0] == trigger, entry[1].atoms <= known, fixed
+    def urgency(entry: tuple[int, Reference]) -> tuple[bool, bool, int, int]:
+        place, factor = entry
+        fixed = sum(index.atoms <= known for index in factor.indices)
+        # A known label, being one of many, narrows a search more than a known position.
+        labels = sum(index.atoms <= known for index in factor.labels)
+        return place == trigger, factor.atoms <= known, fixed, labels
 
     move("test", rule.head)
     while listed or not known >= set(rule.columns):
