@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -78,8 +78,8 @@ class ContinuousHMM(Chain):
         arrays = {name: np.array(each, dtype=np.float64) for name, each in parameters.items()}
         family = sc.DensityFamily.from_parameters(_TABLE, as_density(emission), arrays)
         model._lengths = []
-        tables = {"start": start, "move": move, "stop": stop}
-        transitions.adopt_tables(model, tables | family.start(), State=None)
+        tables: dict[str, Any] = {"start": start, "move": move, "stop": stop, **family.start()}
+        transitions.adopt_tables(model, tables, State=None)
         return model
 
     @property
@@ -116,7 +116,7 @@ class ContinuousHMM(Chain):
         lengths, family = np.fromiter(map(len, examples), np.int64, len(examples)), self._family
         observations = family.joined(examples)
         scores = family.density.log_densities(family.parameters, observations)
-        sizes = {"n": lengths, "State": len(self.labels)}
+        sizes: dict[str, ArrayLike] = {"n": lengths, "State": len(self.labels)}
         corpus = sc.Corpus.packed(self.program, sizes, {_TABLE: scores})
         return corpus.with_observations(_TABLE, observations)
 

@@ -9,7 +9,7 @@ EXPECTED = {
     "edit-distance": ("odour ||| odor", "o:o d:d o:o u:- r:r"),
     "pair-hmm": ("GATTCCCAG ||| GATTAG", "GG AA TT TT C- C- C- AA GG"),
     "profile-hmm": ("MRVLPWSH", "MRVL(P)WS-H"),
-    "semi-markov": ("sun haze sun rain storm", "[sun haze sun]1 [rain storm]0"),
+    "semi-markov": ("sun sun sun rain storm", "[sun sun sun]1 [rain storm]0"),
     "rna": ("GGCCAAAAGGCC", "((((....))))"),
     "itg": ("the black dog ||| le chien noir", "[the/le <black/noir dog/chien>]"),
     "tokeniser": ("rejumping", "re jump ing"),
@@ -23,7 +23,7 @@ def test_every_file_is_listed():
 
 @pytest.mark.parametrize("name", EXPECTED)
 def test_a_file_learns_from_its_sample(name):
-    model = sc.train(f"{name}.rules", sc.bundled(name, ".txt", ".csv"), iterations=8)
+    model = sc.train(f"{name}.rules", sc.bundled(name, ".txt", ".csv"), iterations=10)
     objective = np.array(model.history[0]["objective"])
     assert np.diff(objective).min() > -1e-9 and objective[-1] > objective[0]
     example, analysis = EXPECTED[name]

@@ -65,12 +65,9 @@ def find_domains(
                 own = {field.name: int(value)}
             else:
                 own = field.sizes(value)
-            for name, size in own.items():
-                measured[name] = (
-                    measured.get(name, size)
-                    if is_domain(name)
-                    else max(measured.get(name, 0), size)
-                )
+            for name, length in own.items():
+                earlier = measured.get(name, length)
+                measured[name] = earlier if is_domain(name) else max(earlier, length)
     found = Domains({name: size for name, size in measured.items() if is_domain(name)}, {}, {})
     for domain in found.sizes.keys() & sizes.keys():
         if found.sizes[domain] != sizes[domain]:

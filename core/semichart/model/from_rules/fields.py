@@ -228,7 +228,7 @@ def _symbols(field: Field, value: Any) -> Any:
         if not isinstance(each, str | int | np.integer | None):
             remedy = "give strings or whole numbers, in rows of one length"
             raise InputError(f"`{field.name}` holds {each!r:.40}, which is no symbol; {remedy}")
-    array.flat = [each if each is None else str(each) for each in array.flat]
+    array.flat[:] = [each if each is None else str(each) for each in array.flat]
     return array if field.axes > 1 else array.tolist()
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import zlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache, cached_property
 from typing import Any, ClassVar, NewType
 
@@ -272,7 +272,7 @@ class RulesModel(ChartModel[Fields, str]):
         }
         smooth = starting.Smoother(self.program, allowed, self.unseen, taken)
         vars(self)["_smooth"] = smooth
-        shared = {
+        shared: dict[Any, Any] = {
             each.alias: getattr(plain, each.name) for each in attrs.fields(Problem) if each.init
         }
         return _SmoothedProblem(
@@ -315,6 +315,7 @@ class RulesModel(ChartModel[Fields, str]):
 
     def generate(self, count: int, seed: int | np.random.Generator = 0) -> list[tuple[Fields, str]]:
         fields, rng = self._schema.fields, np.random.default_rng(seed)
+        drawn: Iterable[tuple[Fields, Derivation]]
         if all(each.kind == "symbols" and each.axes == 1 and not each.pieces for each in fields):
             drawn = generation.generate_symbols(
                 self.engine, fields, self.vocabularies, self._lengths, count, rng

@@ -192,7 +192,9 @@ def _expression(node: ast.expr, rule: Rule, variables: Variables, where: str) ->
             if name not in [each.name for each in rule.scope.of_kind("input", "given")]:
                 raise InputError(f"`{name}` is no input; only the example can be printed")
             if isinstance(index, ast.Slice) and index.step is None:
-                start, end = (each and compiled(each) for each in (index.lower, index.upper))
+                start, end = (
+                    compiled(each) if each else None for each in (index.lower, index.upper)
+                )
                 return _slice(name, start, end, where)
             indices = index.elts if isinstance(index, ast.Tuple) else [index]
             return _entry(name, list(map(compiled, indices)), where)

@@ -47,7 +47,7 @@ def _paired_axes(program: Program, name: str) -> Iterator[tuple[int, str, int, s
     for rule in program.rules:
         for read in (each for each in (*rule.body, *rule.reads) if each.name == name):
             inputs = [
-                (axis, rule.lookups[index.bare].name)
+                (axis, rule.lookups[str(index.bare)].name)
                 for axis, index in enumerate(read.labels)
                 if index.bare in rule.lookups
             ]
