@@ -139,7 +139,7 @@ class ParallelModel(sc.Model[Pair, Alignment]):
     def _start_from(self, training: sc.Training) -> "ParallelModel | None":
         start = training.init
         if start is not None and not isinstance(start, ParallelModel):
-            raise sc.InputError("--init is not an alignment model; give an ibm1, ibm2 or align")
+            raise sc.InputError("--init is not an alignment model; give one, or leave it out")
         if start is not None and start.lowercase != self.lowercase:
             raise sc.InputError("--init was trained with another --lowercase; use the same")
         return start

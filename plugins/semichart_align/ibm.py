@@ -51,30 +51,20 @@ _CELLS_AT_ONCE = 2**22
 
 
 @attrs.define(kw_only=True, eq=False, slots=False, repr=False)
-class _IBM(ParallelModel, sc.ChartModel[Pair, Alignment]):
+class DirectedModel(ParallelModel, sc.ChartModel[Pair, Alignment]):
+    """A model in which each target word comes from one source word, by the item `link`."""
+
     null: bool = sc.option(True, "let a null word generate target words that translate nothing")
 
-    program = QUERIES
     estimators: ClassVar[tuple[str, ...] | None] = None
     risk_items: ClassVar[tuple[str, ...]] = ("link",)
 
-    def position_table(self, source_length: int, target_length: int) -> Floats:
-        """Return P(source position | target position, both lengths), a row for each target word.
-
-        With a null word, it is column 0, and the source words follow it.
-        """
-        table = self._places(np.array([[source_length, target_length]]))
-        return table.reshape(target_length, source_length + self.null)
-
-    def _places(self, lengths: Ints) -> Floats:
-        """Return the position tables for some pairs of lengths, end to end."""
-        widths = lengths[:, 0] + self.null
-        return np.repeat(1 / np.maximum(widths, 1), widths * lengths[:, 1])
-
     def corpus(self, examples: Sequence[Pair], *, constrained: bool = False) -> sc.Corpus:
-        e, f = self._sides(examples)
-        corpus = self._packed(QUERIES, e, f, position=self._places(_lengths(e, f)))
+        corpus = self._query_corpus(*self._sides(examples))
         return self._pinned(corpus, examples) if constrained else corpus
+
+    def _query_corpus(self, e: Ragged, f: Ragged) -> sc.Corpus:
+        raise NotImplementedError
 
     def batches(self, records: Sequence[sc.Record[Pair]]) -> Iterator[sc.Batch]:
         """Answer a few pairs at a time, since each brings a table of positions with it."""
@@ -182,6 +172,19 @@ class _IBM(ParallelModel, sc.ChartModel[Pair, Alignment]):
             sc.Engine(MODEL_1, weights, threads=self.threads), corpus, heldout=heldout
         )
 
+    def _model_1(self, records: Sequence[sc.Record[Pair]], training: sc.Training, iterations: int) -> sc.Weights:
+        """Return the translations of model 1 after some iterations, or those of `--init`."""
+        problem = self._first_problem(records, training)
+        if training.init:
+            return problem.start
+
+        def step(weights: sc.Weights, _: sc.Iteration) -> tuple[sc.Weights, float]:
+            counts = problem.expected_counts(weights)
+            following = problem.maximise(problem.pooled(counts), weights, counts)
+            return following, problem.objective(counts.log_weights)
+
+        return training.iterate("model 1", problem.start, step, iterations=iterations)
+
     def _carried_over(self, start: ParallelModel, table: sc.Sparse) -> sc.Sparse:
         """Return another model's probabilities for the entries of a table."""
         keys = [
@@ -191,6 +194,27 @@ class _IBM(ParallelModel, sc.ChartModel[Pair, Alignment]):
         known = start.translation_table()
         values = np.append(known.values, 0.0)[known.find(np.stack(keys, axis=1))]
         return table.with_values(np.where(values > 0, values, _UNSEEN_PAIR))
+
+
+@attrs.define(kw_only=True, eq=False, slots=False, repr=False)
+class _IBM(DirectedModel):
+    program = QUERIES
+
+    def position_table(self, source_length: int, target_length: int) -> Floats:
+        """Return P(source position | target position, both lengths), a row for each target word.
+
+        With a null word, it is column 0, and the source words follow it.
+        """
+        table = self._places(np.array([[source_length, target_length]]))
+        return table.reshape(target_length, source_length + self.null)
+
+    def _places(self, lengths: Ints) -> Floats:
+        """Return the position tables for some pairs of lengths, end to end."""
+        widths = lengths[:, 0] + self.null
+        return np.repeat(1 / np.maximum(widths, 1), widths * lengths[:, 1])
+
+    def _query_corpus(self, e: Ragged, f: Ragged) -> sc.Corpus:
+        return self._packed(QUERIES, e, f, position=self._places(_lengths(e, f)))
 
 
 @attrs.define(kw_only=True, eq=False, slots=False)
@@ -213,6 +237,9 @@ class IBM2(_IBM):
     )
     tension: float = sc.option(4.0, "how steeply the diagonal falls off", least=0, most=50)
     ibm1_iterations: int = sc.option(5, "of model 1, to start from if there is no --init", least=0)
+    start: Literal["diagonal", "uniform"] | None = sc.option(
+        None, "the full table's first values (default: uniform if --diagonal-prior is 0)"
+    )
 
     def _places(self, lengths: Ints) -> Floats:
         """Lengths that training never saw get the diagonal."""
@@ -227,14 +254,20 @@ class IBM2(_IBM):
         return table[ranges(layout.blocks[numbers.ravel()], sizes[numbers.ravel()])]
 
     def fit(self, records: Sequence[sc.Record[Any]], training: sc.Training) -> None:
-        weights = self._model_1(records, training)
+        is_learnt = self.positions == "table"
+        if self.start == "uniform" and not is_learnt:
+            raise sc.InputError("--positions diagonal never leaves the diagonal; leave out --start")
+        weights = self._model_1(records, training, self.ibm1_iterations)
         pairs = (pair for pair, _ in chain(records, training.heldout) if self._is_usable(pair))
         lengths = np.array(sorted({(len(pair.source), len(pair.target)) for pair in pairs}))
         layout = PositionLayout(lengths, self.null)
-        diagonal, start = layout.diagonal(self.tension), training.init
-        is_learnt = self.positions == "table"
-        continues = is_learnt and isinstance(start, IBM2) and start.null == self.null
-        weights["place"] = start._places(lengths) if continues else diagonal
+        diagonal, init = layout.diagonal(self.tension), training.init
+        if is_learnt and isinstance(init, IBM2) and init.null == self.null:
+            weights["place"] = init._places(lengths)
+        elif is_learnt and (self.start == "uniform" or not (self.start or self.diagonal_prior)):
+            weights["place"] = layout.normalised(np.ones(len(diagonal)))
+        else:
+            weights["place"] = diagonal
 
         encode = partial(self._in_layout, layout)
         problem = sc.Problem(
@@ -246,18 +279,6 @@ class IBM2(_IBM):
         )
         fitted = training.choose("em").fit(problem, training) | {"lengths": lengths}
         self.weights = fitted if is_learnt else {"translate": fitted["translate"]}
-
-    def _model_1(self, records: Sequence[sc.Record[Pair]], training: sc.Training) -> sc.Weights:
-        problem = self._first_problem(records, training)
-        if training.init:
-            return problem.start
-
-        def step(weights: sc.Weights, _: sc.Iteration) -> tuple[sc.Weights, float]:
-            counts = problem.expected_counts(weights)
-            following = problem.maximise(problem.pooled(counts), weights, counts)
-            return following, problem.objective(counts.log_weights)
-
-        return training.iterate("model 1", problem.start, step, iterations=self.ibm1_iterations)
 
     def _in_layout(self, layout: PositionLayout, e: Ragged, f: Ragged) -> sc.Corpus:
         blocks, widths = layout.find(_lengths(e, f)), e.lengths + self.null

@@ -1,4 +1,4 @@
-"""What this family candidates."""
+"""What this family offers."""
 
 import semichart
 
@@ -11,6 +11,11 @@ def semichart_models() -> dict[str, str]:
 @semichart.hookimpl
 def semichart_importers() -> dict[str, str]:
     return {".phrases": "semichart_translate.model:import_phrase_table"}
+
+
+@semichart.hookimpl
+def semichart_commands() -> dict[str, str]:
+    return {"translate-words": "semichart_translate.word_for_word:TranslateWords"}
 
 
 @semichart.hookimpl

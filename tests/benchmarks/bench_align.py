@@ -92,6 +92,7 @@ def bench_long_options():
     methods = "forward", "intersection", "grow-diag-final-and", "union"
     for job, pairs in (
         ("ibm1 --iterations 5", None),
+        ("hmm-align --iterations 5", None),
         ("ibm2 --iterations 5", None),
         ("ibm2 --iterations 5 --positions diagonal", None),
         *((f"align --symmetrise {method}", None) for method in methods),

@@ -11,6 +11,7 @@ import numpy as np
 
 import semichart as sc
 from semichart.arrays import Floats, Ints, offsets, ranges
+from semichart_align.jumps import Jumps
 
 # `emit` weighs a link from target word k to source word j, and `idle` a null link.
 MODEL_1 = sc.Program("""
@@ -91,24 +92,12 @@ class Direction:
         return sc.Corpus.packed(program, {"l": self._l, "m": self._m}, self._tables | tables)
 
     @cached_property
-    def _buckets(self) -> Ints:
-        """The bucket of each entry of `jump`."""
-        return np.searchsorted(_EDGES, ranges(1 - self._l, 2 * self._l), side="right") - 1
-
-    @cached_property
-    def _reach(self) -> tuple[Ints, Ints]:
-        """A row for each length and position, counting each bucket's jumps; the rows of `leave`."""
-        lengths, numbers = np.unique(self._l, return_inverse=True)
-        behind = ranges(np.zeros_like(lengths), lengths + 1)[:, None]
-        ahead = np.repeat(lengths, lengths + 1)[:, None] - behind
-        reach = np.diff(np.clip(_EDGES, 1 - behind, 1 + ahead))
-        return reach, ranges(offsets(lengths + 1)[numbers], self._l + 1)
+    def _jumps(self) -> Jumps:
+        return Jumps(self._l, _EDGES)
 
     def hmm(self, jumps: Floats) -> sc.Corpus:
         """Return the pairs as a corpus of `HMM`, with these weights for the buckets."""
-        reach, rows = self._reach
-        leave = (1 - NULL_SHARE) / (reach * jumps).sum(axis=1)
-        return self._corpus(HMM, jump=jumps[self._buckets], leave=leave[rows])
+        return self._corpus(HMM, **self._jumps.tables(jumps, NULL_SHARE))
 
     def generating(self, jumps: Floats) -> sc.Corpus:
         """Return the same corpus with weights that are probabilities."""
@@ -124,12 +113,7 @@ class Direction:
     def posteriors(self, jumps: Floats) -> Posteriors:
         """Return the posteriors under the HMM."""
         counts = sc.Engine(HMM).expected_counts(self.hmm(jumps))
-        reach, rows = self._reach
-        departures = np.bincount(rows, counts.given["leave"]) / (reach * jumps).sum(axis=1)
-        taken = np.bincount(self._buckets, counts.given["jump"], BUCKETS)
-        return self._posteriors(
-            counts, np.stack([taken, (departures[:, None] * reach).sum(axis=0)])
-        )
+        return self._posteriors(counts, self._jumps.statistics(jumps, counts.given))
 
     def best_links(self, jumps: Floats) -> Floats:
         """Return a one for each link of the best path, packed like `emit`."""
