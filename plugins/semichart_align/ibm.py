@@ -172,7 +172,9 @@ class DirectedModel(ParallelModel, sc.ChartModel[Pair, Alignment]):
             sc.Engine(MODEL_1, weights, threads=self.threads), corpus, heldout=heldout
         )
 
-    def _model_1(self, records: Sequence[sc.Record[Pair]], training: sc.Training, iterations: int) -> sc.Weights:
+    def _model_1(
+        self, records: Sequence[sc.Record[Pair]], training: sc.Training, iterations: int
+    ) -> sc.Weights:
         """Return the translations of model 1 after some iterations, or those of `--init`."""
         problem = self._first_problem(records, training)
         if training.init:

@@ -8,7 +8,7 @@ import numpy as np
 from semichart import Vocabulary
 from semichart.arrays import Array, Ints, offsets
 
-# Each template joins some attributes about the head with some about the dependent. The first is
+# Each template joins some attributes of the head with some of the dependent. The first is
 # also joined with what lies between the two. A word's opener and closer are the nearest boundaries
 # before and after it, and its rank says whether its tag also occurs before or after it.
 _TEMPLATES = """
@@ -88,7 +88,7 @@ def mixed(first: Array, second: Array) -> Array:
 
 
 class TokenAttributes:
-    """Hashed attributes about each word of some sentences, which stand end to end."""
+    """Hashed attributes of each word of some sentences, which stand end to end."""
 
     def __init__(self, lengths: Ints, words: list[str], tags: list[str], feats: list[str]) -> None:
         starts = offsets(lengths)

@@ -55,7 +55,9 @@ def em_step(t, prior):
 def test_model_2_without_a_prior_is_the_textbooks(options):
     t, q = defaultdict(lambda: 1.0), defaultdict(lambda: 1.0)
     for iteration in range(5):
-        t, places = em_step(t, lambda a, n, q=q: math.prod(q[(k, n, len(a)), j] for k, j in enumerate(a)))
+        t, places = em_step(
+            t, lambda a, n, q=q: math.prod(q[(k, n, len(a)), j] for k, j in enumerate(a))
+        )
         q = places if iteration >= 3 else q
     model = sc.train("ibm2", LINES, ibm1_iterations=3, iterations=2, diagonal_prior=0, **options)
     is_same = translations(model) == pytest.approx(t, abs=1e-9)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 import semichart as sc
-from semichart.arrays import Floats, Ints, offsets, ranges
+from semichart.arrays import Floats, Ints
 from semichart_align.jumps import Jumps
 
 # `emit` weighs a link from target word k to source word j, and `idle` a null link.

@@ -28,9 +28,7 @@ class Channel(NamedTuple):
     place: Floats  # [k, j]: that source word k comes from target position j
     length: Floats  # [l]: of the source's length, given l target words
     shortest: Ints  # [n]: the fewest target words that are tried for n source words
-    heuristic: (
-        Floats  # [l, k]: a guess at what the source words from k on add, after l target words
-    )
+    heuristic: Floats  # [l, k]: a guess at what source words k onwards add, after l target words
 
 
 @jit(_nrt=False)
