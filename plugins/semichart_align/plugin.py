@@ -7,6 +7,7 @@ import semichart
 def semichart_models() -> dict[str, str]:
     return {
         "align": "semichart_align.aligner:Aligner",
+        "hmm-align": "semichart_align.hmm:HMMAligner",
         "ibm1": "semichart_align.ibm:IBM1",
         "ibm2": "semichart_align.ibm:IBM2",
     }

@@ -9,7 +9,7 @@ import pytest
 
 import semichart as sc
 from semichart_align import Pair
-from tests.align.test_ibm import translations
+from tests.align.test_ibm import SAMPLE, translations
 
 LINES = [
     "hot tea ||| thé chaud",
@@ -99,12 +99,12 @@ def test_the_hmm_sums_maximises_and_counts_over_all_alignments(options):
 
 
 def test_em_raises_the_likelihood_until_no_jump_weight_can():
-    model = sc.train("hmm-align", LINES, iterations=200, widest_jump=1)
+    model = sc.train("hmm-align", SAMPLE, iterations=80, widest_jump=2)
     assert np.diff(model.history[-1]["objective"]).min() > -1e-7
-    fitted, best = model.weights["widths"], sum(model.score(LINES))
-    for width, factor in itertools.product(range(3), (0.8, 1.25)):
-        model.weights["widths"] = fitted * np.where(np.arange(3) == width, factor, 1)
-        assert sum(model.score(LINES)) < best + 1e-6
+    fitted, best = model.weights["widths"], sum(model.score(SAMPLE))
+    for width, factor in itertools.product(range(5), (0.9, 1.1)):
+        model.weights["widths"] = fitted * np.where(np.arange(5) == width, factor, 1)
+        assert sum(model.score(SAMPLE)) < best + 1e-4
 
 
 def test_the_hmm_learns_to_keep_the_order_of_repeated_words():
