@@ -240,7 +240,9 @@ class IBM2(_IBM):
     tension: float = sc.option(4.0, "how steeply the diagonal falls off", least=0, most=50)
     ibm1_iterations: int = sc.option(5, "of model 1, to start from if there is no --init", least=0)
     start: Literal["diagonal", "uniform"] | None = sc.option(
-        None, "the full table's first values (default: uniform if --diagonal-prior is 0)"
+        None,
+        "the full table's first values (default: uniform if --diagonal-prior is 0)",
+        since="0.2",
     )
 
     def _places(self, lengths: Ints) -> Floats:
