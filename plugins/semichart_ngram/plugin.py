@@ -36,3 +36,8 @@ def semichart_importers() -> dict[str, str]:
 @hookimpl
 def semichart_commands() -> dict[str, str]:
     return {"surprisal": "semichart_ngram.commands:Surprisal"}
+
+
+@hookimpl
+def semichart_layouts() -> dict[str, str]:
+    return {"arpa": "semichart_ngram.layouts:ARPA"}

@@ -17,6 +17,7 @@ from semichart_pcfg.grammars.binarisation import NO_WORD, Tables, check_helpers,
 from semichart_pcfg.grammars.grammar import Grammar
 from semichart_pcfg.grammars.nltk_notation import rule_text
 from semichart_pcfg.grammars.notations import write_grammar
+from semichart_pcfg.grammars.slips import slip_about_rules, slip_about_words
 from semichart_pcfg.parsing.derivations import steps_of
 from semichart_pcfg.parsing.symbols import Symbols
 from semichart_pcfg.programs import parsing_program
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 
 _BYTES_AN_ENTRY = 28  # of a chart, which has positions squared times symbols
 _BATCH_ENTRIES = 2**24  # over the sentences whose posteriors are held at once
+_MOST_TYPED = 2000  # words
 _FORMATS = {"grammar": "nltk", "nltk": "nltk", "johnson": "johnson"}
 
 
@@ -119,10 +121,31 @@ class Parser(sc.ChartModel[Utterance, Tree]):
         remedy = "for known brackets, add --constrained" if has_brackets else "add a rule for it"
         if unknown[0] in self.vocabularies["Symbol"]:
             remedy = "it is a nonterminal there, so to make it a word, put it in quotes"
+        elif self._written_grammar:
+            remedy = slip_about_words(self._written_grammar, unknown) or remedy
         return f"the grammar has no word {' or '.join(map(repr, unknown[:5]))}; {remedy}"
 
     def explain(self, example: Utterance) -> str:
-        return self._obstacle(example) or "the grammar gives this sentence no parse"
+        if "slip" not in self._derived:
+            grammar = self._written_grammar
+            self._derived["slip"] = (
+                f": {slip}" if (slip := grammar and slip_about_rules(grammar)) else ""
+            )
+        return (
+            self._obstacle(example)
+            or f"the grammar gives this sentence no parse{self._derived['slip']}"
+        )
+
+    @property
+    def _written_grammar(self) -> Grammar | None:
+        """The grammar, if it is small enough for someone to have typed it, slips and all."""
+        if "written" not in self._derived:
+            is_typed = (
+                not self.notes.get("treebank") and len(self.vocabularies["Word"]) < _MOST_TYPED
+            )
+            self._derived["written"] = self.grammar() if is_typed else None
+        grammar: Grammar | None = self._derived["written"]
+        return grammar
 
     def _word_ids(self, example: Utterance) -> Ints:
         """A hopeless sentence becomes one impossible word, which fails at no cost."""

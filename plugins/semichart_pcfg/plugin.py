@@ -22,3 +22,8 @@ def semichart_metrics() -> dict[str, str]:
 def semichart_commands() -> dict[str, str]:
     verbs = ("check-grammar", "prefix", "dependencies", "hmm-to-pcfg")
     return {verb: f"semichart_pcfg.commands:{verb.title().replace('-', '')}" for verb in verbs}
+
+
+@hookimpl
+def semichart_layouts() -> dict[str, str]:
+    return {"grammar": "semichart_pcfg.grammars.layouts:GRAMMAR"}

@@ -197,6 +197,11 @@ class Translator(sc.Model[Any, list[str]]):
         from semichart_translate.search.queries import TranslationBatch
 
         sentences = [_source_of(example) for example, _ in records]
+        for words, (_, where) in zip(sentences, records, strict=True):
+            if "|||" in words:
+                message = "||| and what follows it are translated too; give only the source side"
+                sc.warn(message, where)
+                break
         is_a_star = self.decoder == "ibm2-astar"
         for run, search in self._decoder(self.decoder).runs(sentences):
             yield TranslationBatch(self, records[run], search, is_a_star=is_a_star)

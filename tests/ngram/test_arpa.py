@@ -94,7 +94,7 @@ def test_a_pruned_file_may_lack_part_of_an_ngram(load, trigram, line, expected):
         ("ngram 2=3", "ngram 2=4", ":18: line 3 declares 4 2-grams.* after 3"),
         ("ngram 2=3", "ngram 2=2", ":18: line 3 declares 2 2-grams.* after 3"),
         ("ngram 2=3", "ngram two", ":3: expected `ngram 2=COUNT`"),
-        ("ngram 3=1\n", "", r":13: the longest n-grams cannot have a back-off"),
+        ("ngram 3=1\n", "", r"found \\3-grams: in place of \\end"),
         ("\\2-grams:", "\\3-grams:", r":13: found \\3-grams: in place of \\2-grams:"),
         ("-0.3\ta b", "-0.3\ta", ":15: this is not a 2-gram"),
         ("-0.3\ta b", "-0,3\ta b", ":15: the log probability is not a number"),

@@ -16,6 +16,8 @@ from semichart_ngram.backoff.trie import END, MARKERS, START, UNKNOWN, Layer, Tr
 from semichart_ngram.text.word_index import WordIndex, split
 
 UNLISTED = -100.0  # KenLM's log probability for a marker that the file does not list
+_ROUNDING = 1e-4  # by which a log probability may exceed 0
+_IRSTLM = re.compile(r"\s*([iq]ARPA)\b")
 _HEADING = re.compile(r"\n[ \t]*(\\(?:data\\|end\\|\d+-grams:))[ \t]*(?=\n)", re.IGNORECASE)
 _DECLARATION = re.compile(r"\s*ngram\s+(\d{1,9})\s*=\s*(\d{1,18})\s*")
 
@@ -81,6 +83,7 @@ class _Reader:
         self.declared: list[tuple[int, int]] = []  # each order's count, and the line that gives it
         self.sections: list[_Entries] = []
         self.parts: list[_Entries] = []  # of the section being read
+        self.oddities: dict[str, int] = {}  # each warning, with its first line
         self.started = self.ended = False
         self.latest = 1, "\n"  # the last lines read, after the number of the first
 
@@ -111,6 +114,9 @@ class _Reader:
             for number, each in enumerate(text.split("\n"), line):
                 if each.strip() and not each.lstrip().startswith("#"):
                     self._declare(number, each)
+        elif variant := _IRSTLM.match(text):
+            cause = f"this is IRSTLM's {variant[1]}, whose numbers do not mean what ARPA's do"
+            raise self.fault(line, f"{cause}; convert it with `compile-lm --text=yes`")
 
     def _declare(self, line: int, text: str) -> None:
         if self.ended:
@@ -141,15 +147,22 @@ class _Reader:
             for row in np.flatnonzero(faulty)[:1]:
                 raise self.fault(first_line + lines[row], message)
 
+        def tolerate(odd: Array, message: str) -> None:
+            for row in np.flatnonzero(odd)[:1]:
+                self.oddities.setdefault(message, first_line + lines[row])
+
         shape = f"write a log probability, {order} word{'s' * (order > 1)} and any back-off weight"
         refuse((extra < 0) | (extra > 1), f"this is not a {order}-gram; {shape}")
         probability, backoff = numbers(fields.select(starts)), np.zeros(len(lines))
         backoff[extra == 1] = numbers(fields.select(starts[extra == 1] + order + 1))
         refuse(np.isnan(probability), f"the log probability is not a number; {shape}")
-        refuse(probability > 0, "the log probability is above 0; write base-10 logarithms")
+        refuse(probability > _ROUNDING, "the log probability is above 0; write base-10 logarithms")
+        tolerate(probability > 0, "log probabilities just above 0, here first, are read as 0")
+        probability = np.minimum(probability, 0)
         refuse(~(backoff < -ZERO), f"the back-off weight is not a usable number; {shape}")
         if order == len(self.declared) > 1:
-            refuse(backoff != 0, "the longest n-grams cannot have a back-off weight; remove it")
+            tolerate(backoff != 0, "back-off weights of the longest n-grams have no effect")
+            backoff[:] = 0
         spelt = fields.select((starts[:, None] + np.arange(1, order + 1)).ravel())
         words = self.word_index.add(spelt) if order == 1 else self.word_index.find(spelt)
         for at in np.flatnonzero(words < 0)[:1]:
@@ -165,6 +178,8 @@ class _Reader:
             last = self.latest[0] + self.latest[1].count("\n") - 1
             self._close_section(last)
             raise self.fault(last, "the file stops before \\end\\; get the whole file")
+        for message, line in self.oddities.items():
+            warn(message, self.source.where(line))
         words = self.word_index.words()
         if "<UNK>" in words and UNKNOWN not in self.sections[0].words:
             self._rename_unknown(words.index("<UNK>"))

@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator, Sequence
 import numpy as np
 
 from semichart import InputError, Source, tokens
+from semichart_pcfg.grammars import aliases
 from semichart_pcfg.grammars.grammar import MAX_RULES, Grammar, Rule, Terminal
 
 _FORM = "write `Parent -> Child 'word' [weight] | ...`"
@@ -20,6 +21,16 @@ _PIECE = re.compile(
       | (?P<stray>\S)""",
     re.ASCII | re.VERBOSE,
 )
+# NLTK itself knows no escapes, and ends a nonterminal at a quote.
+_STRICT_PIECE = re.compile(
+    r"""(?P<bar>\|)
+      | \[(?P<weight>[^\[\]]*)\]
+      | (?P<literal>'[^']+'|"[^"]*")
+      | (?P<symbol>''|[^\s'"|\[\]\\]+)
+      | (?P<stray>\S)""",
+    re.ASCII | re.VERBOSE,
+)
+_PRINTED_HEADER = re.compile(r"Grammar with \d+ productions \(start state = (\S+)\)")
 _SPECIAL = re.compile(r"""^['"#%]|[\\|\[\]→ \t]|(?<=-)>""")
 _NO_WEIGHT = math.nan
 
@@ -27,7 +38,9 @@ _NO_WEIGHT = math.nan
 def read(lines: Sequence[tuple[int, str]], source: Source) -> Grammar:
     start, written = None, []
     for number, line in _joined(lines):
-        if match := _RULE.fullmatch(line):
+        if match := _PRINTED_HEADER.fullmatch(line):
+            start = match[1]
+        elif match := _RULE.fullmatch(line):
             written.append((_unescaped(match[1]), match[2], number))
         elif len(parts := tokens(line.removeprefix("%"))) == 2 and line[0] + parts[0] == "%start":
             start = _unescaped(parts[1])
@@ -76,6 +89,8 @@ def _alternatives(
             raise InputError("the line has two arrows; give each parent its own line", where)
         elif piece == '""' or (piece == "''" and piece not in parents):
             continue  # The empty string, spelt out.
+        elif kind == "literal":
+            children.append(Terminal(piece[1:-1]))
         elif kind == "word":
             children.append(Terminal(re.sub(r"""\\(['"\\])""", r"\1", piece[1:-1])))
         else:
@@ -84,13 +99,25 @@ def _alternatives(
 
 
 def _pieces(text: str, parents: Collection[str]) -> Iterator[tuple[str, str]]:
+    """Where backslashes and quotes allow two readings of a line, NLTK's holds if it is valid."""
     for line in text.split("\n"):
-        kind = ""
-        for match in _PIECE.finditer(line):
-            if match[0].startswith("#") and (kind == "weight" or match[0] not in parents):
-                break  # The rest of the line is a comment.
-            kind = str(match.lastgroup)
-            yield kind, match[kind]
+        pieces = list(_line_pieces(line, parents, _PIECE))
+        symbols = (_unescaped(piece) for kind, piece in pieces if kind == "symbol")
+        if "\\" in line or any(x not in parents and x.strip("'\"") != x for x in symbols):
+            strict = list(_line_pieces(line, parents, _STRICT_PIECE))
+            pieces = pieces if any(kind == "stray" for kind, _ in strict) else strict
+        yield from pieces
+
+
+def _line_pieces(
+    line: str, parents: Collection[str], pattern: re.Pattern[str]
+) -> Iterator[tuple[str, str]]:
+    kind = ""
+    for match in pattern.finditer(line):
+        if match[0].startswith("#") and (kind == "weight" or match[0] not in parents):
+            break  # The rest of the line is a comment.
+        kind = str(match.lastgroup)
+        yield kind, match[kind]
 
 
 def _number(text: str, where: str) -> float:
@@ -126,9 +153,10 @@ def _unescaped(symbol: str) -> str:
 def _spelt(symbol: str | Terminal) -> str:
     if isinstance(symbol, str):
         return _SPECIAL.sub(r"\\\g<0>", symbol)
-    # NLTK itself knows no escapes, so they are written only where they must be.
-    word = re.sub(r"""\\(?=['"\\]|$)""", r"\\\\", symbol.word)
-    return f'"{word}"' if "'" in word and '"' not in word else "'" + word.replace("'", "\\'") + "'"
+    word = symbol.word
+    if "'" in word and '"' in word:
+        return "'" + re.sub(r"['\\]", r"\\\g<0>", word) + "'"
+    return f'"{word}"' if "'" in word else f"'{word}'"
 
 
 def rule_text(rule: Rule) -> str:
@@ -137,8 +165,12 @@ def rule_text(rule: Rule) -> str:
 
 
 def write(grammar: Grammar) -> Iterator[str]:
-    if grammar.start != grammar.rules[0].parent:
-        yield f"%start {_spelt(grammar.start)}"
-    for rule in grammar.rules:
+    """Yield lines that NLTK can read, and comments with the true names of what it cannot spell."""
+    names = aliases.for_nltk(grammar)
+    renamed = aliases.renamed(grammar, names)
+    if renamed.start != renamed.rules[0].parent:
+        yield f"%start {renamed.start}"
+    for rule in renamed.rules:
         # NLTK cannot read an exponent.
         yield f"{rule_text(rule)} [{np.format_float_positional(rule.weight, trim='0')}]"
+    yield from aliases.comments(names)

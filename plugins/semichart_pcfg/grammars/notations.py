@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from semichart import InputError, Source, tokens, warn
-from semichart_pcfg.grammars import johnson_notation, nltk_notation
+from semichart_pcfg.grammars import aliases, johnson_notation, nltk_notation
 from semichart_pcfg.grammars.grammar import MAX_RULES, Grammar
 
 _HASH_PARENT = re.compile(r"(#\S*?)\s*-+>")
@@ -20,11 +20,12 @@ def read_grammar(file: str | os.PathLike[str] | Source, *, normalise: bool = Tru
     NLTK's are kept as written.
     """
     source = file if isinstance(file, Source) else Source(file)
-    lines = _rule_lines(source)
+    lines, comments = _rule_lines(source)
     is_johnson = _is_johnson([line for _, line in lines], source.suffix)
     grammar = (
         johnson_notation.read(lines, source) if is_johnson else nltk_notation.read(lines, source)
     )
+    grammar = aliases.renamed(grammar, aliases.true_names(comments))
     if not all(line.isascii() for _, line in lines):
         for symbol in filter(_ODD_SPACE.search, grammar.nonterminals):
             warn(f"the nonterminal {symbol!r} holds a special space; type a plain one", source.name)
@@ -38,12 +39,15 @@ def write_grammar(grammar: Grammar, notation: str = "nltk") -> Iterator[str]:
     return nltk_notation.write(grammar) if notation == "nltk" else johnson_notation.write(grammar)
 
 
-def _rule_lines(source: Source) -> list[tuple[int, str]]:
-    lines, doubtful = [], []
+def _rule_lines(source: Source) -> tuple[list[tuple[int, str]], list[str]]:
+    """Return the numbered lines of the rules, and the comments that define aliases."""
+    lines, doubtful, comments = [], [], []
     for number, line in source.lines(comment="#"):
         line = line.lstrip(" \t")
         if not line.startswith("#"):
             lines += [(number, line)] if line else []
+        elif line.startswith(aliases.COMMENT):
+            comments.append(line)
         elif match := _HASH_PARENT.match(line):
             doubtful.append((number, line, match[1]))
         if len(lines) > MAX_RULES:
@@ -51,7 +55,8 @@ def _rule_lines(source: Source) -> list[tuple[int, str]]:
             raise InputError(message, source.where(number))
     # `#` is a Penn tag, so `# -> ...` is a rule if another rule uses that symbol.
     used = {each for _, line in lines for each in tokens(line)} if doubtful else set()
-    return sorted(lines + [(number, line) for number, line, parent in doubtful if parent in used])
+    lines += [(number, line) for number, line, parent in doubtful if parent in used]
+    return sorted(lines), comments
 
 
 def _is_johnson(lines: list[str], suffix: str) -> bool:

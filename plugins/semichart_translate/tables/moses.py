@@ -5,6 +5,7 @@ import math
 import re
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from semichart_translate.tables.sequences import Trie, decoded
 
 SEPARATOR = "|||"
 _LEAST_LOG = -100.0  # stands for a probability of zero, so that no feature is infinite
-_OLD_PHRASE_PENALTY = 2.718  # a constant fifth score in old tables
+_OLD_PHRASE_PENALTY = "2.718"  # a constant fifth score in old tables
 _ROWS_AT_ONCE = 2**16
 _SIDES = "Source", "Target"
 _RESERVED = re.compile(r"[|\[\]<>]")  # for factors, nonterminals and markup
@@ -78,11 +79,25 @@ def _numbers(field: Sequence[str], where: str) -> list[float]:
 
 def _logs(field: Sequence[str], wanted: int, meaning: str, where: str) -> list[float]:
     numbers = _numbers(field, where)
-    if len(numbers) == wanted + 1 and round(numbers[-1], 3) == _OLD_PHRASE_PENALTY:
-        numbers.pop()
     if len(numbers) != wanted:
         raise sc.InputError(f"found {len(numbers)} scores; write {wanted}: {meaning}", where)
     return [max(math.log(each), _LEAST_LOG) if each else _LEAST_LOG for each in numbers]
+
+
+def _four_scores(field: Sequence[str], first: Sequence[str], where: str) -> list[float]:
+    """Every line has as many scores as the `first`: four or more, or two with no lexical ones."""
+    if len(field) == len(first) == 2:
+        field = [field[0], "1", field[1], "1"]
+    elif len(field) == len(first) or [each[:5] for each in field[4:]] == [_OLD_PHRASE_PENALTY]:
+        field = field[:4]
+    return _logs(field, 4, "P(f|e), lex(f|e), P(e|f) and lex(e|f)", where)
+
+
+def _report_scores(first: Sequence[str], where: str) -> None:
+    if len(first) == 2:
+        sc.warn("the two scores are read as P(f|e) and P(e|f), with no lexical weights", where)
+    elif first[4:] and [each[:5] for each in first[4:]] != [_OLD_PHRASE_PENALTY]:
+        sc.warn(f"only the first four of the {len(first)} scores are used", where)
 
 
 class _Column:
@@ -94,6 +109,16 @@ class _Column:
     def add(self, words: Sequence[str]) -> None:
         self._ids.extend(map(self._vocabulary.add, words))
         self._lengths.append(len(words))
+
+    @cached_property
+    def _starts(self) -> Ints:
+        return offsets(np.array(self._lengths))
+
+    def text(self, row: int) -> str:
+        """Return one phrase, once all have been added."""
+        return " ".join(
+            self._vocabulary.decode(self._ids[self._starts[row] : self._starts[row + 1]])
+        )
 
     def numbered(self) -> tuple[Trie, Ints]:
         lengths = np.array(self._lengths)
@@ -107,11 +132,15 @@ def read_table(
 ) -> PhraseTable:
     """Read a phrase table, adding its words to the vocabularies Source and Target."""
     columns = _Column(vocabularies["Source"]), _Column(vocabularies["Target"])
-    scores, counts = array("f"), array("f")
+    scores, counts, lines = array("f"), array("f"), array("q")
+    first: Sequence[str] = ()
     for fields, where in _rows(source):
         for column, words in zip(columns, fields, strict=False):
             column.add(words)
-        scores.extend(_logs(fields[2], 4, "P(f|e), lex(f|e), P(e|f) and lex(e|f)", where))
+        scores.extend(_four_scores(fields[2], first or fields[2], where))
+        if not first:
+            _report_scores(first := fields[2], where)
+        lines.append(int(where.rpartition(":")[2]))
         counted = _numbers(fields[4], where) if fields[4:] else []
         counts.append(counted[2] if counted[2:] else 0)
     size, orientations = len(counts), array("f")
@@ -124,23 +153,32 @@ def read_table(
         orientations.extend(_logs(fields[2], 2 * ORIENTATIONS, "msd-bidirectional-fe", where))
     (sources, of_source), (targets, of_target) = (column.numbered() for column in columns)
     codes = of_source * (len(targets.keys) + 1) + of_target
-    order = np.argsort(codes[:size], kind="stable")
+    logs = np.array(scores).reshape(size, 4)
+    order = np.lexsort((-logs.sum(axis=1), codes[:size]))
+    repeats = np.flatnonzero(np.diff(codes[order]) == 0) + 1
+    for row in order[repeats].tolist():
+        pair = f" {SEPARATOR} ".join(column.text(row) for column in columns)
+        if pair.isascii():
+            message = f"the pair {pair!r} is listed twice; keep one line"
+            raise sc.InputError(message, source.where(lines[row]))
+    if len(repeats):
+        # Spellings that differ only in how their accents are encoded are read as one.
+        message = f"{len(repeats)} pairs repeat others in composed form; keeping the likelier"
+        sc.warn(message, source.where(lines[order[repeats].min()]))
+    order = np.delete(order, repeats)
     table = PhraseTable(
         sources.keys,
         targets.keys,
         of_source[order].astype(np.int32),
         of_target[order].astype(np.int32),
-        np.array(scores).reshape(size, 4)[order],
-        np.zeros((size, 2 * ORIENTATIONS), np.float32),
+        logs[order],
+        np.zeros((len(order), 2 * ORIENTATIONS), np.float32),
         np.array(counts)[order],
     )
-    for twice in np.flatnonzero(np.diff(codes[order]) == 0)[:1]:
-        pair = next(_pair_texts(table, vocabularies, np.array([twice])))
-        raise sc.InputError(f"the pair {pair!r} is listed twice; keep one line", source.name)
     if reordering:
-        places = np.searchsorted(codes[order], codes[size:]).clip(max=size - 1)
+        places = np.searchsorted(codes[order], codes[size:]).clip(max=len(order) - 1)
         found = codes[order][places] == codes[size:]
-        if missing := size - len(np.unique(places[found])):
+        if missing := len(order) - len(np.unique(places[found])):
             sc.warn(f"it lacks {missing} phrase pairs, which get even odds", reordering.name)
         table.reordering[:] = -math.log(ORIENTATIONS)
         table.reordering[places[found]] = np.reshape(orientations, (-1, 2 * ORIENTATIONS))[found]
