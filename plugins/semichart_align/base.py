@@ -11,7 +11,7 @@ import numpy as np
 import semichart as sc
 from semichart.arrays import Ragged
 from semichart_align.links import Alignment
-from semichart_align.parallel import Pair, as_pair, read_parallel
+from semichart_align.parallel import Pair, ParallelFormat
 
 # No token holds a space, so neither of these can be a word of the text.
 UNKNOWN, NULL = "<unknown word>", "<null word>"
@@ -20,6 +20,19 @@ SIDES = ("Source", "Target")
 
 _MOST_SHOWN = 100
 _LEAST_SHOWN = 0.005
+
+
+@attrs.frozen
+class _Either:
+    """The words of both languages."""
+
+    sides: Sequence[sc.Vocabulary]
+
+    def __contains__(self, word: object) -> bool:
+        return any(word in side for side in self.sides)
+
+    def __len__(self) -> int:
+        return sum(map(len, self.sides))
 
 
 @attrs.define(kw_only=True, eq=False, slots=False)
@@ -43,25 +56,15 @@ class ParallelModel(sc.Model[Pair, Alignment]):
         "a black dog ||| un chien noir",
     )
 
-    def read(self, sources: Sequence[sc.Source]) -> Iterator[sc.Record[Any]]:
-        return read_parallel(sources)
-
-    def stream(self, data: sc.Data, *, training: bool) -> Iterable[sc.Record[Any]]:
-        return (
-            record
-            if isinstance(record.value, Pair) and not record.value.links
-            else sc.Record(as_pair(*record), record.where)
-            for record in super().stream(data, training=training)
-        )
+    def format_for(self, *, training: bool = False) -> ParallelFormat:
+        sides = [self.vocabularies[side] for side in SIDES if side in self.vocabularies]
+        return ParallelFormat(known=_Either(sides) if sides and not training else None)
 
     def is_blank(self, example: Pair) -> bool:
         return not (example.source and example.target)
 
     def size(self, example: Pair) -> int:
         return len(example.target)
-
-    def write(self, example: Pair, analysis: Alignment) -> str:
-        return str(analysis)
 
     def translation_table(self) -> sc.Sparse:
         """Return P(target word | source word), by the ids of the vocabularies Source and Target."""

@@ -91,6 +91,3 @@ def read_parallel(sources: Sequence[Source]) -> Iterator[Record[Pair]]:
         InputError: If the sides differ in their number of lines, or a link lies outside its pair.
     """
     return ParallelFormat().read(sources)
-
-
-as_pair = ParallelFormat().example

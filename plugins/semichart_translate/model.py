@@ -10,7 +10,7 @@ import numpy as np
 
 import semichart as sc
 from semichart.arrays import Floats
-from semichart_align import Aligner, Pair, read_parallel
+from semichart_align import Aligner, Pair, ParallelFormat
 from semichart_translate import features, listing
 from semichart_translate.reading import SourceFormat
 from semichart_translate.tables import building, moses
@@ -67,10 +67,10 @@ class Translator(sc.Model[Any, list[str]]):
     )
 
     def format_for(self, *, training: bool = False) -> sc.Format:
-        return sc.Format() if training else SourceFormat(known=self.vocabularies.get("Source"))
+        return ParallelFormat() if training else SourceFormat(known=self.vocabularies.get("Source"))
 
     def read_training(self, sources: Sequence[sc.Source]) -> Iterator[sc.Record[Any]]:
-        return read_parallel(sources)
+        return self.format_for(training=True).read(sources)
 
     def is_blank(self, example: Pair | Sequence[str]) -> bool:
         return not _source_of(example)

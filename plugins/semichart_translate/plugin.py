@@ -24,3 +24,8 @@ def semichart_metrics() -> dict[str, str]:
         "bleu": "semichart_translate.metrics:Bleu",
         "word-f": "semichart_translate.metrics:WordF",
     }
+
+
+@semichart.hookimpl
+def semichart_layouts() -> dict[str, str]:
+    return {"phrase-table": "semichart_translate.reading:PHRASE_TABLE"}
