@@ -104,6 +104,12 @@ def test_inputs_that_are_only_compared_need_no_domain():
         train(rules.replace("==", "<="), ["a ||| b"])
 
 
+def test_one_line_of_json_is_one_example():
+    rules = "given log score[n, Class]\nparam prior[-> Class]\ngoal += prior[c] * score[t, c]"
+    model = train(rules, written("data", [{"score": [[0, None], [0, None]]}]))
+    assert model.score(written("rows.csv", ["a,b", "0,0", "0,0"])) == pytest.approx([math.log(2)])
+
+
 def test_a_given_table_fixes_a_domain():
     rules = "given weight[Class]\nparam prior[-> Class]\ngoal += prior[c] * weight[c]"
     model = train(rules, [{"weight": [1, 0, 0]}, {"weight": [0, 0, 1]}])

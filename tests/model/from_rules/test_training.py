@@ -102,7 +102,7 @@ def test_exported_tables_come_back():
 
 @pytest.mark.parametrize("limit", [2**20, 4])
 def test_a_sparse_table_learns_what_a_dense_one_does(monkeypatch, limit):
-    monkeypatch.setattr("semichart.model.from_rules.starting._FULL_SPARSE", limit)
+    monkeypatch.setattr("semichart.model.from_rules.guessing._FULL_SPARSE", limit)
     sparse = train(MODEL_1.replace("param", "param sparse"), PAIRS, iterations=40)
     assert (len(sparse.weights["translate"].values) == 25) == (limit > 25)
     assert sparse.score(PAIRS) == pytest.approx(
@@ -128,7 +128,7 @@ def test_log_tables_with_labels_are_trained_conditionally():
     data = [{"word": "the dog", "alpha": "D N"}, {"word": "dog the", "alpha": "N D"}]
     model = train(rules + 'print alpha[t; y] "{y}"', data)
     assert model.predict(["dog the dog"]) == ["NDN"]
-    with pytest.warns(sc.SemichartWarning, match="is no distribution"):
+    with pytest.warns(sc.SemichartWarning, match="no distributions keep neutral values"):
         train(rules, LINES, size="State=2")
 
 
@@ -136,6 +136,8 @@ def test_params_over_lengths_and_divided_domains():
     model_2 = MODEL_1.replace("done[k] *", "done[k] * align[l, m, k, j] *")
     model = train(model_2 + "param align[l, m, 0 <= k < m -> 0 <= j < l]", PAIRS)
     assert model.predict(PAIRS[:1]) == ["done[0] link:done[1]:j=0 link:done[2]:j=1"]
+    with pytest.warns(sc.SemichartWarning, match="train with --size Max_l=3"):
+        assert model.predict(["a a a ||| un", PAIRS[0]])[0] is None
     divided = HMM + "domain State = Open + Closed\nparam open[-> Open]"
     assert train(divided, LINES, size="Open=2,Closed=1", iterations=1).weights["move"].shape == (
         3,

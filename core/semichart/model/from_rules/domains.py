@@ -11,6 +11,7 @@ import numpy as np
 from semichart.arrays import Array, Floats
 from semichart.errors import InputError
 from semichart.model.from_rules.fields import Field, Fields, Schema, domain_of
+from semichart.rules import Corpus
 from semichart.rules.syntax import is_domain, largest
 from semichart.tables import Vocabulary
 
@@ -61,19 +62,19 @@ def find_domains(
             if field.pieces:
                 counts[field.pieces].update(value)
                 substrings[field.pieces].update(_substrings(field, value, longest))
-            if field.kind == "integers" and not field.axes:
-                own = {field.name: int(value)}
-            else:
-                own = field.sizes(value)
-            for name, length in own.items():
-                earlier = measured.get(name, length)
-                measured[name] = earlier if is_domain(name) else max(earlier, length)
+        for name, length in schema.sizes(example).items():
+            earlier = measured.get(name, length)
+            measured[name] = earlier if is_domain(name) else max(earlier, length)
     found = Domains({name: size for name, size in measured.items() if is_domain(name)}, {}, {})
     for domain in found.sizes.keys() & sizes.keys():
         if found.sizes[domain] != sizes[domain]:
             raise InputError(f"the data has {found.sizes[domain]} of {domain}; drop its --size")
     found.sizes.update(
-        {largest(name): measured[name] for name in schema.bounded if name in measured}
+        {
+            largest(name): measured[name]
+            for name in schema.program.scope.bounded_sizes
+            if name in measured
+        }
     )
     found.sizes.update(sizes)
     for domain, seen in counts.items():
@@ -123,7 +124,7 @@ def _substrings(field: Field, symbols: Sequence[str], longest: int) -> Iterator[
             yield field.separator.join(symbols[start : start + length])
 
 
-def spellings(schema: Schema, vocabularies: Mapping[str, Vocabulary]) -> dict[str, list[Any]]:
+def _spellings(schema: Schema, vocabularies: Mapping[str, Vocabulary]) -> dict[str, list[Any]]:
     """Return the pieces of each text as sequences of ids, for `Corpus`."""
     found = {}
     for field in (field for field in schema.fields if field.pieces):
@@ -155,6 +156,23 @@ def _ids(domain: str, vocabulary: Vocabulary, symbols: Sequence[Any]) -> Array:
             raise InputError(f"{domain} has no symbol {symbols[at]!r}; {remedy}")
         ids[at] = vocabulary.get(stand_in)
     return ids
+
+
+def corpus_of(
+    schema: Schema,
+    examples: Iterable[Fields],
+    vocabularies: Mapping[str, Vocabulary],
+    sizes: Mapping[str, int],
+    *,
+    constrained: bool = False,
+) -> Corpus:
+    """Return the examples as `encode` makes them, and if `constrained`, with their masks."""
+    encoded = (
+        encode(schema, each, vocabularies, sizes)
+        | (masks(schema, each, vocabularies) if constrained else {})
+        for each in examples
+    )
+    return Corpus(schema.program, encoded, vocabularies=_spellings(schema, vocabularies))
 
 
 def encode(

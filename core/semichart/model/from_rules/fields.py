@@ -65,7 +65,7 @@ class Field(NamedTuple):
     def sizes(self, value: Any) -> dict[str, int]:
         """Return the sizes that the shape of a value reveals."""
         if not self.axes:
-            return {}
+            return {self.name: int(value)} if self.kind == "integers" else {}
         is_whole = self.axes > 1 and self.kind != "observations" and len(value)
         axes = zip(
             self.declared.labels, np.shape(value) if is_whole else [len(value)], strict=False
@@ -86,7 +86,7 @@ class Schema:
     """What the examples of a program hold."""
 
     def __init__(self, settings: Settings, *, characters: bool) -> None:
-        scope = settings.program.scope
+        self.program, scope = settings.program, settings.program.scope
         declared = [each for each in scope.of_kind("input", "given") if not each.text]
         # `input n` need not be written if it is also the length of an array.
         self.lengths = {
@@ -99,10 +99,12 @@ class Schema:
             _field(each, settings, characters) for each in declared if each.name not in self.lengths
         ]
         self.items = {each.name: each for each in scope.of_kind("item") if each.name != GOAL}
-        self.bounded = list(scope.bounded_sizes)  # the sizes that are axes of params
+        self.names = [*(each.name for each in self.fields), *self.lengths, *self.items]
         self.domains = {name for each in self.fields for name in (each.domain, each.pieces) if name}
         if not self.fields:
             raise InputError("the rules read no data; declare some, as in `input word[n]: Word`")
+        if characters and not any(each.characters for each in self.fields):
+            raise InputError("no input is a sequence of characters; leave out --characters")
 
     @property
     def is_textual(self) -> bool:
@@ -117,10 +119,9 @@ class Schema:
 
     def example(self, written: Mapping[str, Any]) -> Fields:
         """Check the values that a user wrote, and bring each into its one form."""
-        known = [*(each.name for each in self.fields), *self.lengths, *self.items]
         for name in written:
-            if name not in known:
-                listed = ", ".join(known)
+            if name not in self.names:
+                listed = ", ".join(self.names)
                 raise InputError(f"the rules have no input or item `{name}`; they have {listed}")
         example: Fields = {}
         for field in self.fields:
@@ -144,6 +145,13 @@ class Schema:
         for name, declared in self.items.items():
             if isinstance(example.get(name), list):
                 yield str(declared.labels[0]), example[name]
+
+    def sizes(self, example: Fields) -> dict[str, int]:
+        """Return the sizes that an example reveals."""
+        found: dict[str, int] = {}
+        for field in self.fields:
+            found = field.sizes(example[field.name]) | found
+        return found
 
     def length(self, example: Fields) -> int:
         """Return the number of tokens, or of rows of numbers."""

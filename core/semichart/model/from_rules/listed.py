@@ -11,7 +11,7 @@ import numpy as np
 from semichart.errors import InputError
 from semichart.execution.memory import require_memory
 from semichart.formats import Source, tokens
-from semichart.model.from_rules.starting import shape_of
+from semichart.model.from_rules.guessing import shape_of
 from semichart.rules import Program
 from semichart.tables import Sparse, Vocabulary, Weights
 

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import itertools
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import cache, cached_property
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any, ClassVar, NewType
 
 import attrs
 import numpy as np
 
-from semichart.errors import InputError, UnsupportedError, warn
-from semichart.estimators import Family, Problem, Training
+from semichart.errors import InputError, UnsupportedError
+from semichart.estimators import Family, Training
 from semichart.estimators.families.densities import DensityFamily
-from semichart.execution import batched
 from semichart.formats import Record, Source
 from semichart.model.chart import ChartModel
 from semichart.model.from_rules import domains, generation, starting
@@ -22,18 +20,17 @@ from semichart.model.from_rules.fields import Fields, Schema
 from semichart.model.from_rules.listed import ListedTables
 from semichart.model.from_rules.printing import Context, Part, render
 from semichart.model.from_rules.reading import FieldsFormat
-from semichart.model.from_rules.settings import Settings, Symbol
+from semichart.model.from_rules.settings import Settings
+from semichart.model.from_rules.unseen import SmoothedProblem
 from semichart.model.state import Saved
 from semichart.options import flag, option
 from semichart.rules import Corpus, Derivation, Example, Program
-from semichart.rules.shapes import completed
-from semichart.rules.syntax import is_domain
-from semichart.tables import Weights, values_of
+from semichart.rules.syntax import largest
+from semichart.tables import Weights
 
 # A type of its own, so that the rules are saved as an option but are no flag.
 RulesText = NewType("RulesText", str)
 
-_KEPT_LENGTHS = 100
 _STARTING_OPTIONS = ("sizes", "tables", "characters", "longest", "noise")
 
 
@@ -45,16 +42,6 @@ def _as_settings(sizes: Any) -> tuple[str, ...]:
     if isinstance(sizes, Mapping):
         return tuple(f"{name}={size}" for name, size in sizes.items())
     return (sizes,) if isinstance(sizes, str) else tuple(sizes)
-
-
-@attrs.define(eq=False, kw_only=True)
-class _SmoothedProblem(Problem):
-    """Measures held-out data under the weights that would be saved, so no example is left out."""
-
-    smooth: Callable[[Weights], Weights]
-
-    def heldout_likelihood(self, weights: Weights) -> float | None:
-        return None if self.heldout is None else super().heldout_likelihood(self.smooth(weights))
 
 
 @attrs.define(kw_only=True, eq=False, slots=False)
@@ -146,87 +133,25 @@ class RulesModel(ChartModel[Fields, str]):
     def format_for(self, *, training: bool = False) -> FieldsFormat:
         return FieldsFormat(schema=self._schema, training=training)
 
-    def _chosen_sizes(self) -> dict[str, int]:
-        sizes = dict(self._settings.sizes)
-        for setting in (part for each in self.sizes for part in each.split(",")):
-            name, _, number = (part.strip() for part in setting.partition("="))
-            if not number.isdecimal():
-                raise InputError(f"cannot read --size {setting}; write it like State=45")
-            self._settings.check_size(name, int(number))
-            sizes[name] = int(number)
-        return sizes
-
-    def _find_domains(self, examples: Sequence[Fields], listed: ListedTables) -> domains.Domains:
-        scope, named = self.program.scope, listed.symbols()
-        complete = list(named)
-        for each in self._settings.initialisers:
-            for index, size in zip(each.pattern, scope[each.table].labels, strict=False):
-                if isinstance(index, Symbol):
-                    named.setdefault(str(size), []).append(index.text)
+    def initialise(self, examples: Sequence[Fields], training: Training) -> Weights:
+        settings, schema = self._settings, self._schema
+        source = Source(self.tables, self.encoding) if self.tables else None
+        listed = ListedTables(self.program, source)
         found = domains.find_domains(
-            self._schema,
+            schema,
             examples,
-            self._chosen_sizes(),
-            named,
-            complete=complete,
+            starting.chosen_sizes(settings, tuple(self.sizes)),
+            starting.named_symbols(settings, listed),
+            complete=list(listed.symbols()),
             is_open=self.unseen > 0,
             longest=self.longest,
         )
-        found.sizes.update(completed(scope, found.sizes))
-        if missing := [name for name in scope.sizes if is_domain(name) and name not in found.sizes]:
-            flags = " ".join(f"--size {name}=N" for name in missing)
-            raise InputError(f"the data does not fix {' and '.join(missing)}; add {flags}")
-        return found
-
-    def initialise(self, examples: Sequence[Fields], training: Training) -> Weights:
-        source = Source(self.tables, self.encoding) if self.tables else None
-        listed = ListedTables(self.program, source)
-        found = self._find_domains(examples, listed)
+        found = starting.with_every_size(settings, found)
         self.vocabularies |= found.vocabularies
-        self._sizes = found.sizes
-        self._note_lengths(examples)
-
-        @cache
-        def corpus() -> Corpus:
-            return training.join(map(self._unscored, batched(examples, training.shard_size)))
-
-        # An estimator that leaves a table alone must not leave noise in it.
-        moves_all = training.needs("em") == "gradient" and training.iterations != 0
-        noise = {
-            each.name: self.noise
-            for each in self.program.scope.of_kind("param")
-            if each.name not in self._fixed and (moves_all or each.conditioned is not None)
-        }
-        weights = starting.starting_weights(
-            self.program,
-            corpus,
-            found,
-            listed.weights(found.sizes, found.vocabularies),
-            noise,
-            training.rng,
+        self._sizes, self._lengths = found.sizes, starting.some_lengths(schema, examples)
+        return starting.starting_weights(
+            settings, schema, examples, found, listed, training, fixed=self._fixed, noise=self.noise
         )
-        given = {*listed.names, *self._fixed, *(each.table for each in self._settings.initialisers)}
-        for name in self.program.parameters if training.iterations != 0 else ():
-            if name not in noise and name not in given:
-                remedy = "declare it with `->`, set it with `init` or --tables, or train on masks"
-                warn(f"`{name}` is no distribution, so it keeps a neutral value; {remedy}")
-        for name, density in self._settings.densities.items():
-            states = found.sizes[str(self.program.scope[name].labels[1])]
-            rows = (each[name] for each in examples)
-            weights |= DensityFamily.from_data(name, density, rows, states, training.rng).start()
-        return starting.initialised(
-            self.program, weights, self._settings.initialisers, self.vocabularies
-        )
-
-    def _note_lengths(self, examples: Sequence[Fields]) -> None:
-        self._lengths = []
-        for example in itertools.islice(examples, 0, None, len(examples) // _KEPT_LENGTHS + 1):
-            sizes: dict[str, int] = {}
-            for field in self._schema.fields:
-                sizes |= field.sizes(example[field.name])
-            self._lengths.append(
-                {name: size for name, size in sizes.items() if not is_domain(name)}
-            )
 
     def encode(self, example: Fields) -> Example:
         return domains.encode(self._schema, example, self.vocabularies, self._sizes)
@@ -234,16 +159,10 @@ class RulesModel(ChartModel[Fields, str]):
     def constraints(self, example: Fields) -> Example:
         return domains.masks(self._schema, example, self.vocabularies)
 
-    def _unscored(self, examples: Sequence[Fields], *, constrained: bool = False) -> Corpus:
-        encoded = (
-            {**self.encode(each), **(self.constraints(each) if constrained else {})}
-            for each in examples
-        )
-        pieces = domains.spellings(self._schema, self.vocabularies)
-        return Corpus(self.program, encoded, vocabularies=pieces)
-
     def corpus(self, examples: Sequence[Fields], *, constrained: bool = False) -> Corpus:
-        corpus = self._unscored(examples, constrained=constrained)
+        corpus = domains.corpus_of(
+            self._schema, examples, self.vocabularies, self._sizes, constrained=constrained
+        )
         for family in self._densities():
             sequences = [example[family.table] for example in examples]
             corpus = corpus.with_observations(family.table, family.joined(sequences))
@@ -254,59 +173,45 @@ class RulesModel(ChartModel[Fields, str]):
         densities = self._settings.densities.items()
         return [DensityFamily.from_weights(name, each, self.weights) for name, each in densities]
 
-    def problem(self, records: Sequence[Record[Fields]], training: Training) -> Problem:
-        plain = super().problem(records, training)
+    def problem(self, records: Sequence[Record[Fields]], training: Training) -> SmoothedProblem:
+        problem = super().problem(records, training)
         families: list[Family] = [
             each.restartable((record.value[each.table] for record in records), training.rng)
             for each in self._densities()
         ]
         for name, each in self._settings.families.items():
             families.append(each.family(self.program, name, self.weights, self.vocabularies))
-        taken = {*self._fixed, *(name for family in families for name in family.tables)}
-        allowed = {
-            each.name: values_of(self.weights[each.name]) > 0
-            for each in self.program.scope.of_kind("param")
-            if each.conditioned is not None
-            and each.name not in taken
-            and not self._schema.domains.isdisjoint(map(str, each.labels[each.conditioned :]))
-        }
-        smooth = starting.Smoother(self.program, allowed, self.unseen, taken)
-        vars(self)["_smooth"] = smooth
-        shared: dict[Any, Any] = {
-            each.alias: getattr(plain, each.name) for each in attrs.fields(Problem) if each.init
-        }
-        return _SmoothedProblem(
-            **shared | {"fixed": self._fixed, "families": families}, smooth=smooth
-        )
+        problem = attrs.evolve(problem, fixed=self._fixed, families=families)
+        self._problem = SmoothedProblem.of(problem, self._schema.domains, self.unseen)
+        return self._problem
 
     def fit(self, records: Sequence[Record[Fields]], training: Training) -> None:
+        """Fit by EM, or by L-BFGS given masks and no distributions; then smooth."""
         records = self.without_blanks(records)
         for name in _STARTING_OPTIONS if isinstance(training.init, RulesModel) else ():
             if getattr(self, name) != getattr(training.init, name):
-                raise InputError(f"--init fixes {flag(name)}; leave out one or the other")
-        self._check_units(records)
-        has_masks = any(name in each.value for each in records for name in self._schema.items)
-        if has_masks and not (training.estimator or self.program.distributions):
+                spelling = flag("size" if name == "sizes" else name)
+                raise InputError(f"--init fixes {spelling}; leave out one or the other")
+        starting.check_units(self._schema, records)
+        is_conditional = not self.program.distributions and any(
+            name in example for example, _ in records for name in self._schema.items
+        )
+        if is_conditional and not training.estimator:
             training = training.stage(estimator="lbfgs")
         super().fit(records, training)
-        smooth = vars(self).pop("_smooth")
         if training.iterations != 0:
-            self.weights |= smooth(self.weights)
-
-    def _check_units(self, records: Sequence[Record[Fields]]) -> None:
-        sequences = [
-            each for each in self._schema.fields if each.kind == "symbols" and each.axes == 1
-        ]
-        if self.characters and not any(each.characters for each in self._schema.fields):
-            raise InputError("no input is a sequence of characters; leave out --characters")
-        for field in (each for each in sequences if not each.characters):
-            values = (record.value[field.name] for record in records)
-            if all(len(each) == 1 and len(each[0] or "") > 1 for each in values):
-                cause = f"every `{field.name}` is a single token"
-                warn(f"{cause}; to read its characters, add --characters", records[0].where)
+            self.weights |= self._problem.smoothed(self.weights)
+        del self._problem
 
     def obstacle(self, example: Fields) -> str:
-        return "" if example else "the line is blank"
+        if not example:
+            return "the line is blank"
+        for name, param in self.program.scope.bounded_sizes.items():
+            size, room = self._schema.sizes(example).get(name, 0), self._sizes[largest(name)]
+            if size > room:
+                remedy = f"train with --size {largest(name)}={size}"
+                return f"`{name}` is {size}, but `{param.name}` has room for {room}; {remedy}"
+        return ""
 
     def decode(self, example: Fields, derivation: Derivation) -> str:
         separators = {field.name: field.separator for field in self._schema.fields}
@@ -339,11 +244,9 @@ class RulesModel(ChartModel[Fields, str]):
     def validate(self) -> None:
         super().validate()
         known = {domain: len(each) for domain, each in self.vocabularies.items()}
-        if (
-            not self._schema.domains <= known.keys()
-            or not {*known.items(), *self.program.domains(self.weights).items()}
-            <= self._sizes.items()
-            or not self._lengths
+        sizes = {*known.items(), *self.program.domains(self.weights).items()}
+        if not (
+            self._schema.domains <= set(known) and sizes <= self._sizes.items() and self._lengths
         ):
             raise InputError("the model's domains do not fit its rules; train it again")
         for family in self._densities():

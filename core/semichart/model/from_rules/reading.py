@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import islice, zip_longest
+from itertools import chain, islice, zip_longest
 from typing import Any, ClassVar
 
 import attrs
@@ -28,10 +28,20 @@ from semichart.formats.recognition import layout_named, name_of
 from semichart.model.from_rules.fields import Fields, Schema
 
 _SEPARATOR = "|||"
+_FIRST_KEY = re.compile(r'\s*\{\s*"(\w+)"')
 
 
 def _is_json(layout: Layout) -> bool:
     return name_of(layout) in ("json", "jsonl")
+
+
+def _under_headings(rows: Iterator[Record[Any]]) -> Iterator[Record[Any]]:
+    """Take the first row as the header, if only the rules show that it is one."""
+    first = list(islice(rows, 1))
+    if not first or "1" not in first[0].value:
+        return chain(first, rows)
+    headings = list(first[0].value.values())
+    return (Record(dict(zip_longest(headings, row.values())), where) for row, where in rows)
 
 
 @attrs.frozen(kw_only=True)
@@ -80,23 +90,20 @@ class FieldsFormat(Format):
 
     def layout_of(self, source: Source) -> Layout:
         layout = super().layout_of(source)
-        if source.layout or source.fields or self._names_inputs(source):
+        if source.layout or source.fields:
             return layout
-        return layout if _is_json(layout) else layout_named("plain")
+        if not self._names_inputs(source):
+            return layout if _is_json(layout) else layout_named("plain")
+        # One line of JSON is one example, though its lists could be the columns of a table.
+        key = _FIRST_KEY.match(source.opening().first) if name_of(layout) == "json" else None
+        is_whole = len(source.opening().filled) == 1
+        return layout_named("jsonl") if key and key[1] in self.schema.names and is_whole else layout
 
     def from_rows(self, records: Iterable[Record[Any]], source: Source) -> Iterator[Record[Fields]]:
-        headings: list[str] = []
-        for number, (row, where) in enumerate(RowFormat().from_rows(records, source)):
-            if (
-                not number
-                and "1" in row
-                and not source.fields
-                and not _is_json(super().layout_of(source))
-            ):
-                headings = list(row.values())  # Only the rules show that this row is a header.
-                continue
-            if headings:
-                row = dict(zip_longest(headings, row.values()))
+        rows = RowFormat().from_rows(records, source)
+        if not source.fields and not _is_json(self.layout_of(source)):
+            rows = _under_headings(rows)
+        for row, where in rows:
             # Fields that the user chose stand for the inputs, in order.
             values = self._named(list(row.values()), where) if source.fields else row
             yield Record(self.example(values, where), where)
