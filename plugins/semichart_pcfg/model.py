@@ -10,7 +10,9 @@ import attrs
 
 import semichart as sc
 from semichart import Record, Tree, option
+from semichart.tables import FeatureFunction
 from semichart_pcfg.grammars.binarisation import Tables, binarise
+from semichart_pcfg.grammars.features import rule_features
 from semichart_pcfg.grammars.grammar import Grammar
 from semichart_pcfg.grammars.notations import read_grammar
 from semichart_pcfg.parser import Parser
@@ -20,6 +22,9 @@ from semichart_pcfg.treebanks.cleaning import clean, usual_root
 from semichart_pcfg.treebanks.heads import HeadRules
 from semichart_pcfg.treebanks.transforms import Binarisation, Mark, TreeTransform
 from semichart_pcfg.treebanks.word_classes import WordClasses
+
+_L2 = 1.0
+_REESTIMATING = ("noise", "features", "feature_l2")
 
 
 @attrs.define(kw_only=True, eq=False, slots=False)
@@ -36,6 +41,12 @@ class PCFG(Parser):
     unknown_words: bool = option(True, "learn classes for words that the treebank lacks")
     head_rules: str = option("bundled:penn.heads", "a file of head rules")
     noise: float = option(0.0, "with --init, shake the weights first to break symmetry", least=0)
+    features: tuple[str | FeatureFunction, ...] = option(
+        (), "with --init, functions of a rule, as FILE.py:NAME, that make the grammar log-linear"
+    )
+    feature_l2: float = option(
+        _L2, "the penalty on squared feature weights in each M-step", least=0
+    )
 
     examples: ClassVar[Sequence[str]] = (
         "(S (NP (D the) (N dog)) (VP (V saw) (NP (D a) (N cat))))",
@@ -63,6 +74,10 @@ class PCFG(Parser):
         for where in (where for example, where in records if example.tree and not len(example)):
             sc.warn("this tree has no words, so training leaves it out", where)
         records = self.without_blanks(records)
+        if self.features and training.init is None:
+            raise sc.InputError("--features weighs the rules of a grammar; name one with --init")
+        if self.feature_l2 != _L2 and (not self.features or training.needs("em") == "gradient"):
+            raise sc.InputError("--feature-l2 needs --features and EM; lbfgs has its own --l2")
         if training.init is None:
             self._count(records, training)
         else:
@@ -100,7 +115,9 @@ class PCFG(Parser):
         start = training.init
         if not isinstance(start, PCFG):
             raise sc.InputError("--init must be a grammar file or a pcfg model")
-        for name in sorted({*attrs.fields_dict(PCFG)} - {*attrs.fields_dict(Parser), "noise"}):
+        for name in sorted(
+            {*attrs.fields_dict(PCFG)} - {*attrs.fields_dict(Parser), *_REESTIMATING}
+        ):
             if getattr(self, name) != getattr(start, name):
                 flag = "--" + name.replace("_", "-")
                 raise sc.InputError(
@@ -113,9 +130,29 @@ class PCFG(Parser):
             if obstacle := self._obstacle(example):
                 sc.warn(obstacle, where)
         problem = self.problem(records, training)
+        if self.features:
+            family = rule_features(self.program, self._tables, self.features, self.feature_l2)
+            problem = attrs.evolve(problem, families=[family])
         if self.noise:
             problem, self.noise = problem.perturbed(training.rng, self.noise), 0.0
         self.weights |= training.choose("em").fit(problem, training)
+        if self.features:
+            weights = sc.values_of(self.weights.pop(family.parameter))
+            self.notes["features"] = dict(zip(family.names, weights.tolist(), strict=True))
+            # The file must not name code to run, and the rules' weights need none.
+            self.features, self.feature_l2 = (), _L2
+
+    @property
+    def feature_weights(self) -> dict[str, float]:
+        """The weight of each feature, if the grammar was last trained with `features`."""
+        return dict(self.notes.get("features", {}))
+
+    def show(self, top: int = 10) -> Iterator[str]:
+        yield from super().show(top)
+        if weights := self.feature_weights:
+            yield "the strongest features"
+            for name in sorted(weights, key=lambda name: -abs(weights[name]))[:top]:
+                yield f"  {weights[name]:<10.4g} {name}"
 
 
 def import_grammar(source: sc.Source) -> PCFG:

@@ -17,6 +17,8 @@ from semichart_pcfg.grammars.grammar import Grammar, Rule, Terminal
 NO_WORD = 0
 """The id of every word that the grammar lacks. No rule yields it."""
 
+_Children = tuple[int | Terminal, ...]
+
 
 class Tables(NamedTuple):
     """A binarised grammar. The first `written` symbols are its own, and the rest are helpers."""
@@ -82,10 +84,16 @@ def binarise(grammar: Grammar) -> Tables:
 
 def unbinarise(tables: Tables) -> Grammar:
     """Return the grammar with its long rules whole again, grouped by parent."""
-    rules = sorted(_binary_rules(tables), key=lambda rule: rule[0])
-    helpers = {parent: below for parent, below, _ in rules if parent >= tables.written}
+    rules = sorted(written_rules(tables), key=lambda found: found[1][0])
+    return Grammar((rule for _, _, rule in rules), tables.symbols[0])
 
-    def spelt_out(below: tuple[int | Terminal, ...]) -> Iterator[str | Terminal]:
+
+def written_rules(tables: Tables) -> Iterator[tuple[str, tuple[int, ...], Rule]]:
+    """Yield each whole rule, after the table and the key that hold its weight."""
+    entries = list(_entries(tables))
+    helpers = {key[0]: below for _, key, below, _ in entries if key[0] >= tables.written}
+
+    def spelt_out(below: _Children) -> Iterator[str | Terminal]:
         stack = list(below[::-1])
         while stack:
             if isinstance(each := stack.pop(), Terminal):
@@ -95,24 +103,21 @@ def unbinarise(tables: Tables) -> Grammar:
             else:
                 yield tables.symbols[each]
 
-    whole = (
-        Rule(tables.symbols[parent], tuple(spelt_out(below)), weight)
-        for parent, below, weight in rules
-        if parent < tables.written
-    )
-    return Grammar(whole, tables.symbols[0])
+    for name, key, below, weight in entries:
+        if key[0] < tables.written:
+            yield name, key, Rule(tables.symbols[key[0]], tuple(spelt_out(below)), weight)
 
 
-def _binary_rules(tables: Tables) -> Iterator[tuple[int, tuple[int | Terminal, ...], float]]:
+def _entries(tables: Tables) -> Iterator[tuple[str, tuple[int, ...], _Children, float]]:
     for name in ("binary", "unary"):
         for key, weight in tables.sparse(name).items():
-            yield key[0], key[1:], weight
+            yield name, key, key[1:], weight
     words = [(Terminal(word),) for word in tables.words]
-    for (parent, word), weight in tables.sparse("lexical").items():
-        yield parent, words[word], weight
+    for key, weight in tables.sparse("lexical").items():
+        yield "lexical", key, words[key[1]], weight
     nothing = tables.nothing
     for parent in np.flatnonzero(nothing).tolist():
-        yield parent, (), float(nothing[parent])
+        yield "nothing", (parent,), (), float(nothing[parent])
 
 
 def check_helpers(tables: Tables) -> None:
