@@ -43,6 +43,8 @@ BASE = HEAD + "a[0; y] += emit[y, w[0]]\ngoal += a[n-1; y]\n"
         ("a[t; y] += emit[y, w[0:t] + 1]", 27, "expected `]`"),
         ("a[t; y] += emit[y, 1 + w[0:t]]", 24, "must be the whole index"),
         ("a[t; y] += emit[y, move[0:t]]", 20, "`move` is no sequence"),
+        ("a[t; y] += a[t-1; y]^2", 12, "repeat it for a power"),
+        ("a[t; y] += a[t-1; y] + a[t-2; y]", 22, "a rule for each term"),
         ("let f[i] = i + j", 16, "add it to the brackets"),
         ("let f[n] = 1 / n", 7, "a variable of its own"),
         ("let f = 1 + f", 13, "in terms of itself"),
@@ -69,7 +71,7 @@ def test_a_fault_in_the_rules(line, column, message):
     ("lines", "message"),
     [
         ("given real x[n]\ngoal += x[t]", "such as `exp(x[t])`"),
-        ("given log x[n]\ngoal += x[t]^2", "exp(k * x[t])"),
+        ("let half = n / 2\nitem b[0 <= t < half]", "no plain whole number"),
         ("param sparse s[K]\ngoal += (1 - s[y])", "only a factor can read it"),
         ("param p[n]\ngoal += p[t]", "holds the example's own `n`, not `t`"),
         ("let f[t, y] = emit[y, w[t]]\ngoal += f[t]", "write it like `f[t, y]`"),

@@ -33,6 +33,9 @@ def engine_for(text, backend, weights=None):
         ("(8 / 2 / 2 * 3)", 6),
         ("p[0]^c[0] * (1 - p[1])", 0.016),
         ("(s[1])", 0.4),
+        ("s[1]^3 / s[0] / p[0]^2 / x[2]", math.exp(2.2) / 0.08),
+        ("(e + 1) * e^2 / e\nlet e = exp(x[2])", (math.exp(2) + 1) * math.exp(2)),
+        ("p[0] *\n p[1]\n / (1 +\n 2)", 0.04),
         ("abs(x[c[2]]) * sqrt(x[2] + 2) * log(n)", 3 * math.log(3)),
         ("min(x[2], 5, 1.5) * max(x[1], r[1])", 1.95),
         ("exp(lgamma(c[0] + 2)) * (pi)", 6 * math.pi),
@@ -174,6 +177,21 @@ def test_a_band_holds_the_cells_that_python_finds(backend, test, place):
     cells = itertools.product(range(6), range(9))
     expected = [[i, j] for i, j in cells if eval(test, {"i": i, "j": j, "n": 6, "m": 9})]
     assert np.argwhere(found).tolist() == expected
+
+
+def test_a_whole_number_may_have_a_name(backend):
+    program = sc.Program("""
+    let width = 1
+    given w[n, width + 1]
+    item near[0 <= i < n, 0 <= j < n, abs(i - j) <= width]
+    near[i, j] += w[i, width]
+    goal += near[i, j] if j >= width
+    """)
+    wider = program.extend("replace let width = 2")
+    for each, columns, expected in ((program, 2, 8), (wider, 3, 7)):
+        found = sc.Engine(each, backend=backend).total([{"w": np.ones((4, columns))}], sc.Real)
+        assert found == pytest.approx([expected])
+        assert not each.rules[1].formulas
 
 
 def test_bands_are_linear_constraints():

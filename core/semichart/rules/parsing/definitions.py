@@ -50,7 +50,7 @@ def define(scope: Scope, statements: Sequence[Statement]) -> Scope:
 
     for name, _, _ in list(waiting.values()):
         having(name)
-    return scope.extended(*map(in_log_space, scope.of_kind("formula")))
+    return scope
 
 
 class _Definition(References):
@@ -75,7 +75,7 @@ class _Definition(References):
         return Declaration(
             "formula",
             name.text,
-            region=(*tests.conditions, *self.ranges),
+            region=tuple(dict.fromkeys([*tests.conditions, *self.ranges])),
             log=is_log,
             variables=self.variables,
             domains=tuple(self.numbering.domains.get(each, "") for each in self.variables),
@@ -111,7 +111,7 @@ def unnamed(name: str, formula: Formula, parser: References, where: str) -> Decl
     for atom, lookup in reversed(parser.lookups.items()):
         if atom in atoms:
             atoms |= lookup.atoms
-    declared = Declaration(
+    return Declaration(
         "formula",
         name,
         variables=tuple(sorted(atoms - {*parser.lookups, *parser.scope.sizes})),
@@ -119,7 +119,6 @@ def unnamed(name: str, formula: Formula, parser: References, where: str) -> Decl
         lookups=tuple(lookup for atom, lookup in parser.lookups.items() if atom in atoms),
         where=where,
     )
-    return in_log_space(declared)
 
 
 def in_log_space(declared: Declaration) -> Declaration:

@@ -55,25 +55,22 @@ class Expressions:
         return total
 
     def _product(self) -> Formula:
-        total = self._signed()
+        total = self.signed()
         while self.statement.peek().text in ("*", "/"):
-            total = self._checked(combine(self.statement.take().text, total, self._signed()))
+            total = self._checked(combine(self.statement.take().text, total, self.signed()))
         return total
 
-    def _signed(self) -> Formula:
+    def signed(self) -> Formula:
         self._depth += 1
         if self._depth > _MAX_DEPTH:
             raise RuleError("this is nested too deeply; simplify it", self.statement.peek().where)
-        found = combine("neg", self._signed()) if self.statement.accept("-") else self.power()
+        found = combine("neg", self.signed()) if self.statement.accept("-") else self.power()
         self._depth -= 1
-        return found
+        return self._checked(found)
 
     def power(self) -> Formula:
-        return self.raised(self._primary())
-
-    def raised(self, base: Formula) -> Formula:
-        """Return `base` to the power that follows, if one does."""
-        return combine("^", base, self._signed()) if self.statement.accept("^") else base
+        base = self._primary()
+        return combine("^", base, self.signed()) if self.statement.accept("^") else base
 
     def _primary(self) -> Formula:
         statement = self.statement
@@ -173,7 +170,9 @@ class References(Expressions):
         if declared.kind == "formula":
             self.lookups |= self.scope.lookups(reference)
             self.ranges += self.scope.bounds(reference)
-            return self.scope.formula(reference)
+            formula = self.scope.formula(reference)
+            is_whole = isinstance(formula, Number) and str(formula).removeprefix("-").isdigit()
+            return _whole(str(formula)) if is_whole else formula
         if declared.sparse:
             message = f"`{reference.name}` is sparse, so only a factor can read it"
             raise RuleError(f"{message}; make it one, or remove `sparse`", reference.where)
@@ -252,9 +251,13 @@ class References(Expressions):
         return Reference(name, positions, labels, where)
 
 
+def _whole(digits: str) -> Formula:
+    return Index(Affine((), int(digits))) if len(digits) <= _MAX_DIGITS else Number(float(digits))
+
+
 def _number(token: Token) -> Formula:
     if token.text.isdigit() and len(token.text) <= _MAX_DIGITS:
-        return Index(Affine((), int(token.text)))
+        return _whole(token.text)
     value = float(token.text)
     underflows = value == 0 and token.text.lower().partition("e")[0].strip("0.")
     if math.isinf(value) or underflows:

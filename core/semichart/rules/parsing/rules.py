@@ -79,30 +79,27 @@ class _RuleReader(References):
         )
 
     def _factors(self) -> None:
-        self._factor()
+        self._factor(divides=False)
         while self.statement.peek().text in ("*", "/"):
-            sign = self.statement.take()
-            if sign.text == "*":
-                self._factor()
-            else:
-                self._multiply(call("/", ONE, as_real(self.power())), sign.where)
+            self._factor(divides=self.statement.take().text == "/")
+        if self.statement.peek().text in ("+", "-"):
+            message = "a rule is one product; write a rule for each term, or bracket a formula"
+            raise RuleError(message, self.statement.peek().where)
 
-    def _factor(self) -> None:
-        first = self.statement.peek()
+    def _factor(self, *, divides: bool) -> None:
+        statement, first = self.statement, self.statement.peek()
         if first.text == "-":
             message = "a weight cannot be negative; write a score as `exp(-...)`"
             raise RuleError(message, first.where)
-        is_call = first.is_name and self.statement.peek(1).text == "("
+        is_call = first.is_name and statement.peek(1).text == "("
         if first.is_number or first.text == "(" or is_call or first.text in self.scope.sizes:
-            self._multiply(self.power(), first.where)
+            weight = self.power()
+            self._multiply(call("/", ONE, as_real(weight)) if divides else weight, first.where)
             return
         factor = self.reference("item", "param", "given", "formula")
         declared = self.scope[factor.name]
-        if self.statement.peek().text == "^" and declared.kind != "item":
-            if declared.log:
-                message = f"`{factor.name}` is in log space; write its power as `exp(k * {factor})`"
-                raise RuleError(message, factor.where)
-            self._multiply(self.raised(self.value(factor)), first.where)
+        if divides or statement.peek().text == "^":
+            self._multiply(self._raised(factor, divides=divides), first.where)
         elif declared.real:
             message = f"`{factor.name}` holds reals, not weights; use it in a formula"
             raise RuleError(f"{message}, such as `exp({factor})`", factor.where)
@@ -110,6 +107,19 @@ class _RuleReader(References):
             self._body.append(factor)
             if declared.kind == "formula":
                 self.lookups |= self.scope.lookups(factor)
+
+    def _raised(self, factor: Reference, *, divides: bool) -> Formula:
+        """Return a factor's weight to the power that follows, or the reciprocal of that."""
+        declared = self.scope[factor.name]
+        if declared.kind == "item":
+            message = f"the item `{factor.name}` can only be multiplied in; repeat it for a power"
+            raise RuleError(message, factor.where)
+        value = as_real(self.value(factor))
+        if self.statement.accept("^"):
+            value = call("*" if declared.log else "^", value, as_real(self.signed()))
+        if declared.log:
+            return call("exp", call("neg", value) if divides else value)
+        return call("/", ONE, value) if divides else value
 
     def _multiply(self, formula: Formula, where: str) -> None:
         if as_real(formula) != ONE:
@@ -142,7 +152,7 @@ class _RuleReader(References):
 
     def _is_pi_constant(self) -> bool:
         """Whether `pi` is the number here; in a rule that has it in an index, it is a variable."""
-        return "pi" not in self.scope.sizes and not self.statement.has_in_brackets("pi")
+        return "pi" not in self.scope.sizes and not self.statement.in_brackets("pi")
 
 
 def is_allowed(scope: Scope, entry: Reference) -> Formula:

@@ -16,7 +16,7 @@ from semichart.rules.parsing.declarations import (
     scope_of,
     sizes_given_by,
 )
-from semichart.rules.parsing.definitions import define
+from semichart.rules.parsing.definitions import define, in_log_space
 from semichart.rules.parsing.domains import read_division
 from semichart.rules.parsing.rules import read_rule
 from semichart.rules.parsing.tokens import Statement, statements
@@ -36,6 +36,7 @@ def parse(listing: Listing) -> Parsed:
     declarations: list[Declaration] = []
     distributions = []
     in_force = _in_force(statements(listing))
+    _spell_constants(in_force)
     sizes = _sizes_of_examples(in_force)
     ranges: dict[str, Tests] = {}
     divisions: list[Division] = []
@@ -62,9 +63,24 @@ def parse(listing: Listing) -> Parsed:
     for statement in postponed:
         rules.append(read_rule(statement, scope, ranges))
         scope = rules[-1].scope
+    scope = scope.extended(*map(in_log_space, scope.of_kind("formula")))
     rules = [attrs.evolve(rule, scope=scope) for rule in rules]
     check(scope, rules, listing.places[0])
     return Parsed(scope, rules, distributions)
+
+
+def _spell_constants(written: Sequence[Statement]) -> None:
+    """Put the number of each `let width = 100` into the shapes and ranges that name it."""
+    declarations = [each for each in written if _is_declaration(each)]
+    shaped = [each for each in declarations if each.peek().text != "let"]
+    for statement in declarations:
+        keyword, name, sign, value, end = (statement.peek(ahead).text for ahead in range(5))
+        for each in shaped if (keyword, sign) == ("let", "=") else ():
+            for token in each.in_brackets(name):
+                if end or not value.isdigit():
+                    message = f"`{name}` is no plain whole number, so no shape or range can use it"
+                    raise RuleError(f"{message}; write it out here", token.where)
+                each.respell(token, value)
 
 
 def _sizes_of_examples(written: Iterable[Statement]) -> set[str]:

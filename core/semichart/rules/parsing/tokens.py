@@ -10,7 +10,7 @@ from semichart.rules.files import Listing
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _TOKEN = re.compile(rf'[A-Za-z][A-Za-z0-9_]*|{_NUMBER}|"[^"]*"|\+=|->|<=|>=|==|!=|#.*|\S')
 _CONTINUATIONS = ("*", "/", "+", "-", ")", "|", "if")
-_UNFINISHED = (",", "(", "=")
+_UNFINISHED = (",", "(", "=", "+=", "*", "/", "+", "-", "|")
 MAX_TOKENS = 500
 
 
@@ -77,14 +77,17 @@ class Statement:
                 break
         return depth == 1 and token.text == ":"
 
-    def has_in_brackets(self, text: str) -> bool:
-        """Whether a token stands between square brackets anywhere in the statement."""
-        depth = 0
+    def in_brackets(self, text: str) -> list[Token]:
+        """Return each place between square brackets at which the statement has some token."""
+        found, depth = [], 0
         for token in self._tokens:
             depth += (token.text == "[") - (token.text == "]")
             if depth and token.text == text:
-                return True
-        return False
+                found.append(token)
+        return found
+
+    def respell(self, token: Token, text: str) -> None:
+        self._tokens[self._tokens.index(token)] = Token(text, token.where)
 
     def fail(self, wanted: str) -> NoReturn:
         token = self.peek()
@@ -93,7 +96,7 @@ class Statement:
 
 
 def statements(listing: Listing) -> Iterator[Statement]:
-    """Yield the statements. A line that opens with an operator or `if` continues the last one."""
+    """Yield the statements. An operator joins its line to the one on that side of it."""
     current: list[Token] = []
     for line, place in zip(listing.text.split("\n"), listing.places, strict=True):
         tokens = [
