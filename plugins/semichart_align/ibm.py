@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import chain
+from pathlib import Path
 from typing import Any, ClassVar, Literal
 
 import attrs
@@ -21,28 +22,9 @@ from semichart_align.links import Alignment, grouped_links
 from semichart_align.parallel import Pair
 from semichart_align.positions import PositionLayout, PositionTable
 
-# The models differ in one factor: the chance that target word k comes from source position j.
-_RULES = """
-input e[l]: Source
-input f[m]: Target
-param sparse translate[Source -> Target]
-given unseen[m]
-{declarations}
-item done[0 <= k <= m]
-item link[0 <= k < m; l]
-done[0] += 1
-link[k; j] += done[k] * {place} * translate[e[j], f[k]]
-done[k+1] += link[k; j]
-done[k+1] += done[k] * unseen[k]
-goal += done[m] if m > 0
-"""
-QUERIES = sc.Program(_RULES.format(declarations="given position[m, l]", place="position[k, j]"))
-# Training holds the whole corpus, so it cannot afford a table for each pair. In model 2, all pairs
-# with the same lengths read one block of a shared table.
-MODEL_1 = sc.Program(_RULES.format(declarations="given uniform[m]", place="uniform[k]"))
-MODEL_2 = sc.Program(
-    _RULES.format(declarations="input row[m]: Cell\nparam place[Cell]", place="place[row[k] + j]")
-)
+MODEL_1 = sc.Program.from_file(Path(__file__).with_name("ibm1.rules"))
+MODEL_2 = sc.Program.from_file(Path(__file__).with_name("ibm2.rules"))
+QUERIES = sc.Program.from_file(Path(__file__).with_name("queries.rules"))
 
 _UNSEEN_WORD = 1e-7  # the probability of a target word that training never saw
 _UNSEEN_PAIR = 1e-7  # where a pair of words starts if the model of --init lacks it

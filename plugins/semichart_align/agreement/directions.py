@@ -5,6 +5,7 @@ the last position, so the next jump starts from there.
 """
 
 from functools import cached_property
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,36 +14,8 @@ import semichart as sc
 from semichart.arrays import Floats, Ints
 from semichart_align.jumps import Jumps
 
-# `emit` weighs a link from target word k to source word j, and `idle` a null link.
-MODEL_1 = sc.Program("""
-given emit[m, l]
-given idle[m]
-given uniform[m]
-item done[0 <= k <= m]
-done[0] += 1
-done[k+1] += done[k] * uniform[k] * emit[k, j]
-done[k+1] += done[k] * idle[k]
-goal += done[m]
-""")
-
-# The label of `at` is the source position last linked, from 1; it is 0 before the first link.
-# `jump` runs from the longest jump back to the longest forward, and `leave` normalises it.
-# Only 16 null links may precede the first link. With no bound, that one path falls so far behind
-# the others that long pairs must be summed in log space, which is many times slower.
-HMM = sc.Program("""
-given emit[m, l]
-given idle[m]
-given jump[2*l]
-given leave[l+1]
-item at[0 <= k <= m; l+1]
-item ready[0 <= k < m; l+1]
-at[0; 0] += 1
-ready[k; i] += at[k; i] * leave[i]
-at[k+1; j+1] += ready[k; i] * jump[j - i + l] * emit[k, j]
-at[k+1; i] += at[k; i] * idle[k] if i > 0
-at[k+1; 0] += at[k; 0] * idle[k] if k < 16
-goal += at[m; i]
-""")
+MODEL_1 = sc.Program.from_file(Path(__file__).with_name("independent.rules"))
+HMM = sc.Program.from_file(Path(__file__).with_name("chain.rules"))
 
 # Short jumps have a weight each. Longer ones share one, in ever wider buckets.
 _EDGES = np.array([-(2**31), -23, -11, -7, *range(-4, 7), 9, 13, 25, 2**31])
