@@ -1,0 +1,15 @@
+"""Any rule program as a differentiable function of PyTorch tensors. See docs/neural.md."""
+
+from semichart.errors import SemichartError
+
+try:
+    import torch  # noqa: F401
+except ImportError:
+    raise SemichartError("this module needs PyTorch; pip install 'semichart[torch]'") from None
+
+from semichart.torch.checks import checked
+from semichart.torch.distribution import Distribution
+from semichart.torch.functions import log_z, marginals
+from semichart.torch.structured import Structured
+
+__all__ = ["Distribution", "Structured", "checked", "log_z", "marginals"]

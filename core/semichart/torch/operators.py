@@ -1,0 +1,161 @@
+"""The engine's queries as PyTorch operators, which know nothing of derivatives.
+
+Each takes a signature, the scores, the data, and `more` tensors that its docstring lists.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from semichart.arrays import Array
+from semichart.inference import Counts, Covariances
+from semichart.rules import Corpus, Derivations
+from semichart.torch.batch import Batch
+from semichart.torch.layout import read_signature
+from semichart.torch.registration import opaque
+
+Tensors = list[Tensor]
+
+
+def _one_an_example(signature: str, scores: Tensors, data: Tensors, more: Tensors) -> Tensors:
+    return [scores[0].new_empty(data[0].shape)]
+
+
+def _like_scores(signature: str, scores: Tensors, data: Tensors, more: Tensors) -> Tensors:
+    return [each.new_empty(each.shape) for each in scores]
+
+
+def _both(signature: str, scores: Tensors, data: Tensors, more: Tensors) -> Tensors:
+    operands = signature, scores, data, more
+    return _one_an_example(*operands) + _like_scores(*operands)
+
+
+@opaque(_one_an_example)
+def inside(signature: str, scores: Tensors, data: Tensors, more: Tensors) -> Tensors:
+    """Return log Z."""
+    batch = Batch(signature, scores, data)
+    return [batch.tensor(batch.engine.log_z(batch.corpus))]
+
+
+@opaque(_both)
+def inside_outside(signature: str, scores: Tensors, data: Tensors, more: Tensors) -> Tensors:
+    """Return log Z, and then the expected counts of each table."""
+    batch = Batch(signature, scores, data)
+    counts = batch.engine.expected_counts(batch.corpus)
+    return [batch.tensor(each) for each in (counts.log_weights, *batch.unpack(counts))]
+
+
+@opaque(_like_scores)
+def weighted_counts(signature: str, scores: Tensors, data: Tensors, more: Tensors) -> Tensors:
+    """Return the expected counts, given a weight for each example.
+
+    `more` is the weights, and then the results of `inside_outside` if they are known.
+    """
+    weights, *known = more
+    if known and (scaled := _rescaled(signature, weights, known[0], known[1:])) is not None:
+        return scaled
+    batch = Batch(signature, scores, data)
+    return _weighted(batch, batch.array(weights), batch.engine.expected_counts)
+
+
+def _rescaled(signature: str, weights: Tensor, log_z: Tensor, counts: Tensors) -> Tensors | None:
+    """Weigh counts without running again, unless shared tables need unequal weights."""
+    is_possible = log_z.float().numpy(force=True) > -np.inf
+    relevant = weights.double().numpy(force=True)[is_possible]
+    weight = float(relevant[0]) if len(relevant) else 0.0
+    if (relevant == weight).all():
+        return [each * weight for each in counts]
+    ranks = read_signature(signature).ranks
+    if any(each.ndim == rank for each, rank in zip(counts, ranks, strict=True)):
+        return None
+    weights = weights.masked_fill(log_z == -torch.inf, 0)
+    return [each * weights.reshape(-1, *[1] * (each.ndim - 1)) for each in counts]
+
+
+def _weighted(
+    batch: Batch, weights: Array, query: Callable[[Corpus], Counts | Covariances]
+) -> Tensors:
+    """Run a query with any weights on the examples. The engine's cannot be negative or NaN."""
+    is_finite = np.isfinite(weights)
+    finite = np.where(is_finite, weights, 0)
+    sign = -1 if (finite <= 0).all() else 1
+    result = query(batch.weighted(np.maximum(sign * finite, 0)))
+    totals = [each if sign == 1 else -each for each in batch.unpack(result)]
+    if sign == 1 and (finite < 0).any():
+        negative = batch.unpack(query(batch.weighted(np.maximum(-finite, 0))))
+        totals = [total - each for total, each in zip(totals, negative, strict=True)]
+    tensors = [batch.tensor(each) for each in totals]
+    # Mixed-precision training looks for these NaNs, to skip the step and lower its loss scale.
+    if (is_spoiled := ~is_finite & (result.log_weights > -np.inf)).any():
+        for slot, tensor in zip(batch.slots, tensors, strict=True):
+            tensor[... if slot.is_shared else torch.from_numpy(is_spoiled)] = torch.nan
+    return tensors
+
+
+def _finite_features(
+    batch: Batch, scores: Tensors, features: Tensors
+) -> tuple[dict[str, Array], Array]:
+    """Return the finite features, and each example's sum of the others that it can use."""
+    packed, rest = batch.pack(features), np.zeros(batch.size)
+    if all(np.isfinite(each).all() for each in packed.values()):
+        return packed, rest
+    for table, values in batch.pack(scores).items():
+        packed[table] = np.where(values > -np.inf, packed[table], 0)
+    for value, holds in ((np.inf, np.isposinf), (-np.inf, np.isneginf), (np.nan, np.isnan)):
+        marked = {table: np.asarray(holds(each), dtype=float) for table, each in packed.items()}
+        if any(each.any() for each in marked.values()):
+            with np.errstate(invalid="ignore"):
+                rest[batch.engine.expectation(batch.corpus, marked) > 0] += value
+    return {table: np.where(np.isfinite(each), each, 0) for table, each in packed.items()}, rest
+
+
+@opaque(_one_an_example)
+def expected_features(signature: str, scores: Tensors, data: Tensors, more: Tensors) -> Tensors:
+    """Return the expected sum of features. `more` is the features of each table."""
+    batch = Batch(signature, scores, data)
+    features, rest = _finite_features(batch, scores, more)
+    return [batch.tensor(batch.engine.expectation(batch.corpus, features) + rest)]
+
+
+@opaque(_like_scores)
+def covariances(signature: str, scores: Tensors, data: Tensors, more: Tensors) -> Tensors:
+    """Return the weighted Hessian of log Z times features. `more` is the weights, then those."""
+    batch = Batch(signature, scores, data)
+    features, rest = _finite_features(batch, scores, more[1:])
+    weights = batch.array(more[0])
+    weights = np.where((rest == 0) | (weights == 0), weights, np.nan)
+    return _weighted(batch, weights, lambda corpus: batch.engine.covariances(corpus, features))
+
+
+def _derived(
+    signature: str, scores: Tensors, data: Tensors, more: Tensors, count: int, wanted: Sequence[int]
+) -> Tensors:
+    ranks, leading = read_signature(signature).ranks, (count, data[0].shape[0])
+    shapes = [scores[at].shape[scores[at].ndim - ranks[at] :] for at in wanted]
+    return [scores[0].new_empty(*leading, *shape) for shape in [(), *shapes]]
+
+
+@opaque(
+    _derived,
+    "str signature, Tensor[] scores, Tensor[] data, Tensor[] more, int count, int[] wanted",
+)
+def derive(
+    signature: str, scores: Tensors, data: Tensors, more: Tensors, count: int, wanted: Sequence[int]
+) -> Tensors:
+    """Return the scores `[count, batch]` of some derivations, and their uses of the wanted tables.
+
+    They are samples if `more` holds a seed, and otherwise the best.
+    """
+    batch = Batch(signature, scores, data)
+    engine, corpus = batch.engine, batch.corpus
+    if more:
+        found = engine.sample(corpus, count, int(more[0]))
+    elif count == 1:
+        found = engine.best(corpus)
+    else:
+        lists = [[*best, *[None] * (count - len(best))] for best in engine.kbest(corpus, count)]
+        found = Derivations._joining(engine.program, [each for best in lists for each in best])
+    totals = batch.tensor(found.log_weights.reshape(batch.size, count).T.copy())
+    return [totals, *(batch.uses(found, batch.slots[at], count) for at in wanted)]
