@@ -61,11 +61,11 @@ class CTC(Distribution):
         *,
         blank: int = 0,
     ) -> None:
-        targets, target_lengths = _checked_targets(log_probs, targets, target_lengths, blank)
+        targets, counts = _checked_targets(log_probs, targets, target_lengths, blank)
         blanks = torch.full_like(targets, blank)
         pairs = torch.stack([blanks, targets], dim=2).flatten(1)
         labels = torch.nn.functional.pad(pairs, (0, 1), value=blank)
-        sizes = {"n": lengths, "m": 2 * target_lengths + 1}
+        sizes = {"n": lengths, "m": 2 * counts + 1}
         super().__init__(
             CTC_PATHS, {"frame": log_probs}, sizes, inputs={"label": labels}, parts="frame"
         )
@@ -111,7 +111,7 @@ class Transducer(Distribution):
 
 
 def _checked_targets(
-    log_probs: Tensor, targets: Tensor, lengths: Lengths, blank: int
+    log_probs: Tensor, targets: Tensor, target_lengths: Lengths, blank: int
 ) -> tuple[Tensor, Tensor]:
     """Return the targets with blanks for padding, and their lengths."""
     batch, classes = log_probs.shape[0], log_probs.shape[-1]
@@ -120,7 +120,7 @@ def _checked_targets(
     if targets.ndim != 2 or targets.shape[0] != batch or targets.is_floating_point():
         raise InputError(f"the targets must be integers of the shape [{batch}, longest]")
     longest = targets.shape[1]
-    lengths = torch.as_tensor([longest] * batch if lengths is None else lengths)
+    lengths = torch.as_tensor([longest] * batch if target_lengths is None else target_lengths)
     if lengths.shape != (batch,) or (batch and lengths.is_floating_point()):
         raise InputError(f"the targets' lengths must be {batch} integers")
     lengths = lengths.to(targets.device, torch.long)

@@ -1,98 +1,220 @@
-"""Marginals through the torch bridge, beside torch-struct, on ud-ewt's sentence lengths."""
+"""The layers beside their fastest peers: forward and backward, in float32, on one thread."""
 
-import warnings
+import math
+import time
+from functools import partial, wraps
+from unittest import mock
 
 import semichart as sc
-from semichart_dependency import EISNER
-from tests.benchmarks.harness import alternate, data, speed_row
+from tests.benchmarks import tensor_peers
+from tests.benchmarks.harness import MissingPeerError, Row, alternate, is_short, sized
 
-BATCH = 32
-CHAIN = sc.Program("""
-given log edge[n - 1, k, k]
-item alpha[0 <= t < n; k]
-alpha[0; y] += 1
-alpha[t+1; y] += alpha[t; x] * edge[t, y, x]
-goal += alpha[n-1; y]
-""")
-# Labels below `p` are phrases; the others are preterminals.
-CKY = sc.Program("""
-given log leaf[n, t]
-given log rule[p, s, s]
-given log root[p]
-item span[0 <= i < k <= n; s]
-span[i, i+1; p + A] += leaf[i, A]
-span[i, k; A] += rule[A, B, C] * span[i, j; B] * span[j, k; C]
-goal += span[0, n; A] * root[A]
-""")
+BATCH, LENGTH = sized(32, 2), sized(30, 4)
+LABELS = sized((9, 45, 256), (3,))
+ROUND_SECONDS = 0.1
 
 
-def compare(job, program, shapes, peer, sentences):
-    """Batches are sorted by length, which spares the peer most padding."""
+def with_torch(job):
+    """Give a benchmark PyTorch and the layers. A short run compiles nothing."""
+
+    @wraps(job)
+    def run():
+        try:
+            import semichart_neural as neural
+        except sc.SemichartError as error:
+            raise MissingPeerError(str(error)) from None
+        import torch
+
+        torch.set_num_threads(1)
+        torch.manual_seed(0)
+        engine = partial(sc.Engine, backend="python") if is_short() else sc.Engine
+        with mock.patch("semichart.torch.batch.Engine", engine):
+            yield from job(torch, neural)
+
+    return run
+
+
+def training(function, *tensors):
+    """Return a job that sums a function of some tensors, and finds the gradients."""
     import torch
 
-    from semichart.torch import marginals
+    leaves = [each.requires_grad_() for each in tensors]
 
-    torch.set_num_threads(1)
-    torch.manual_seed(0)
-    read = sc.read_sentences(sc.Source(data() / "ud-ewt/dev.conllu"))
-    lengths = sorted([len(each) for each, _ in read if len(each) > 1][:sentences])
-    batches = []
-    for start in range(0, len(lengths), BATCH):
-        own = torch.tensor(lengths[start : start + BATCH])
-        sizes = shapes(int(own.max()))
-        batches.append(
-            (own, {name: torch.randn(len(own), *shape) for name, shape in sizes.items()})
-        )
+    def job():
+        total = function(*leaves).sum()
+        torch.autograd.grad(total, leaves)
+        return total.detach()
 
-    def ours():
-        return [next(iter(marginals(program, scores, {"n": n}).values())) for n, scores in batches]
-
-    def theirs():
-        with warnings.catch_warnings(action="ignore"):
-            return [
-                peer(n, *(each.clone().requires_grad_() for each in scores.values())).detach()
-                for n, scores in batches
-            ]
-
-    torch.testing.assert_close(ours(), theirs(), atol=1e-3, rtol=1e-3)
-    ours, theirs = alternate(ours, theirs, rounds=5, warm=False)
-    return speed_row(f"{job}, {len(lengths)} sentences", ours, "torch-struct", theirs)
+    return job
 
 
-def bench_chain():
-    from torch_struct import LinearChain
+def milliseconds(*jobs):
+    """Return the median CPU time of a call of each job, from alternating rounds of many calls."""
+    counts = []
+    for job in jobs:
+        job()
+        start = time.process_time()
+        job()
+        counts.append(sized(math.ceil(ROUND_SECONDS / (time.process_time() - start + 1e-5)), 1))
 
-    def peer(lengths, edge):
-        return LinearChain().marginals(edge, lengths)
+    def repeated(job, count):
+        for _ in range(count):
+            job()
 
-    yield compare(
-        "Chain marginals, 45 labels", CHAIN, lambda n: {"edge": (n - 1, 45, 45)}, peer, 128
+    times = alternate(*map(partial(partial, repeated), jobs, counts), rounds=7, warm=False)
+    return [1000 * each / count for each, count in zip(times, counts, strict=True)]
+
+
+def beside(job, ours, name, theirs):
+    """Check that two jobs give the same result, and compare their times."""
+    found, expected = ours(), theirs()
+    if isinstance(found, list):
+        assert found == expected, job
+    else:
+        assert math.isclose(float(found), float(expected), rel_tol=1e-4), job
+    ours, theirs = milliseconds(ours, theirs)
+    return Row(
+        job, f"{ours:.3g} ms", f"{name} {theirs:.3g} ms", f"{theirs / ours:.2f} times as fast"
     )
 
 
-def bench_eisner():
-    import torch
-    from torch_struct import DepTree
-
-    def peer(lengths, arc):
-        parser = DepTree()
-        parser.multiroot = False
-        total = parser.sum(arc, lengths)
-        return torch.autograd.grad(total.sum(), arc)[0]
-
-    yield compare("Eisner marginals", EISNER, lambda n: {"arc": (n, n)}, peer, 1024)
+def relative(job, ours, name, base):
+    ours, base = milliseconds(ours, base)
+    return Row(job, f"{ours:.3g} ms", f"{name} {base:.3g} ms", f"{ours / base:.2f} of its time")
 
 
-def bench_cky():
-    import torch
-    import torch_struct
+class Tagging:
+    """A CRF layer and a batch for it."""
 
-    def peer(lengths, leaf, rule, root):
-        return torch.autograd.grad(torch_struct.CKY().sum((leaf, rule, root), lengths).sum(), leaf)[
-            0
-        ]
+    def __init__(self, torch, neural, labels):
+        self.neural, self.layer = neural, neural.CRF(labels, batch_first=True)
+        torch.nn.init.normal_(self.layer.transitions)
+        self.emissions = torch.randn(BATCH, LENGTH, labels)
+        self.tags = torch.randint(labels, (BATCH, LENGTH))
+        self.ends = self.layer.start_transitions, self.layer.end_transitions
+        self.scores = self.emissions, self.layer.transitions, *self.ends
 
-    def shapes(n):
-        return {"leaf": (n, 20), "rule": (10, 30, 30), "root": (10,)}
+    def chain(self, emissions, transitions, start, end):
+        return self.neural.LinearChain(emissions, transitions, start=start, end=end)
 
-    yield compare("Dense CKY marginals, 30 labels", CKY, shapes, peer, 128)
+    def log_z(self, emissions, transitions, start, end):
+        return self.chain(emissions, transitions, start, end).log_z()
+
+    def loss(self, layer, mask=None):
+        return training(
+            lambda emissions, *_: -layer(emissions, self.tags, mask),
+            self.emissions,
+            *layer.parameters(),
+        )
+
+
+@with_torch
+def bench_scan(torch, neural):
+    log_z, loss = tensor_peers.jax_chain()
+    for labels in LABELS:
+        crf = Tagging(torch, neural, labels)
+        time_first = crf.emissions.transpose(0, 1), *crf.scores[1:], crf.tags.T
+        job, ours = f"CRF of {labels} labels", training(crf.log_z, *crf.scores)
+        yield beside(f"{job}: log Z", ours, "JAX scan", log_z(*time_first))
+        yield beside(f"{job}: the layer's loss", crf.loss(crf.layer), "JAX scan", loss(*time_first))
+
+
+@with_torch
+def bench_loop(torch, neural):
+    for labels in LABELS:
+        crf = Tagging(torch, neural, labels)
+        ours, theirs = (training(f, *crf.scores) for f in (crf.log_z, tensor_peers.torch_chain))
+        yield beside(f"CRF of {labels} labels: log Z", ours, "PyTorch loop", theirs)
+
+
+@with_torch
+def bench_masks(torch, neural):
+    for labels in LABELS:
+        crf = Tagging(torch, neural, labels)
+        banned = crf.layer.transitions.detach().masked_fill(torch.rand(labels, labels) < 0.3, -1e4)
+        ours = training(crf.log_z, crf.emissions, banned, *crf.ends)
+        job = f"CRF of {labels} labels, 30% of moves at -10000"
+        yield relative(job, ours, "With none", training(crf.log_z, *crf.scores))
+
+
+@with_torch
+def bench_pytorch_crf(torch, neural):
+    import torchcrf
+
+    for labels in LABELS:
+        crf, peer = Tagging(torch, neural, labels), torchcrf.CRF(labels, batch_first=True)
+        peer.load_state_dict(crf.layer.state_dict())
+        mask = torch.arange(LENGTH) < torch.randint(LENGTH * 2 // 3, LENGTH + 1, (BATCH, 1))
+        job = f"CRF of {labels} labels, with a mask"
+        yield beside(f"{job}: loss", crf.loss(crf.layer, mask), "pytorch-crf", crf.loss(peer, mask))
+        with torch.no_grad():
+            ours, theirs = (partial(each.decode, crf.emissions, mask) for each in (crf.layer, peer))
+            row = beside(f"{job}: decoding", ours, "pytorch-crf", theirs)
+        yield row
+
+
+@with_torch
+def bench_pcfg(torch, neural):
+    phrases, tags, batch, n = sized((30, 60, 8, 20), (2, 3, 2, 4))
+    rules = torch.randn(phrases, (phrases + tags) ** 2).log_softmax(1)
+    scores = (
+        torch.randn(batch, n, tags) - 9,
+        rules.unflatten(1, (phrases + tags, -1)),
+        torch.randn(phrases).log_softmax(0),
+    )
+    ours = training(lambda *scores: neural.PCFG(*scores).log_z(), *scores)
+    theirs = training(tensor_peers.torch_pcfg, *scores)
+    yield beside(f"PCFG of {phrases} + {tags} symbols, {batch} x {n}", ours, "PyTorch loop", theirs)
+
+
+@with_torch
+def bench_trees(torch, neural):
+    from supar.structs import ConstituencyCRF, DependencyCRF
+
+    scores, lengths = torch.randn(BATCH, LENGTH, LENGTH), torch.full((BATCH,), LENGTH)
+    # The peer's arcs are [dependent, head] with a root at 0, and its spans are between words.
+    arcs = torch.nn.functional.pad(scores.transpose(1, 2), (1, 0, 1, 0))
+    arcs[:, 1:, 0] = scores.diagonal(dim1=1, dim2=2)
+    spans = torch.nn.functional.pad(scores, (1, 0, 0, 1))
+
+    ours = training(lambda arcs: neural.Projective(arcs, lengths).log_z(), scores)
+    theirs = training(lambda arcs: DependencyCRF(arcs, lengths).log_partition, arcs)
+    yield beside("Eisner", ours, "supar", theirs)
+    ours = training(lambda spans: neural.SpanCRF(spans[..., None], lengths).log_z(), scores)
+    theirs = training(lambda spans: ConstituencyCRF(spans, lengths).log_partition, spans)
+    yield beside("Span CRF", ours, "supar", theirs)
+
+
+@with_torch
+def bench_ctc(torch, neural):
+    batch, frames, length, classes = sized((16, 200, 40, 32), (2, 6, 2, 3))
+    log_probs = torch.randn(frames, batch, classes).log_softmax(2)
+    arguments = {
+        "targets": torch.randint(1, classes, (batch, length)),
+        "input_lengths": torch.full((batch,), frames),
+        "target_lengths": torch.full((batch,), length),
+    }
+    ours, theirs = (
+        training(partial(loss, **arguments), log_probs)
+        for loss in (neural.ctc_loss, torch.nn.functional.ctc_loss)
+    )
+    job = f"CTC, {batch} x {frames} frames, {length} targets, {classes} classes"
+    yield beside(job, ours, "ctc_loss", theirs)
+
+
+@with_torch
+def bench_marginals(torch, neural):
+    crf = Tagging(torch, neural, sized(45, 3))
+    layers = {
+        f"CRF of {crf.layer.num_tags} labels": (crf.chain, crf.scores),
+        "Eisner": (neural.Projective, [torch.randn(BATCH, LENGTH, LENGTH)]),
+    }
+    for name, (layer, scores) in layers.items():
+        costs = torch.randn_like(scores[0])
+
+        def marginals(*scores, layer=layer):
+            return layer(*scores).marginals()
+
+        ours = training(lambda *scores, f=marginals, costs=costs: f(*scores) * costs, *scores)
+        job = f"{name}: marginals and a gradient through them"
+        yield relative(job, ours, "The marginals alone", partial(marginals, *scores))

@@ -40,6 +40,8 @@ def run_commands(script, cli):
     "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.name
 )
 def test_examples_run(page, tmp_path, monkeypatch, cli):
+    if re.search(r"^import torch", page.read_text("utf-8"), re.MULTILINE):
+        pytest.importorskip("torch", reason="the torch extra is not installed")
     monkeypatch.chdir(tmp_path)
     names = {"__name__": __name__}
     for language, code in BLOCK.findall(page.read_text("utf-8")):

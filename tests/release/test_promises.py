@@ -23,7 +23,9 @@ SAVED = sorted(path for path in (HERE / "models").iterdir() if path.suffix != ".
 
 
 def test_no_public_name_or_flag_is_removed_and_each_new_one_is_recorded():
-    missing = tuple(f"{name}." for name in set(CORE_MODULES) - {name for name, _ in exported()})
+    missing = tuple(
+        f"{name}." for name in {*CORE_MODULES, *PLUGINS} - {name for name, _ in exported()}
+    )
     recorded = {
         each
         for each in (HERE / "surface.txt").read_text().splitlines()
@@ -57,6 +59,8 @@ def test_a_saved_model_opens_and_answers_as_it_did(path):
 @pytest.mark.parametrize("plugin", PLUGINS)
 def test_a_plugin_imports_only_public_names(plugin):
     public = {name: set(objects) for name, objects in exported()}
+    if plugin not in public:
+        pytest.skip("it needs an extra that is not installed")
     public["semichart"] |= {name.partition(".")[2] for name in CORE_MODULES}
     for path in (ROOT / "plugins" / plugin).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
