@@ -122,7 +122,7 @@ def _trellis(drawing: Drawing) -> str:
     model, record = _chart_model_and_example(drawing)
     items = [
         item
-        for item in model.program._scope.of_kind("item")
+        for item in model.program.scope.of_kind("item")
         if len(item.positions) == 1 and item.labels and drawing.item in (None, item.name)
     ]
     if not items:

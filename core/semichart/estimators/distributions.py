@@ -65,9 +65,9 @@ class Rows:
 
 def rows_of(program: Program, tables: Mapping[str, Table]) -> Iterator[Rows]:
     """Yield the distributions of the program whose tables are all present."""
-    for names in program._distributions:
+    for names in program.distributions:
         if all(name in tables for name in names):
-            yield Rows(names, program._scope[names[0]].conditioned or 0, tables)
+            yield Rows(names, program.scope[names[0]].conditioned or 0, tables)
 
 
 def _within_range(program: Program, name: str, table: Table, values: Array) -> Array:

@@ -37,15 +37,15 @@ class Parameters:
 
     def __attrs_post_init__(self) -> None:
         for name in (*self.fixed, *self.tied, *self.tied.values()):
-            self.program._declared(name, "param")
+            self.program.declared(name, "param")
         for name in self._family_tables:
-            self.program._declared(name, "param", "given")
+            self.program.declared(name, "param", "given")
             if name in self.frozen:
                 raise InputError(f"`{name}` has a family, so it cannot be fixed or tied")
         for name in self.priors:
             if name not in self.free:
                 raise InputError(f"`{name}` is no free distribution, so it cannot have a prior")
-        shared = {name: names for names in self.program._distributions for name in names}
+        shared = {name: names for names in self.program.distributions for name in names}
         for name, leader in self.tied.items():
             ours, theirs = self.engine.weights[name], self.engine.weights[leader]
             if leader in self.tied or not same_entries(ours, theirs):
@@ -77,7 +77,7 @@ class Parameters:
     def free(self) -> list[str]:
         """The tables that are plain distributions and may change."""
         taken = self._not_free
-        return [n for names in self.program._distributions for n in names if n not in taken]
+        return [n for names in self.program.distributions for n in names if n not in taken]
 
     @property
     def _not_free(self) -> set[str]:
@@ -117,7 +117,7 @@ class Parameters:
             InputError: The mapping names a table that the rules lack.
         """
         for name in prior if isinstance(prior, Mapping) else ():
-            self.program._declared(name, "param")
+            self.program.declared(name, "param")
             if name not in self.free:
                 warn(f"the prior of `{name}` has no effect, as it is no free distribution")
         if not self.free and not isinstance(prior, Mapping):

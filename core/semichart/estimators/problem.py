@@ -118,7 +118,7 @@ class Problem(Parameters):
             return "none of its tables is a distribution that may change"
         if need == "collapsed counts":
             drawn = {*self.free, *(name for name in self.tied if self.tied[name] in self.free)}
-            for read in (x for rule in self.program._rules for x in rule.reads if x.name in drawn):
+            for read in (x for rule in self.program.rules for x in rule.reads if x.name in drawn):
                 return f"`{read.name}` is read inside a formula, and not drawn from"
         return ""
 
@@ -142,7 +142,7 @@ class Problem(Parameters):
 
     def batches(self, size: int, rng: np.random.Generator) -> Iterator[tuple[Ints, Corpus]]:
         """Yield the corpus in random mini-batches, each after the numbers of its examples."""
-        return self.corpus._batches(size, rng)
+        return self.corpus.batches(size, rng)
 
     def expected_counts(self, weights: Weights, corpus: Corpus | None = None) -> Counts:
         """The E-step, on the whole corpus or on a part of it.
@@ -195,7 +195,7 @@ class Problem(Parameters):
                 tables.update(family.statistics(weights, scored, counts))
             return attrs.evolve(counts, tables=tables)
 
-        return add_counts(map(with_statistics, corpus._parts()))
+        return add_counts(map(with_statistics, corpus.parts()))
 
     def maximise(self, masses: Mapping[str, Array], weights: Weights, counts: Counts) -> Weights:
         """The whole M-step: add the model's priors, normalise, and then do as `refined` does.
@@ -252,7 +252,7 @@ class Problem(Parameters):
         engine = self.engine.with_weights(weights)
         if not self._scoring:
             return engine.log_z(corpus)
-        return np.concatenate([engine.log_z(self._scored(weights, p)) for p in corpus._parts()])
+        return np.concatenate([engine.log_z(self._scored(weights, p)) for p in corpus.parts()])
 
 
 def _total(corpus: Corpus, log_weights: Floats) -> float:

@@ -22,7 +22,7 @@ def derived_counts(engine: Engine, rng: np.random.Generator | None, corpus: Corp
     means = np.bincount(owners, counts.log_weights, len(corpus)) / np.maximum(repeats, 1)
     given = {}
     for name, uses in counts.given.items():
-        starts = corpus._starts[name]
+        starts = corpus.starts[name]
         places = ranges(starts[owners], np.diff(starts)[owners])
         given[name] = np.bincount(places, uses, starts[-1]).astype(np.float64)
     return Counts(np.asarray(means, dtype=np.float64), counts.tables, given)

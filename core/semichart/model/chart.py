@@ -151,7 +151,7 @@ class ChartModel(Model[ExampleT, AnalysisT]):
     ) -> list[tuple[ExampleT, AnalysisT]]:
         if type(self).assemble is ChartModel.assemble:
             self._refuse("generate examples")
-        inputs = [each.name for each in self.program._scope.of_kind("input") if each.labels]
+        inputs = [each.name for each in self.program.scope.of_kind("input") if each.labels]
         drawn = self.engine.generate(inputs, count, seed=seed)
         examples = [self.assemble(arrays) for arrays, _ in drawn]
         return [

@@ -65,7 +65,7 @@ class ChartBatch(Batch[ExampleT, AnalysisT]):
         return encoded(self.model, self.records, constrained=self.constrained)
 
     def _risk_items(self) -> Sequence[str]:
-        every = [item.name for item in self.engine.program._scope.of_kind("item")]
+        every = [item.name for item in self.engine.program.scope.of_kind("item")]
         return self.model.risk_items or every[1:] or every
 
     def best(self) -> Sequence[AnalysisT | None]:

@@ -31,7 +31,7 @@ def show_tables(
     program: Program, weights: Mapping[str, Table], vocabularies: Mapping[str, Vocabulary], top: int
 ) -> Iterator[str]:
     """Yield the heaviest entries of each row of each table."""
-    for declared in program._scope.of_kind("param"):
+    for declared in program.scope.of_kind("param"):
         axes = declared.conditioned or 0
         keys, values = _entries(declared, weights[declared.name])
         order = np.lexsort([-values, *keys.T[:axes][::-1]])
@@ -54,7 +54,7 @@ def export_tables(
     program: Program, weights: Mapping[str, Table], vocabularies: Mapping[str, Vocabulary]
 ) -> Iterator[str]:
     """Yield a tab-separated line for each entry: its table, its symbols, its weight."""
-    for declared in program._scope.of_kind("param"):
+    for declared in program.scope.of_kind("param"):
         for key, value in zip(*_entries(declared, weights[declared.name]), strict=True):
             yield "\t".join(
                 [declared.name, *_symbols(declared, key, vocabularies), repr(float(value))]

@@ -35,8 +35,6 @@ class Shards(Corpus):
             for ids, batch in self._kept[number].batches(size, rng):
                 yield ids + self._bounds[number], batch
 
-    _parts, _batches = parts, batches
-
     def __getattr__(self, name: str) -> NoReturn:
         if name in ("_sizes", "_arrays", "_starts"):
             raise UnsupportedError("this needs the whole corpus in memory; use --shard-size 0")

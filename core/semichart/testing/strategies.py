@@ -54,7 +54,7 @@ def weights_for(
     st = _strategies()
 
     def weights(draw: DrawFn) -> Weights:
-        scope = program._scope
+        scope = program.scope
         sizes = {size: draw(st.integers(1, largest)) for size in scope.sizes if is_domain(size)}
         sizes |= {largest_of(size): max(largest, _LONGEST) for size in scope.bounded_sizes}
         for division in sorted(scope.divisions, key=lambda each: -len(scope.within(each.whole))):
@@ -71,7 +71,7 @@ def examples_for(
     program: Program, weights: Mapping[str, Table], longest: int = _LONGEST, *, zeros: bool = True
 ) -> SearchStrategy[Example]:
     """Draw an example that suits some weights, with sizes from 1 to `longest`."""
-    st, scope, domains = _strategies(), program._scope, program._domains(weights)
+    st, scope, domains = _strategies(), program.scope, program.domains(weights)
 
     def example(draw: DrawFn) -> Example:
         sizes = {size: draw(st.integers(1, longest)) for size in scope.sizes} | domains

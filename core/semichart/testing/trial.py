@@ -54,5 +54,5 @@ class Trial:
         possible = np.flatnonzero(self.engine().log_z(corpus) > -np.inf)
         if not len(possible):
             raise AssertionError("no training example has a derivation")
-        size = sum((np.diff(starts) for starts in corpus._starts.values()), np.zeros(len(corpus)))
+        size = sum((np.diff(starts) for starts in corpus.starts.values()), np.zeros(len(corpus)))
         return corpus.select(possible[np.argsort(size[possible], kind="stable")[:_SMALLEST]])

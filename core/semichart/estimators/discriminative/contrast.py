@@ -78,13 +78,13 @@ class Contrasts:
     """A corpus as one `Contrast` for each shard, made when it is wanted."""
 
     def __init__(self, problem: Problem, gold: Corpus, candidates: CandidateSource | None) -> None:
-        self._problem, self._gold = problem, gold._parts()
+        self._problem, self._gold = problem, gold.parts()
         self._candidates = candidates() if callable(candidates) else candidates
         if self._candidates is None and problem.feature_weights:
             raise InputError("feature weights need `Candidates` with features, held-out ones too")
         if self._candidates is not None:
             given = self._candidates
-            count = len(given.corpus._parts() if isinstance(given, Candidates) else given)
+            count = len(given.corpus.parts() if isinstance(given, Candidates) else given)
             if count != len(self._gold):
                 raise InputError(
                     f"{len(self._gold)} shards of gold examples have {count} of candidates"
@@ -118,7 +118,7 @@ class Contrasts:
             candidates = Candidates(_unmasked(gold, self._problem))
         elif isinstance(self._candidates, Candidates):
             candidates = Candidates(
-                self._candidates.corpus._parts()[shard], self._candidates.features
+                self._candidates.corpus.parts()[shard], self._candidates.features
             )
         else:
             candidates = self._candidates[shard]
@@ -130,13 +130,13 @@ class Contrasts:
 
 def scored(corpus: Corpus, scores: Mapping[str, Floats], counts: Floats) -> Corpus:
     """Return the corpus with scores added to its given tables, and with other example counts."""
-    result = corpus.with_given(**{name: corpus._arrays[name] + s for name, s in scores.items()})
+    result = corpus.with_given(**{name: corpus.arrays[name] + s for name, s in scores.items()})
     result.counts = counts
     return result
 
 
 def _unmasked(gold: Corpus, problem: Problem) -> Corpus:
-    masks = gold.program._scope.declared.keys() - problem.program._scope.declared.keys()
+    masks = gold.program.scope.declared.keys() - problem.program.scope.declared.keys()
     corpus = copy.copy(gold)
     corpus.program, corpus._cache = problem.program, {}
     corpus._arrays = {name: each for name, each in gold._arrays.items() if name not in masks}
@@ -145,7 +145,7 @@ def _unmasked(gold: Corpus, problem: Problem) -> Corpus:
 
 
 def _is_annotated(contrast: Contrast) -> bool:
-    gold, candidates = contrast.gold._arrays, contrast.candidates._arrays
+    gold, candidates = contrast.gold.arrays, contrast.candidates.arrays
     return gold.keys() != candidates.keys() or not all(
         np.array_equal(gold[n], candidates[n]) for n in gold
     )

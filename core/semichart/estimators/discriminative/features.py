@@ -67,14 +67,14 @@ class Features:
         """Return the corpus with the features' scores added to its table, ready for any query."""
         self._row_starts(corpus, weights[self.name])
         scores = self.scores(weights[self.name], np.arange(len(self))).reshape(-1)
-        scores += corpus._arrays[self.table]
+        scores += corpus.arrays[self.table]
         return corpus.with_given(**{self.table: scores})
 
     def _row_starts(self, corpus: Corpus, weights: Table) -> Ints:
         """Return the first row of each example, followed by the number of rows."""
-        if not corpus.program._declared(self.table, "given").log:
+        if not corpus.program.declared(self.table, "given").log:
             raise InputError(f"features give log scores; declare `given log {self.table}`")
-        starts, width = corpus._starts[self.table], width_of(weights)
+        starts, width = corpus.starts[self.table], width_of(weights)
         if starts[-1] != len(self) * width or np.any(starts % width):
             raise InputError(
                 f"`{self.table}` has {starts[-1]} entries, but its features give {len(self)} rows"

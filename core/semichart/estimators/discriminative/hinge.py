@@ -112,7 +112,7 @@ def _best_of_both(
     for name in scores if margin else ():
         places = np.flatnonzero(gold.given[name])
         scores[name][places] -= margin
-        owners = np.searchsorted(corpus._starts[name], places, side="right") - 1
+        owners = np.searchsorted(corpus.starts[name], places, side="right") - 1
         handicaps += margin * np.bincount(owners, minlength=len(corpus))
     corpus = scored(batch.candidates, scores, batch.gold.counts * possible)
     candidate = count_derivations(corpus, engine.weights, engine.best(corpus))

@@ -19,7 +19,7 @@ def _blocks(shard: Contrast, first: int) -> list[tuple[int, Contrast]]:
     """Cut a shard into blocks, each after the number of its first example."""
     sizes = np.ones(len(shard.gold))
     for each in shard.features:
-        sizes += np.diff(shard.gold._starts[each.table])
+        sizes += np.diff(shard.gold.starts[each.table])
     runs = cut(np.arange(len(sizes)), sizes, int(sizes.sum() / _BLOCK) * bool(shard.features))
     return [(first + run[0], shard.select(run) if len(runs) > 1 else shard) for run in runs]
 

@@ -13,6 +13,7 @@ from semichart.arrays import Array, Floats, Ints, offsets, ranges
 from semichart.errors import InputError
 from semichart.rules.affine import Affine
 from semichart.rules.corpus import packing, substrings
+from semichart.rules.corpus.ids import check_against
 from semichart.rules.corpus.packing import PerExample, first
 from semichart.rules.corpus.substrings import Vocabularies
 from semichart.rules.program import Program
@@ -57,12 +58,12 @@ class Corpus:
         for name, each in scope.supplied.items():
             if each.text and not any(name in example for example in listed):
                 continue
-            values = _values(name, listed)
+            values = packing.values_in(listed, name)
             if name in texts:
                 values = substrings.encoded(each, values, vocabularies or {})
             shapes[name], flat = packing.joined(name, values, len(each.labels))
             if name in scope.sizes:
-                sizes[name] = _size(name, flat, len(listed))
+                sizes[name] = packing.as_size(name, flat, len(listed))
             else:
                 arrays[name] = flat
             for size, length in zip(each.labels, shapes[name], strict=True):
@@ -97,7 +98,10 @@ class Corpus:
         """
         listed = {name: np.asarray(size) for name, size in sizes.items() if type(size) is not int}
         length = max((size.size for size in listed.values() if size.ndim), default=1)
-        known = {name: _size(name, listed.get(name, size), length) for name, size in sizes.items()}
+        known = {
+            name: packing.as_size(name, listed.get(name, size), length)
+            for name, size in sizes.items()
+        }
         flat = {name: np.asarray(array).reshape(-1) for name, array in arrays.items()}
         corpus = cls.__new__(cls)
         corpus._fill(program, length, known, flat, counts, {}, vocabularies or {})
@@ -114,7 +118,7 @@ class Corpus:
         vocabularies: Vocabularies,
     ) -> None:
         self.program = program
-        self.counts: Floats = _counts(counts, length)
+        self.counts: Floats = packing.as_counts(counts, length)
         self._arrays: dict[str, Array] = {}
         self._starts: dict[str, Ints] = {}
         self._observations: dict[str, Floats] = {}
@@ -196,27 +200,7 @@ class Corpus:
         key = ("checked", *domains.items())
         if key in self._cache or not len(self):
             return
-        scope = self.program.scope
-        sizes: dict[str, PerExample] = dict(self._sizes)
-        if len(self) == 1:
-            sizes = {name: size.item() for name, size in sizes.items()}
-        for name, size in domains.items():
-            if name in sizes and (number := first(sizes[name] != size)) is not None:
-                own = packing.of_example(sizes[name], number)
-                message = f"the weights have {size} of `{name}`, but this example has {own}"
-                raise InputError(message, f"example {number}")
-        for name, param in scope.bounded_sizes.items():
-            if (number := first(sizes[name] > (room := domains[largest(name)]))) is not None:
-                raise InputError(
-                    f"`{name}` is {packing.of_example(sizes[name], number)}, but `{param.name}` has"
-                    f" room for {room}; give it a larger `{largest(name)}`, or shorten the example",
-                    f"example {number}",
-                )
-        sizes.update(domains)
-        for name, each in scope.supplied.items():
-            if each.limit is not None:
-                ids = self._arrays[name] if each.labels else self._sizes[name]
-                packing.check_ids(each, ids, self._starts.get(name), each.limit.evaluate(sizes))
+        check_against(self.program.scope, self._sizes, self._arrays, self._starts, domains)
         self._cache[key] = True
 
     def with_given(self, **tables: ArrayLike) -> Corpus:
@@ -368,8 +352,6 @@ class Corpus:
         for ids in np.array_split(rng.permutation(len(self)), max(-(-len(self) // size), 1)):
             yield ids, self.select(ids)
 
-    _parts, _batches = parts, batches
-
     def __copy__(self) -> Corpus:
         corpus = Corpus.__new__(Corpus)
         vars(corpus).update(vars(self), _sizes=self._sizes)
@@ -383,30 +365,3 @@ class Corpus:
 
     def __repr__(self) -> str:
         return f"<Corpus of {len(self)} examples>"
-
-
-def _values(name: str, examples: Sequence[Example]) -> list[Any]:
-    try:
-        return [example[name] for example in examples]
-    except KeyError:
-        number = next(number for number, example in enumerate(examples) if name not in example)
-        raise InputError(f"this example lacks `{name}`; add it", f"example {number}") from None
-
-
-def _size(name: str, size: Any, examples: int) -> PerExample:
-    """Return a size or a scalar input, checked."""
-    if type(size) is int and abs(size) < 2**31:
-        return size
-    values = packing.as_integers(name, np.ravel(size), None)
-    if len(values) not in (1, examples):
-        raise InputError(f"`{name}` has {len(values)} values; give one, or one for each example")
-    return values.item() if len(values) == 1 else values.astype(np.int64)
-
-
-def _counts(counts: ArrayLike | None, examples: int) -> Floats:
-    if counts is None:
-        return np.array([1.0]) if examples == 1 else np.ones(examples)
-    given = np.array(counts, dtype=np.float64)
-    if given.shape != (examples,) or not np.all((given >= 0) & (given < np.inf)):
-        raise InputError(f"counts must be {examples} finite numbers, none negative")
-    return given

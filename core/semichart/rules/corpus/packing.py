@@ -8,14 +8,17 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from semichart.arrays import Array, Ints, offsets
+from semichart.arrays import Array, Floats, Ints, offsets
 from semichart.errors import InputError
 from semichart.rules.affine import Affine
 from semichart.rules.shapes import fault_in
 from semichart.rules.syntax import Declaration
 
 PerExample: TypeAlias = Any  # one integer for all examples, or an array with one for each
+
+_UNSIGNED: dict[Any, type] = {np.dtype(np.int32): np.uint32, np.dtype(np.int64): np.uint64}
 
 
 def first(faulty: PerExample) -> int | None:
@@ -103,9 +106,16 @@ def holder(faulty: Array, starts: Ints | None) -> str:
     return f"example {place if starts is None else np.searchsorted(starts, place, 'right') - 1}"
 
 
+def are_below(ids: Array, limit: int) -> bool:
+    """Return True only if some integers, of which there is at least one, lie from 0 to below it."""
+    # Taken as unsigned, a negative number is too large, so one pass finds both faults.
+    unsigned = _UNSIGNED.get(ids.dtype)
+    return unsigned is not None and int(np.maximum.reduce(ids.view(unsigned))) < min(limit, 2**31)
+
+
 def as_integers(name: str, values: Array, starts: Ints | None) -> Array:
     """Return the values as 32-bit integers."""
-    if values.dtype != np.int32 and values.size:
+    if values.size and values.dtype != np.int32 and not are_below(values, 2**31):
         is_whole = values.dtype.kind in "iub"
         if not (is_whole and -(2**31) < int(values.min()) <= int(values.max()) < 2**31):
             faulty = np.zeros(1, bool)
@@ -123,17 +133,28 @@ def as_weights(declared: Declaration, values: Array, starts: Ints) -> Array:
     return np.ascontiguousarray(values, np.float32 if values.dtype == np.float32 else np.float64)
 
 
-def check_ids(declared: Declaration, ids: Array, starts: Ints | None, limit: PerExample) -> None:
-    """Check that each id of an input is from 0 to below its example's limit."""
-    if isinstance(limit, int):
-        # Taken as unsigned, a negative id is too large, so one pass finds both faults.
-        unsigned = ids.view(np.uint32 if ids.dtype == np.int32 else np.uint64)
-        if not ids.size or int(unsigned.max()) < min(limit, 2**31):
-            return
-    elif starts is not None:
-        limit = np.repeat(limit, np.diff(starts))
-    faulty = (ids < 0) | (ids >= limit)
-    if faulty.any():
-        place = int(faulty.argmax())
-        message = f"`{declared.name}` holds {ids[place]}; its ids must be from 0 to below"
-        raise InputError(f"{message} {of_example(limit, place)}", holder(faulty, starts))
+def values_in(examples: Sequence[Mapping[str, Any]], name: str) -> list[Any]:
+    try:
+        return [example[name] for example in examples]
+    except KeyError:
+        number = next(number for number, example in enumerate(examples) if name not in example)
+        raise InputError(f"this example lacks `{name}`; add it", f"example {number}") from None
+
+
+def as_size(name: str, size: Any, examples: int) -> PerExample:
+    """Return a size or a scalar input, checked."""
+    if type(size) is int and abs(size) < 2**31:
+        return size
+    values = as_integers(name, np.ravel(size), None)
+    if len(values) not in (1, examples):
+        raise InputError(f"`{name}` has {len(values)} values; give one, or one for each example")
+    return values.item() if len(values) == 1 else values.astype(np.int64)
+
+
+def as_counts(counts: ArrayLike | None, examples: int) -> Floats:
+    if counts is None:
+        return np.array([1.0]) if examples == 1 else np.ones(examples)
+    given = np.array(counts, dtype=np.float64)
+    if given.shape != (examples,) or not np.all((given >= 0) & (given < np.inf)):
+        raise InputError(f"counts must be {examples} finite numbers, none negative")
+    return given

@@ -46,9 +46,9 @@ class Factors(NamedTuple):
 
 def input_axes(program: Program, name: str) -> list[Selection]:
     """Return, for each distinct mention of a table, the axes that the example's data indexes."""
-    sizes = {size: size for size in program._scope.sizes if not is_domain(size)}
+    sizes = {size: size for size in program.scope.sizes if not is_domain(size)}
     found: list[Selection] = []
-    for rule in program._rules:
+    for rule in program.rules:
         inputs = sizes | {atom: lookup.name for atom, lookup in rule.lookups.items()}
         for factor in (each for each in rule.body if each.name == name):
             atoms = (index.bare for index in factor.indices)
@@ -106,10 +106,10 @@ class _Slices:
 def _distinct_ids(corpus: Corpus, name: str, size: int) -> tuple[Ints, Ints]:
     """Return where each example's distinct values of an input start, and those values."""
     examples = np.arange(len(corpus))
-    if name in corpus._arrays:
-        ids, examples = corpus._arrays[name], np.repeat(examples, np.diff(corpus._starts[name]))
+    if name in corpus.arrays:
+        ids, examples = corpus.arrays[name], np.repeat(examples, np.diff(corpus.starts[name]))
     else:
-        ids = corpus._sizes[name]
+        ids = corpus.sizes[name]
     pairs = np.sort((examples * size + ids)[(ids >= 0) & (ids < size)])
     examples, ids = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], max(size, 1))
     return offsets(np.bincount(examples, minlength=len(corpus))), ids
@@ -164,10 +164,10 @@ def factors_of(program: Program, weights: Weights, numbers: Mapping[str, Ints]) 
             entries.append(numbers[name][np.argsort(keys)])
         else:
             entries.append(numbers[name].ravel())
-    mentions = [[each for each in rule.body if each.name in numbers] for rule in program._rules]
+    mentions = [[each for each in rule.body if each.name in numbers] for rule in program.rules]
     names = [factor.name for factors in mentions for factor in factors]
     coefficients = []
-    for rule, factors in zip(program._rules, mentions, strict=True):
+    for rule, factors in zip(program.rules, mentions, strict=True):
         for factor in factors:
             row = np.zeros(step_width(program), np.int64)
             for index, size in zip(factor.indices, weights[factor.name].shape, strict=True):

@@ -111,7 +111,7 @@ class TableSampler(Sampler):
     def by_part(self, occurrences: Ints) -> Iterator[tuple[Corpus, int, Ints]]:
         """Yield each part of the corpus that is needed, its first example and its occurrences."""
         examples, first = self.example_of[occurrences], 0
-        for part in self.problem.corpus._parts():
+        for part in self.problem.corpus.parts():
             within = occurrences[(first <= examples) & (examples < first + len(part))]
             if len(within):
                 yield part, first, within
