@@ -120,3 +120,10 @@ def test_a_plugin_offers_a_density(monkeypatch, tmp_path):
     path = Path(tmp_path, "model")
     sc.train("hmm", [np.array([1.0, 2, 3])], emission=Exponential(), states=1, output=path)
     assert sc.load(path).parameters["rates"].item() == pytest.approx(0.5)
+
+
+def test_real_numbers_without_an_emission_get_the_remedy(cli):
+    refused = cli("train", "hmm", "bundled:gaussian-hmm.csv", "--states", 2, "-o", "x", status=1)
+    assert "--emission gaussian" in refused.err
+    with pytest.raises(sc.InputError, match="--emission gaussian"):
+        sc.train("hmm", [np.ones((3, 2))], states=2)
