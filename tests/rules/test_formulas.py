@@ -137,6 +137,25 @@ def test_other_queries_weigh_formulas(backend, name):
     )
 
 
+def test_em_refits_a_power_and_refuses_a_negative_count(backend):
+    def fitted(factor):
+        text = f"input c[K]\nparam p[-> K]\ngoal += p[0]^c[0] * {factor}^c[1]"
+        engine = engine_for(text, backend, {"p": np.array([0.5, 0.5])})
+        problem = sc.Problem(engine, sc.Corpus(engine.program, [{"c": [1, 3]}]))
+        return sc.EM().fit(problem, sc.Training(iterations=1))["p"]
+
+    assert fitted("p[1]") == pytest.approx([0.25, 0.75])
+    with pytest.raises(sc.InputError, match="a formula falls as `p` rises"):
+        fitted("(1 - p[0])")
+
+
+def test_generation_sums_over_the_look_ups_in_a_formula(backend):
+    text = "input w[n]: V\nparam p[V]\nitem a[0 <= t <= n]\na[0] += 1\ngoal += a[n]\n"
+    engine = engine_for(text + "a[t+1] += a[t] * (1 - p[w[t]])", backend, {"p": np.array([1, 0.0])})
+    ((example, _),) = engine.generate("w", 1, given={"n": 3}, seed=0)
+    assert example["w"].tolist() == [1, 1, 1]
+
+
 def test_the_counts_of_a_derivation_pass_through_formulas(backend):
     engine = sc.Engine(PROGRAMS["time warping"], backend=backend)
     corpus = sc.Corpus(engine.program, [{"x": [], "y": []}, {"x": [1, 5], "y": [2, 3]}], [1, 10])

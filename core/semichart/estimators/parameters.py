@@ -100,11 +100,22 @@ class Parameters:
         return own | {name: weights[self.tied.get(name, name)] for name in self.program.parameters}
 
     def pooled(self, counts: Counts) -> Values:
-        """Return the counts of the free tables, with those of tied ones added to their leaders'."""
+        """Return the counts of the free tables, with those of tied ones added to their leaders'.
+
+        Raises:
+            InputError: A formula, such as `1 - p`, has made a count negative.
+        """
         pooled = {name: values_of(counts.tables[name]) for name in self.free}
         for name, leader in self.tied.items():
             if leader in pooled:
                 pooled[leader] = pooled[leader] + values_of(counts.tables[name])
+        read = {entry.name for rule in self.program.rules for entry in rule.reads}
+        for name in sorted({self.tied.get(each, each) for each in read} & pooled.keys()):
+            if pooled[name].min(initial=0) < 0:
+                raise InputError(
+                    f"a formula falls as `{name}` rises, so counts cannot refit it; give each"
+                    " outcome an entry of its own, or use --estimator lbfgs"
+                )
         return pooled
 
     def per_entry(self, prior: Prior) -> Values:

@@ -315,8 +315,8 @@ class Corpus:
             corpus._starts[name] = offsets(lengths)
         corpus._observations = {}
         for name, rows in self._observations.items():
-            lengths = self._rows(name)
-            corpus._observations[name] = rows[ranges(offsets(lengths)[chosen], lengths[chosen])]
+            heights = self._rows(name)
+            corpus._observations[name] = rows[ranges(offsets(heights)[chosen], heights[chosen])]
         return corpus
 
     def unpack(self, name: str, values: Array | None = None) -> list[Array]:
