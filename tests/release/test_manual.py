@@ -93,6 +93,8 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     install(ROOT, tmp_path / "site")
     assert not {"core", "plugins", "grammars", "tests"} & set(os.listdir(tmp_path / "site"))
+    for rules in (ROOT / "plugins").rglob("*.rules"):
+        assert (tmp_path / "site" / rules.relative_to(ROOT / "plugins")).exists()
     script = """python -c 'import semichart; print(semichart.bundled("english.pcfg"))'
         python -m semichart predict english bundled:english-sentences.txt"""
     grammar, first_tree, *_ = shell(script, PYTHONPATH=str(tmp_path / "site")).splitlines()
