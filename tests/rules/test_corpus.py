@@ -46,6 +46,14 @@ def test_the_best_split_names_its_pieces(backend):
     assert none is None
 
 
+def test_a_corpus_large_enough_for_compiled_code():
+    engine = sc.Engine(TOKENISER, UNIGRAM, backend="forest")
+    texts = ["unn🙂un", "", "xu", "n🙂"] * 300
+    examples = [{"text": each} for each in texts]
+    corpus = sc.Corpus(TOKENISER, examples, vocabularies={"Piece": PIECES})
+    assert engine.total(corpus.select(range(-4, 0)), sc.Counting) == [10, 1, 0, 2]
+
+
 def test_texts_come_as_ids_or_packed_and_survive_selection():
     engine, strings = sc.Engine(TOKENISER, UNIGRAM, backend="forest"), {"Piece": PIECES}
     expected = pytest.approx([0.31, 0.31 * 0.1])

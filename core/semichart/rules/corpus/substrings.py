@@ -2,48 +2,66 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from functools import lru_cache
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache, lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from semichart.arrays import Ints
+from semichart.arrays import Ints, offsets
 from semichart.errors import InputError
+from semichart.execution import jit
 from semichart.rules.syntax import Declaration
 
 Vocabularies: TypeAlias = Mapping[str, Iterable[Any]]
 """The symbols of some domains, in the order of their ids."""
 
 
-class Trie(NamedTuple):
-    """Node 0 is the root, and the arc with the r-th smallest code leads to node r + 1."""
+_WORTH_COMPILING = 2000  # letters
 
-    arcs: Ints  # the code of each, from its first node and its letter
+
+class Trie(NamedTuple):
+    """Node 0 is the root. Each node's children are consecutive, in the order of their letters."""
+
+    first_child: Ints  # of each node, and then the number of nodes
+    letters: Ints  # the letter that leads to each node
     pieces: Ints  # the string that ends at each node, or `total` for none
     total: int
     longest: int
 
     def matches(self, text: Ints, starts: Ints) -> Ints:
         """Return the id of the string at each position (rows) with each length from 1 (columns)."""
-        lengths = np.diff(starts)
-        width = min(self.longest, int(lengths.max(initial=0)))
+        width = min(self.longest, int(np.diff(starts).max(initial=0)))
         found = np.full((len(text), width), self.total, dtype=np.int32)
-        ends = np.repeat(starts[1:], lengths)
-        begins, nodes = np.arange(len(text)), np.zeros(len(text), np.int64)
-        for depth in range(width):
-            going = begins + depth < ends[begins]
-            begins, nodes = begins[going], nodes[going]
-            codes = _code(nodes, text[begins + depth])
-            ranks = np.searchsorted(self.arcs, codes).clip(max=len(self.arcs) - 1)
-            known = self.arcs[ranks] == codes
-            begins, nodes = begins[known], ranks[known] + 1
-            found[begins, depth] = self.pieces[nodes]
+        walk = _compiled_walk() if len(text) >= _WORTH_COMPILING else _walk
+        walk(self.first_child, self.letters, self.pieces, text, starts, found)
         return found
 
 
-def _code(node: Any, letter: Any) -> Any:
-    return node * 2**32 + letter
+def _walk(
+    first_child: Ints, letters: Ints, pieces: Ints, text: Ints, starts: Ints, found: Ints
+) -> None:
+    for example in range(len(starts) - 1):
+        end = starts[example + 1]
+        for begin in range(starts[example], end):
+            node = 0
+            for at in range(begin, end):
+                child, beyond = first_child[node], first_child[node + 1]
+                choices = beyond - child
+                while choices > 1:
+                    half = choices // 2
+                    child = child + half if letters[child + half] <= text[at] else child
+                    choices -= half
+                if choices == 0 or letters[child] != text[at]:
+                    break
+                node = child
+                found[begin, at - begin] = pieces[node]
+
+
+@cache
+def _compiled_walk() -> Callable[..., None]:
+    return jit(_walk)
 
 
 def letters_of(text: Declaration, vocabularies: Vocabularies) -> tuple[Any, ...] | None:
@@ -60,10 +78,10 @@ def encoded(text: Declaration, values: Sequence[Any], vocabularies: Vocabularies
         if isinstance(value, str):
             _check_spelling(text, letters)
             ids = _spelled(value, letters)
-            if -1 in ids:
-                message = f"`{text.name}` holds {value[ids.index(-1)]!r}, which is no {text.limit}"
+            if letters is not None and -1 in ids:
+                message = f"`{text.name}` holds {value[ids.argmin()]!r}, which is no {text.limit}"
                 raise InputError(f"{message}; add it to that vocabulary", f"example {number}")
-            value = np.array(ids, dtype=np.int32)
+            value = ids
         found.append(value)
     return found
 
@@ -89,23 +107,17 @@ def _trie(pieces: tuple[Any, ...], text: Declaration, letters: tuple[Any, ...] |
     if any(isinstance(piece, str) for piece in pieces):
         _check_spelling(text, letters)
     spellings = [_spelled(each, letters) if isinstance(each, str) else each for each in pieces]
-    longest = max(map(len, spellings), default=0)
-    arcs: list[int] = []
-    ending = [len(pieces)]
-    reached = dict.fromkeys(range(len(pieces)), 0)
-    # Nodes are numbered a depth at a time, so the codes of their arcs come out sorted.
-    for depth in range(longest):
-        codes = {id_: _code(node, int(spellings[id_][depth])) for id_, node in reached.items()}
-        nodes = {code: node for node, code in enumerate(sorted(set(codes.values())), len(ending))}
-        arcs += nodes
-        ending += [len(pieces)] * len(nodes)
-        reached = {}
-        for id_, code in codes.items():
-            if len(spellings[id_]) > depth + 1:
-                reached[id_] = nodes[code]
-            else:
-                ending[nodes[code]] = id_
-    return Trie(np.array(arcs, np.int64), np.array(ending, np.int32), len(pieces), longest)
+    ids = {tuple(map(int, spelling)): number for number, spelling in enumerate(spellings)}
+    prefixes = {spelling[:length] for spelling in ids for length in range(len(spelling) + 1)}
+    nodes = sorted(prefixes | {()}, key=lambda prefix: (len(prefix), prefix))
+    children = Counter(prefix[:-1] for prefix in nodes[1:])
+    return Trie(
+        1 + offsets(np.array([children[prefix] for prefix in nodes])),
+        np.array([prefix[-1] if prefix else 0 for prefix in nodes], np.int64),
+        np.array([ids.get(prefix, len(pieces)) for prefix in nodes], np.int32),
+        len(pieces),
+        len(nodes[-1]),
+    )
 
 
 def _check_spelling(text: Declaration, letters: tuple[Any, ...] | None) -> None:
@@ -116,12 +128,12 @@ def _check_spelling(text: Declaration, letters: tuple[Any, ...] | None) -> None:
         )
 
 
-def _spelled(string: str, letters: tuple[Any, ...] | None) -> list[int]:
+def _spelled(string: str, letters: tuple[Any, ...] | None) -> Ints:
     """Return the id of each letter, or -1 for one that is unknown."""
     if letters is None:
-        return list(map(ord, string))
+        return np.frombuffer(string.encode("utf-32-le", "surrogatepass"), np.int32)
     ids = _numbered(letters)
-    return [ids.get(letter, -1) for letter in string]
+    return np.array([ids.get(letter, -1) for letter in string], np.int32)
 
 
 @lru_cache(maxsize=4)
