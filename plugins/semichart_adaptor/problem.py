@@ -29,12 +29,14 @@ class Lines(NamedTuple):
 
     def checked(self, grammar: Grammar, remedy: str) -> Lines:
         """Refuse a training line with a terminal that the grammar lacks; drop a held-out one."""
+        terminals = set(grammar.terminals)
         for line, where in self.training:
-            for terminal in (each for each in line if each not in grammar.terminals):
-                raise sc.InputError(f"the grammar has no terminal {terminal!r}; {remedy}", where)
+            if not terminals.issuperset(line):
+                missing = next(each for each in line if each not in terminals)
+                raise sc.InputError(f"the grammar has no terminal {missing!r}; {remedy}", where)
         heldout = []
         for record in self.heldout:
-            if all(each in grammar.terminals for each in record.value):
+            if terminals.issuperset(record.value):
                 heldout.append(record)
             else:
                 sc.warn(

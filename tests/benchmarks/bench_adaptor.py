@@ -1,5 +1,6 @@
 """Adaptor grammars. PY_CFG is the path of py-cfg, as built from bootphon/wordseg."""
 
+import random
 import tempfile
 import time
 from collections import Counter
@@ -8,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import semichart as sc
-from tests.benchmarks.harness import SEMICHART, Row, binary, data, process, speed_row
+from tests.benchmarks.harness import SEMICHART, Row, binary, data, process, sized, speed_row
 
 PY_CFG_SETTINGS = "-E -e 1 -f 1 -g 10 -h 0.1 -a 0.0001 -b 10000 -R -1 -r 1"
 SAME_SETTINGS = {"discount": 0.0001, "concentration": 10000, "initialisation": "incremental"}
@@ -80,10 +81,9 @@ def _scenes():
 
 
 def _gold_texts():
-    czech = _lines("czech-morphs/ces.word.test.gold.tsv")
     return {
         "mboshi": _lines("mboshi/mboshi.txt"),
-        "czech-morphs": [line.split("\t")[1].replace("@@", "") for line in czech],
+        "czech-morphs": _czech("ces.word.test.gold"),
         "referents": [" ".join(words) for _, words in _scenes()],
     }
 
@@ -104,28 +104,60 @@ def bench_long_languages():
 
 def bench_long_reference():
     """Pair each object with the commonest word of its own lexicon, or the word most tied to it."""
-    scenes = _scenes()
-    gold = {tuple(line.split(",")) for line in _lines("referents/gold_standard.csv")}
+    scenes, gold = _scenes(), data() / "referents/gold_standard.csv"
     lines = [f"{'|'.join(objects) or '|'} {' '.join(words)}" for objects, words in scenes]
-    model = sc.train("adaptor", lines, grammar="referents", trees=True)
-    learnt = Counter(
-        (node.label.removeprefix("Word_"), "".join(node.leaves()))
-        for tree in model.training_predictions(model.records(lines))
-        for node in tree.subtrees()
-        if node.label.startswith("Word_")
-    )
+    for grammar in ("referents", "referents-colloc"):
+        model = sc.train("adaptor", lines, grammar=grammar, chains=1, iterations=sized(200, 2))
+        records = model.records(lines)
+        token_f = _token_f(lines, model.training_predictions(records))
+        model.trees = True
+        trees = sc.Source.of_lines(map(str, model.training_predictions(records)))
+        found = sc.evaluate("referents", gold, trees)
+        figures = ", ".join(f"{name} {value:.1f}" for name, value in found.items())
+        yield Row(f"{grammar}, one chain", f"{figures}; segmentation token F {token_f:.1f}")
     seen = Counter(x for objects, _ in scenes for x in objects)
     said = Counter(word for _, words in scenes for word in set(words))
     both = Counter(
         (x, word) for objects, words in scenes for x in objects for word in sorted(set(words))
     )
     dice = Counter({(x, word): count / (seen[x] + said[word]) for (x, word), count in both.items()})
-    right = [
-        len(gold & set(dict(pair for pair, _ in scores.most_common()[::-1]).items()))
-        for scores in (learnt, dice)
-    ]
-    job = f"Objects whose first word is right, of {len(dict(gold))}"
-    yield Row(job, str(right[0]), f"Dice coefficient on gold words {right[1]}")
+    best = dict(pair for pair, _ in dice.most_common()[::-1])
+    trees = sc.Source.of_lines(f"(Word_{name} {word})" for name, word in best.items())
+    accuracy = sc.evaluate("referents", gold, trees)["commonest word accuracy"]
+    yield Row("The Dice coefficient on gold words", f"commonest word accuracy {accuracy:.1f}")
+
+
+def _czech(split):
+    return [line.split("\t")[1].replace("@@", "") for line in _lines(f"czech-morphs/{split}.tsv")]
+
+
+def bench_long_morphology():
+    """Learn from the test words and 6,000 training words, all unsegmented; score the former."""
+    import morfessor
+
+    gold, more = _czech("ces.word.test.gold"), _czech("ces.word.train")
+    random.Random(0).shuffle(more)
+    words = [line.replace(" ", "") for line in gold + more[:6000]]
+
+    def figures(segment):
+        start = time.process_time()
+        texts = gold, map(" ".join, segment()[: len(gold)])
+        found = sc.evaluate("segmentation", *map(sc.Source.of_lines, texts))["boundary f1"]
+        return f"{found:.1f} in {time.process_time() - start:.0f} s"
+
+    def ours():
+        model = sc.train("adaptor", words, grammar="morphology", chains=1, iterations=sized(200, 2))
+        return model.training_predictions(model.records(words))
+
+    def peer():
+        random.seed(0)
+        morfessor.utils.show_progress_bar = False
+        model = morfessor.BaselineModel()
+        model.load_data([(1, word) for word in words])
+        model.train_batch()
+        return list(map(model.segment, words))
+
+    yield Row("Boundary F of morphology, one chain", figures(ours), f"Morfessor {figures(peer)}")
 
 
 def bench_long_brent():

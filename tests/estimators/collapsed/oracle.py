@@ -43,8 +43,8 @@ class Oracle:
         self.problem, self.discount, self.concentration = problem, discount, concentration
         program, weights = problem.program, problem.start
         self.row, self.prior, self.mass = {}, {}, defaultdict(lambda: 1.0)
-        for names in program._distributions:
-            axes = program._scope[names[0]].conditioned
+        for names in program.distributions:
+            axes = program.scope[names[0]].conditioned
             for name in (name for name in names if name not in problem.tied):
                 alphas = prior[name] if isinstance(prior, dict) and name in prior else prior
                 for key, weight in entries_of(weights[name]).items():

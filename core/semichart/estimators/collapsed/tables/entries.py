@@ -40,6 +40,9 @@ class Entries:
         priors = problem.dirichlet(settings.prior, USUAL_PRIOR)
         discounts, concentrations = pitman_yor_parameters(settings, problem.free)
         self._weights = weights = problem.start
+        # The rules may rule an entry out, and fixed tables may take all of its row.
+        allowed = problem.normalised(priors, weights)
+        priors = {name: prior * (values_of(allowed[name]) > 0) for name, prior in priors.items()}
         self.numbers: dict[str, Ints] = {}
         self.entries, self.rows = np.zeros(0, ENTRY), np.zeros(0, ROW)
         for distribution in rows_of(problem.program, weights):

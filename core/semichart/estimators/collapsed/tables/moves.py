@@ -132,18 +132,6 @@ def _list_weights(
     return listed
 
 
-@inlined
-def _position(codes: Ints, code: int) -> int:
-    low, high = 0, len(codes)
-    while low < high:
-        middle = (low + high) // 2
-        if codes[middle] < code:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
 @internal
 def _find_uses(factors: Factors, steps: Ints, used: Ints) -> int:
     """List the entries that some steps use. Return how many."""
@@ -154,7 +142,7 @@ def _find_uses(factors: Factors, steps: Ints, used: Ints) -> int:
             for column in range(1, len(step)):
                 code += factors.coefficients[factor, column] * step[column]
             if factors.listed[factor] >= 0:
-                code = _position(factors.codes[first : first + factors.listed[factor]], code)
+                code = np.searchsorted(factors.codes[first : first + factors.listed[factor]], code)
             used[count] = factors.entries[first + code]
             count += 1
     return count
