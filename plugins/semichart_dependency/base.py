@@ -155,7 +155,8 @@ class DependencyModel(ChartModel[Sentence, Dependencies]):
     ) -> list[Dependencies | None]:
         heads = eisner.all_derived_heads(derivations, list(map(len, examples)))
         trees: list[Dependencies | None] = [None] * len(examples)
-        for numbers in batched(np.flatnonzero(derivations.log_weights > -np.inf), _TREES_AT_ONCE):
+        parsed = np.flatnonzero(derivations.log_weights > -np.inf).tolist()
+        for numbers in batched(parsed, _TREES_AT_ONCE):
             found = self._trees([examples[at] for at in numbers], [heads[at] for at in numbers])
             for at, tree in zip(numbers, found, strict=True):
                 trees[at] = tree

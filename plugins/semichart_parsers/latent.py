@@ -10,15 +10,16 @@ import attrs
 import numpy as np
 
 import semichart as sc
-from semichart import Record, Tree, option
+from semichart import Record, option
 from semichart.arrays import Array, top_indices
-from semichart_parsers.parser import PrunedParser, binarised, cleaned, pruning_option
+from semichart_parsers.parser import PrunedParser, pruning_option
 from semichart_parsers.pruning.base_grammar import START, BinarisedTree
 from semichart_parsers.pruning.charts import Charts
 from semichart_parsers.pruning.forests import Forest
 from semichart_parsers.pruning.lexicon import Lookup
 from semichart_parsers.split_merge.grammar import LATENT, Grammar, RuleInventory
 from semichart_parsers.split_merge.smoothing import StateSmoother
+from semichart_parsers.treebanks import GoldTree, binarised, gold_trees
 from semichart_pcfg import TreeTransform
 
 _AFTER_SPLIT, _AFTER_MERGE = 12, 4  # EM iterations; running to convergence only overfits
@@ -41,17 +42,17 @@ class LatentPCFG(PrunedParser):
 
     def fit(self, records: Sequence[Record[Any]], training: sc.Training) -> None:
         trees = self.binarised_trees(self.treebank(records, training))
-        self.learn(trees, self.binarised_trees(cleaned(training.heldout)), training)
+        self.learn(trees, self.binarised_trees(gold_trees(training.heldout)), training)
 
-    def binarised_trees(self, trees: Sequence[Tree]) -> list[BinarisedTree]:
+    def binarised_trees(self, trees: Sequence[GoldTree]) -> list[BinarisedTree]:
         return binarised(trees, TreeTransform(binarise=self.binarise, horizontal=0))
 
     def learn(
         self, trees: Sequence[BinarisedTree], held: Sequence[BinarisedTree], training: sc.Training
     ) -> None:
         self.count(trees)
-        examples = self._given(trees)
-        corpus = sc.Corpus(LATENT, examples)
+        examples, counts = self._given(trees), [tree.weight for tree in trees]
+        corpus = sc.Corpus(LATENT, examples, counts)
         heldout = sc.Corpus(LATENT, self._given(held)) if held else None
 
         def fitted(grammar: Grammar, iterations: int) -> Grammar:
@@ -67,7 +68,7 @@ class LatentPCFG(PrunedParser):
             grammar = self.inventory.unsplit()
             for cycle in range(self.cycles):
                 grammar = fitted(grammar.split(training.rng), _AFTER_SPLIT)
-                grammar = grammar.merged(examples, self.merge, training.threads)
+                grammar = grammar.merged(examples, counts, self.merge, training.threads)
                 grammar = fitted(grammar, _AFTER_MERGE)
                 if number == 0 and cycle < _COARSE_CYCLES:
                     self.weights["pilot"] = grammar.weights()["rule"]

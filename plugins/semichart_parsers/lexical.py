@@ -13,11 +13,12 @@ import semichart as sc
 from semichart import Record, option
 from semichart.arrays import Array, Floats, Ints, log, top_indices
 from semichart.tables import SparseWittenBell
-from semichart_parsers.parser import PrunedParser, binarised
+from semichart_parsers.parser import PrunedParser
 from semichart_parsers.pruning.base_grammar import NOTHING, START
 from semichart_parsers.pruning.charts import Charts
 from semichart_parsers.pruning.forests import COPY, EMPTY, SCORED, UNIT, Forest, listed, scored
 from semichart_parsers.pruning.lexicon import Lookup
+from semichart_parsers.treebanks import binarised
 from semichart_pcfg import HeadRules, TreeTransform, original_label
 
 # One use of a rule. A missing head or modifier has the tag NOTHING; an unknown one, the word 0.
@@ -66,7 +67,16 @@ class LexicalPCFG(PrunedParser):
             headed = self._headed(forest, np.zeros(len(forest.rule)), 0.0)[1]
             events.append(self._events(forest, headed, self.lexicon.look_up(tree.words))[0])
         every = np.concatenate(events)
-        self.weights["events"] = every[~self.base_grammar.is_leaf[every[:, 0]]]
+        is_phrasal = ~self.base_grammar.is_leaf[every[:, 0]]
+        self.weights["events"] = every[is_phrasal]
+        if self.corpus_weights:
+            weights = np.repeat([tree.weight for tree in trees], list(map(len, events)))
+            self.weights["event weights"] = weights[is_phrasal]
+
+    @property
+    def _event_weights(self) -> Floats:
+        ones = np.ones(len(sc.values_of(self.weights["events"])))
+        return sc.values_of(self.weights.get("event weights", ones))
 
     @property
     def _sides(self) -> Array:
@@ -79,6 +89,8 @@ class LexicalPCFG(PrunedParser):
             (self._sides.shape, self._sides.dtype.kind) != ((len(self.base_grammar),), "b")
             or not self._sides[self.base_grammar.parent == START].all()
             or (events.shape[1:], events.dtype.kind) != ((len(_COLUMNS),), "i")
+            or self._event_weights.shape != (len(events),)
+            or not np.all((self._event_weights > 0) & (self._event_weights <= 1))
             or np.any((events < 0) | (events >= np.array(list(limits))))
         ):
             raise sc.InputError("the counts of heads do not fit the rules; train the model again")
@@ -112,14 +124,16 @@ class LexicalPCFG(PrunedParser):
     @cached_property
     def _estimates(self) -> dict[str, SparseWittenBell]:
         events = sc.values_of(self.weights["events"])
-        modifiers = events[events[:, _COLUMNS.index("mod_tag")] != NOTHING]
+        has_modifier = events[:, _COLUMNS.index("mod_tag")] != NOTHING
+        used = {outcome: has_modifier | (outcome == "rule") for outcome in _CONTEXTS}
         return {
             outcome: SparseWittenBell(
                 outcome,
                 contexts,
-                self._fields(events if outcome == "rule" else modifiers),
+                self._fields(events[used[outcome]]),
                 self._sizes,
                 self.smoothing,
+                self._event_weights[used[outcome]],
             )
             for outcome, contexts in _CONTEXTS.items()
         }

@@ -18,11 +18,10 @@ from semichart_parsers.pruning.charts import Charts
 from semichart_parsers.pruning.forests import Forest
 from semichart_parsers.pruning.lexicon import Lexicon, Lookup
 from semichart_parsers.pruning.queries import PrunedBatch
+from semichart_parsers.treebanks import GoldTree, gold_trees
 from semichart_pcfg import (
-    TreeTransform,
     Utterance,
     UtteranceFormat,
-    clean,
     original_label,
     usual_root,
     with_root,
@@ -47,6 +46,9 @@ class PrunedParser(sc.Model[Utterance, Tree]):
 
     pruning: float = pruning_option(1e-4)
     max_length: int = option(400, "leave longer sentences unparsed", least=1, reusable=True)
+    corpus_weights: tuple[float, ...] = option(
+        (), "how much the trees of each training file count, in proportion", since="0.2"
+    )
 
     batch_kind: ClassVar[type[PrunedBatch]] = PrunedBatch
     batches_in_parallel: ClassVar[bool] = True
@@ -71,18 +73,19 @@ class PrunedParser(sc.Model[Utterance, Tree]):
     def read_training(self, sources: Sequence[sc.Source]) -> Iterator[Record[Utterance]]:
         return self.format_for(training=True).read(sources)
 
-    def treebank(self, records: Sequence[Record[Any]], training: sc.Training) -> list[Tree]:
+    def treebank(self, records: Sequence[Record[Any]], training: sc.Training) -> list[GoldTree]:
         """Return the cleaned training trees, and note what their roots looked like."""
         if training.init is not None:
             raise sc.InputError("this parser is always trained from its treebank; drop --init")
-        trees = cleaned(records)
+        trees = gold_trees(records, self.corpus_weights)
         self.notes["root"] = usual_root(each.tree for each, _ in records if each.tree)
         return trees
 
     def count(self, trees: Sequence[BinarisedTree]) -> None:
         """Read the plain PCFG off the trees."""
         base_grammar = BaseGrammar.learn(trees)
-        lexicon = Lexicon.learn([tree.tagged() for tree in trees], base_grammar.symbols)
+        tagged, weights = [tree.tagged() for tree in trees], [tree.weight for tree in trees]
+        lexicon = Lexicon.learn(tagged, weights, base_grammar.symbols)
         self.vocabularies = {
             "Symbol": base_grammar.symbols,
             "Chain": base_grammar.chains,
@@ -177,15 +180,3 @@ class PrunedParser(sc.Model[Utterance, Tree]):
     def tree(self, rules: Sequence[int], words: Sequence[str]) -> Tree:
         """Return the tree of these rules, as the treebank would have it."""
         return with_root(self.base_grammar.tree(rules, words, original_label), self.notes["root"])
-
-
-def cleaned(records: Sequence[Record[Any]]) -> list[Tree]:
-    """Return the trees of the records that are not blank, without traces and function tags."""
-    for example, where in records:
-        if len(example) and example.tree is None:
-            raise sc.InputError("this is not a tree; train on Penn brackets", where)
-    return [tree for example, _ in records if example.tree and (tree := clean(example.tree))]
-
-
-def binarised(trees: Sequence[Tree], transform: TreeTransform) -> list[BinarisedTree]:
-    return [BinarisedTree.of(transform.apply(tree)) for tree in trees]

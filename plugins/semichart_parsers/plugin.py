@@ -10,3 +10,8 @@ def semichart_models() -> dict[str, str]:
         "lexical-pcfg": "semichart_parsers.lexical:LexicalPCFG",
         "reranker": "semichart_parsers.reranker:Reranker",
     }
+
+
+@semichart.hookimpl
+def semichart_layouts() -> dict[str, str]:
+    return {"nbest": "semichart_parsers.reranking.nbest:NBEST"}

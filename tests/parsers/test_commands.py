@@ -8,6 +8,7 @@ import pytest
 import semichart as sc
 from semichart.testing import checks_for
 from semichart_parsers.parser import PrunedParser
+from semichart_parsers.treebanks import GoldTree
 from tests.parsers.conftest import SETTINGS, TREEBANK
 
 AMBIGUOUS = "Mary saw the man in the park with a telescope ."
@@ -89,7 +90,7 @@ def test_samples_follow_the_mixture(files):
     model = sc.load(files["latent-pcfg"], pruning=0.0)
     drawn = model.sample([AMBIGUOUS], 500)[0]
     tree = max(set(drawn), key=lambda each: (drawn.count(each), str(each)))
-    given = model._given(model.binarised_trees([sc.Tree("TOP", tree.children)]))
+    given = model._given(model.binarised_trees([GoldTree(sc.Tree("TOP", tree.children), 1, "")]))
     joint = np.mean([math.exp(engine.log_z(given)[0]) for engine in model._engines[1:]])
     share = joint / math.exp(model.score([AMBIGUOUS])[0])
     assert drawn.count(tree) / 500 == pytest.approx(share, abs=0.08)

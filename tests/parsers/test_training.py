@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import semichart as sc
-from semichart_parsers.reranking.candidates import BASE_SCORE, Candidates
+from semichart_parsers.reranking.parses import BASE_SCORE, Parses
 from semichart_pcfg import HeadRules
 from tests.parsers.conftest import TREEBANK
 
@@ -86,7 +86,7 @@ def test_features_are_differences_from_the_first_candidate():
     low = "(NP (NP (JJ old) (NNS men)) (CC and) (NP (NNS dogs)))"
     high = "(NP (ADJP (JJ old)) (NP (NP (NNS men)) (CC and) (NP (NNS dogs))))"
     trees = [sc.Tree.parse(each) for each in (low, high)]
-    candidates, names = Candidates([(trees[0], -1), (trees[1], -3)], HeadRules()), sc.Vocabulary()
+    candidates, names = Parses([(trees[0], -1), (trees[1], -3)], HeadRules()), sc.Vocabulary()
     first, second = candidates.features(names.add).toarray()
     values = dict(zip(names, second, strict=True))
     assert not first.any()
@@ -99,7 +99,7 @@ def test_features_are_differences_from_the_first_candidate():
         *("rule", "rule-ngram", "heads", "right-branching"),
         *("heaviness", "coordination", "edges", "tree-ngram"),
     }
-    assert candidates.f_scores(trees[1]) == pytest.approx([2 * 2 / 8, 1])
+    assert candidates.bracket_counts(trees[1]).tolist() == [[2, 8], [5, 10]]
 
 
 def test_a_product_ranks_trees_by_the_mean_of_all_its_grammars():

@@ -13,6 +13,7 @@ from semichart_parsers.latent import LatentPCFG
 from semichart_parsers.pruning.base_grammar import NOTHING, START
 from semichart_parsers.pruning.forests import SCORED, scored
 from semichart_parsers.split_merge.grammar import LATENT
+from semichart_parsers.treebanks import GoldTree
 
 TAGS = st.builds(sc.Tree, st.sampled_from(["T", "U", "A"]), st.tuples(st.sampled_from("xyz")))
 LABELS = st.sampled_from(["A", "B", "@C>"])
@@ -28,7 +29,7 @@ TREEBANKS = st.lists(TREES, min_size=1, max_size=4)
 def counted(trees):
     model = LatentPCFG()
     model.notes["root"] = "TOP"
-    model.count(binarised := model.binarised_trees(trees))
+    model.count(binarised := model.binarised_trees([GoldTree(each, 1, "") for each in trees]))
     return model, binarised
 
 
@@ -124,7 +125,7 @@ def test_the_merge_loss_is_exact_for_a_symbol_that_occurs_once_a_tree(seed):
         sc.Engine(LATENT, each.weights(), backend="python").log_z(examples).sum()
         for each in (grammar, merged)
     )
-    loss = grammar.merge_losses(examples, 1)[symbol, 0]
+    loss = grammar.merge_losses(examples, [0.5] * len(examples), 1)[symbol, 0] * 2
     assert loss == pytest.approx(before - after, abs=1e-6)
 
 

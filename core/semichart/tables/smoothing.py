@@ -75,6 +75,8 @@ class SparseWittenBell:
         events: the training events, as one array of integers for each field.
         sizes: the number that each field's values lie below.
         strength: the pseudo-counts for each type of outcome that a context has had.
+        weights: [events] how much each one counts, by default 1. A type that has been seen less
+            than once counts as that share of a type.
     """
 
     def __init__(
@@ -84,15 +86,16 @@ class SparseWittenBell:
         events: Mapping[str, Ints],
         sizes: Mapping[str, int],
         strength: float,
+        weights: Floats | None = None,
     ) -> None:
         self._outcome, self._sizes = outcome, sizes
         self._levels = []
         for fields in contexts if len(events[outcome]) else ():
             codes, numbers = np.unique(self._codes(events, fields), return_inverse=True)
-            pairs, seen = np.unique(numbers * sizes[outcome] + events[outcome], return_counts=True)
-            owners = pairs // sizes[outcome]
-            mass = strength * np.bincount(owners)
-            totals = np.bincount(numbers) + mass
+            pairs, uses = np.unique(numbers * sizes[outcome] + events[outcome], return_inverse=True)
+            owners, seen = pairs // sizes[outcome], np.bincount(uses, weights)
+            mass = strength * np.bincount(owners, np.minimum(seen, 1))
+            totals = np.bincount(owners, seen) + mass
             self._levels.append(_Level(fields, codes, mass / totals, pairs, seen / totals[owners]))
 
     def _codes(self, events: Mapping[str, Ints], fields: Sequence[str]) -> Ints:

@@ -118,7 +118,7 @@ class _Trees:
 
 
 def _at(values: Array, places: Ints) -> Array:
-    return np.where(places == _NONE, np.uint64(0), values[places])
+    return np.asarray(np.where(places == _NONE, np.uint64(0), values[places]))
 
 
 def relation_features(words: TokenAttributes, parents: Ints, *, morphology: bool) -> Array:

@@ -163,7 +163,7 @@ class Guidelines:
         tags = list(map(_tag, rows))
         scores = np.where(self._allowed(parents, tags), scores, -np.inf)
         is_goeswith = self._names == "goeswith"
-        for word in np.flatnonzero(np.isfinite(scores[:, is_goeswith]).any(axis=1)):
+        for word in np.flatnonzero(np.isfinite(scores[:, is_goeswith]).any(axis=1)).tolist():
             if not _may_go_with(rows[word], rows[parents[word]]):
                 scores[word, is_goeswith] = -np.inf
         is_nominal, chosen = np.isin(tags, _NOMINAL_TAGS), scores.argmax(axis=1)

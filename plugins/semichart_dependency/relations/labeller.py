@@ -93,7 +93,9 @@ class Labeller:
         cls, parts: Iterable[_Arcs], relations: sc.Vocabulary, start: Labeller | None
     ) -> Labeller:
         """Return the labeller that has a weight for each pair seen: zero, or that of `start`."""
-        pairs, counts, words = np.zeros(0, np.uint64), np.zeros(0), 0
+        pairs: Array = np.zeros(0, np.uint64)
+        counts: Array = np.zeros(0)
+        words = 0
         for each in parts:
             joined = _joined(each.features, each.relations[:, None])
             seen, times = np.unique(joined, return_counts=True)
@@ -160,7 +162,7 @@ class Labeller:
         if (
             self.weights.shape != shape
             or not 0 < len(self.relations) <= _MOST_RELATIONS
-            or (self.features.ndim, self.features.dtype) != (1, np.uint64)
+            or (self.features.ndim, self.features.dtype) != (1, np.dtype(np.uint64))
             or not len(keys)
             or np.any(self.features[1:] <= self.features[:-1])
             or np.any(np.diff(np.ravel_multi_index(tuple(keys.T), shape)) <= 0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -28,10 +28,11 @@ class BinarisedTree(NamedTuple):
 
     words: list[str]
     edges: list[tuple[Names, int, int, int]]
+    weight: float
 
     @classmethod
-    def of(cls, tree: sc.Tree) -> BinarisedTree:
-        binarised, nothing = cls([], []), _RESERVED[NOTHING]
+    def of(cls, tree: sc.Tree, weight: float = 1.0) -> BinarisedTree:
+        binarised, nothing = cls([], [], weight), _RESERVED[NOTHING]
         edges = binarised.edges
         # Subtrees whose unary chain may yet grow: its labels from the bottom up, and its foot.
         stack: list[tuple[list[str], int]] = []
@@ -79,7 +80,10 @@ class BaseGrammar:
 
     @classmethod
     def learn(cls, trees: Iterable[BinarisedTree]) -> BaseGrammar:
-        seen = Counter(edge[0] for tree in trees for edge in tree.edges)
+        seen: dict[Names, float] = defaultdict(float)
+        for tree in trees:
+            for names, *_ in tree.edges:
+                seen[names] += tree.weight
         symbols, chains = sc.Vocabulary(_RESERVED), sc.Vocabulary([""])
         counts = {(*map(symbols.add, rule[:3]), chains.add(rule[3])): seen[rule] for rule in seen}
         shape = [len(symbols)] * 3 + [len(chains)]

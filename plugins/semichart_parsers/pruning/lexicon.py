@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -47,13 +47,23 @@ class Lexicon:
         self._cached_row = lru_cache(maxsize=2**12)(self._row)
 
     @classmethod
-    def learn(cls, tagged: Sequence[Sequence[tuple[str, str]]], symbols: sc.Vocabulary) -> Lexicon:
+    def learn(
+        cls,
+        tagged: Sequence[Sequence[tuple[str, str]]],
+        weights: Sequence[float],
+        symbols: sc.Vocabulary,
+    ) -> Lexicon:
+        """Count the words and tags of some sentences, each with its weight."""
         tagged = [[(penn_word(word), tag) for word, tag in pairs] for pairs in tagged]
         sentences = [[word for word, _ in pairs] for pairs in tagged]
         classes = WordClasses.learn(sentences, rare=RARE, least=_LEAST_CLASS)
-        frequencies = Counter(word for sentence in sentences for word in sentence)
+        frequencies: dict[str, float] = defaultdict(float)
+        seen: dict[tuple[str, str, bool], float] = defaultdict(float)
+        for pairs, weight in zip(tagged, weights, strict=True):
+            for at, (word, tag) in enumerate(pairs):
+                frequencies[word] += weight
+                seen[word, tag, at == 0] += weight
         words = sc.Vocabulary([*classes.names, *frequencies])
-        seen = Counter((*pair, at == 0) for pairs in tagged for at, pair in enumerate(pairs))
         counts = {(_ANY, symbols.get(tag)): _UNSEEN for _, tag, _ in seen}
         wider = np.zeros(len(words), np.int32)
         for (word, tag, first), times in seen.items():
@@ -113,7 +123,7 @@ class Lexicon:
         """Return the count of each word or class of unknown words, and their sum for each tag."""
         size = len(self.classes.names)
         counts, own = self.frequencies[size:], ~self.is_class
-        unknown = np.bincount(self.wider[size:], counts == 1, size) + 1 / size
+        unknown = np.bincount(self.wider[size:], counts * (counts <= 1), size) + 1 / size
         lent = np.bincount(
             self.wider[size:], counts * _WORD_BACKOFF / (counts + _WORD_BACKOFF), size
         )

@@ -16,6 +16,19 @@ import attrs
 from semichart import Tree
 from semichart_pcfg import HeadRules
 
+CLASSES = (
+    "base",
+    "rule",
+    "word",
+    "rule-ngram",
+    "heads",
+    "right-branching",
+    "heaviness",
+    "coordination",
+    "edges",
+    "tree-ngram",
+)
+
 _BINS = (0, 1, 2, 4, 8)
 _CONJUNCTIONS = frozenset({"CC", "CONJP", "CCONJ", "CONJ", "KON"})
 _PARALLEL_DEPTH = 4
@@ -36,6 +49,10 @@ class Phrase:
     left_spine: tuple[str, ...] = ()
     right_spine: tuple[str, ...] = ()
     head_word: int = 0
+
+
+def class_of(feature: str) -> str:
+    return feature.partition(" ")[0]
 
 
 class FeatureExtractor:
@@ -76,7 +93,7 @@ class FeatureExtractor:
         if not phrase.children:
             yield f"word {phrase.label} {self._words[phrase.start]}"
             return
-        for describe in _CLASSES:
+        for describe in _EXTRACTORS:
             yield from describe(self, phrase)
 
     def _rules(self, phrase: Phrase) -> Iterator[str]:
@@ -172,7 +189,7 @@ class FeatureExtractor:
         return bisect_left(_BINS, self.before[end] - self.before[start])
 
 
-_CLASSES: Sequence[Callable[[FeatureExtractor, Phrase], Iterator[str]]] = (
+_EXTRACTORS: Sequence[Callable[[FeatureExtractor, Phrase], Iterator[str]]] = (
     FeatureExtractor._rules,
     FeatureExtractor._rule_ngrams,
     FeatureExtractor._heads_of,

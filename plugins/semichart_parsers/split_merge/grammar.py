@@ -130,10 +130,16 @@ class Grammar:
         rules, a, b, c = columns
         return inventory.grammar(rules, a, b, c, masses * rng.lognormal(0, _NOISE, len(masses)))
 
-    def merged(self, trees: Sequence[dict[str, Array]], share: float, threads: int) -> Grammar:
+    def merged(
+        self,
+        trees: Sequence[dict[str, Array]],
+        weights: Sequence[float],
+        share: float,
+        threads: int,
+    ) -> Grammar:
         """Undo that share of the last splits whose loss costs the given trees least."""
         symbols, width = self._shape
-        losses = self.merge_losses(trees, threads)
+        losses = self.merge_losses(trees, weights, threads)
         twins = np.argwhere(self._by_state(np.ones(len(self.rule)))[:, 1::2])
         cheapest = np.argsort(losses[tuple(twins.T)], kind="stable")[: round(share * len(twins))]
         stays = np.ones((symbols, width), np.int32)
@@ -144,13 +150,16 @@ class Grammar:
         c = renamed[inventory.right[self.rule], self.c]
         return inventory.grammar(self.rule, a, b, c, self.counts.values)
 
-    def merge_losses(self, trees: Sequence[dict[str, Array]], threads: int) -> Floats:
+    def merge_losses(
+        self, trees: Sequence[dict[str, Array]], weights: Sequence[float], threads: int
+    ) -> Floats:
         """Return [symbol, pair]: the log likelihood lost by merging, at one node at a time."""
         engine = sc.Engine(_TWINS, self.weights(), threads=threads)
         pairs = self._by_state(self.counts.values).reshape(self._shape[0], -1, 2)
         shares = pairs / np.maximum(pairs.sum(axis=2, keepdims=True), _FAINT)
         mix, losses = np.eye(2) + _FAINT, np.zeros(pairs.shape[:2])
-        for some in sc.batched(trees, _TREES_AT_ONCE):
+        for first in range(0, len(trees), _TREES_AT_ONCE):
+            some = trees[first : first + _TREES_AT_ONCE]
             # A given tree has one edge to each node, after the unit.
             nodes = [np.append(NOTHING, self.inventory.parent[tree["kind"]]) for tree in some]
             examples = [
@@ -161,5 +170,6 @@ class Grammar:
             products = counts.reshape(len(symbols), -1, 2, 2) / mix
             after = np.einsum("vpst,vpt->vp", products, shares[symbols])
             ratios = 1 + after - np.einsum("vpss->vp", products)
-            np.add.at(losses, symbols, -np.log(np.maximum(ratios, _FAINT)))
+            of_nodes = np.repeat(weights[first : first + _TREES_AT_ONCE], list(map(len, nodes)))
+            np.add.at(losses, symbols, -of_nodes[:, None] * np.log(np.maximum(ratios, _FAINT)))
         return losses
