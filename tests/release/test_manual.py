@@ -5,10 +5,12 @@ import re
 import shlex
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
 
+from semichart import Engine
 from tests.release.surface import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -42,6 +44,8 @@ def run_commands(script, cli):
 def test_examples_run(page, tmp_path, monkeypatch, cli):
     if re.search(r"^import torch", page.read_text("utf-8"), re.MULTILINE):
         pytest.importorskip("torch", reason="the torch extra is not installed")
+        # Compiling each of this page's queries would take minutes.
+        monkeypatch.setattr("semichart.torch.batch.Engine", partial(Engine, backend="python"))
     monkeypatch.chdir(tmp_path)
     names = {"__name__": __name__}
     for language, code in BLOCK.findall(page.read_text("utf-8")):
