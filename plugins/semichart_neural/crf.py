@@ -14,10 +14,10 @@ _REDUCTIONS = ("none", "sum", "mean", "token_mean")
 
 
 class _Tokens(NamedTuple):
-    """Where each sequence's unmasked tokens are, once they stand together, batch first."""
+    """The unmasked tokens, once they stand at the front of their sequences, batch first."""
 
-    places: Tensor  # [batch, n], among the flattened tokens of the input
-    lengths: Tensor  # [batch]
+    lengths: Tensor | None = None  # [batch]; None without a mask
+    places: Tensor | None = None  # [batch, n], where each token stood; None if none has to move
 
 
 class CRF(nn.Module):  # type: ignore[misc]
@@ -91,7 +91,7 @@ class CRF(nn.Module):  # type: ignore[misc]
         if tags.shape == emissions.shape and tags.dtype == torch.bool:
             gold = chain.mask(self._gathered(tags, tokens)).log_z()
         elif tags.shape == emissions.shape[:2] and not tags.is_floating_point():
-            gold = self._path_scores(chain, self._gathered(tags, tokens).long(), tokens)
+            gold = _path_scores(chain, self._gathered(tags, tokens).long(), tokens.lengths)
         else:
             raise InputError(
                 f"the tags must be integers of the shape {tuple(emissions.shape[:2])}, or booleans"
@@ -104,9 +104,8 @@ class CRF(nn.Module):  # type: ignore[misc]
         if reduction == "none":
             return likelihoods
         if reduction == "token_mean":
-            return likelihoods.sum() / (
-                emissions.shape[:2].numel() if tokens is None else tokens.lengths.sum()
-            )
+            count = emissions.shape[:2].numel() if tokens.lengths is None else tokens.lengths.sum()
+            return likelihoods.sum() / count
         return likelihoods.sum() if reduction == "sum" else likelihoods.mean()
 
     def decode(self, emissions: Tensor, mask: Tensor | None = None) -> list[list[int]]:
@@ -133,16 +132,15 @@ class CRF(nn.Module):  # type: ignore[misc]
         """Return each tag's probability, shaped like the emissions; zero at masked tokens."""
         tokens = self._tokens(emissions, mask)
         marginals = self._chain(emissions, tokens).expected_uses(["emission"])[0]
-        if tokens is None:
-            return marginals if self.batch_first else marginals.transpose(0, 1)
-        rows = marginals.flatten(0, 1).index_select(0, tokens.places.flatten().argsort())
-        return rows.reshape(emissions.shape)
+        if tokens.places is not None:
+            marginals = marginals.take_along_dim(tokens.places.argsort().unsqueeze(2), 1)
+        return marginals if self.batch_first else marginals.transpose(0, 1)
 
     def distribution(self, emissions: Tensor, mask: Tensor | None = None) -> LinearChain:
         """Return the distribution, for any other query. It has the unmasked tokens, batch first."""
         return self._chain(emissions, self._tokens(emissions, mask))
 
-    def _tokens(self, emissions: Tensor, mask: Tensor | None) -> _Tokens | None:
+    def _tokens(self, emissions: Tensor, mask: Tensor | None) -> _Tokens:
         if emissions.ndim != 3 or emissions.shape[2] != self.num_tags:
             axes = "batch, n" if self.batch_first else "n, batch"
             shape = tuple(emissions.shape)
@@ -150,54 +148,62 @@ class CRF(nn.Module):  # type: ignore[misc]
         if not emissions.shape[int(self.batch_first)]:
             raise InputError("the emissions have no tokens; give each sequence at least one")
         if mask is None:
-            return None
+            return _Tokens()
         if mask.shape != emissions.shape[:2]:
             shape = tuple(emissions.shape[:2])
             raise InputError(f"the mask is {tuple(mask.shape)}; give it the emissions' {shape}")
-        places = torch.arange(mask.numel(), device=mask.device).reshape(mask.shape)
-        is_kept = mask.bool()
-        if not self.batch_first:
-            places, is_kept = places.T, is_kept.T
+        is_kept = mask.bool() if self.batch_first else mask.bool().T
         message = "the mask of the first timestep must all be on; pad on the right"
         lengths = checked(is_kept.sum(1), is_kept[:, 0], message)
-        return _Tokens(
-            places.gather(1, is_kept.argsort(dim=1, descending=True, stable=True)), lengths
+        if _is_known_to_be_padding(is_kept):
+            return _Tokens(lengths)
+        return _Tokens(lengths, is_kept.argsort(dim=1, descending=True, stable=True))
+
+    def _gathered(self, values: Tensor, tokens: _Tokens) -> Tensor:
+        """Return a value for each token, batch first, with the masked tokens last."""
+        values = values if self.batch_first else values.transpose(0, 1)
+        if tokens.places is None:
+            return values
+        return values.take_along_dim(
+            tokens.places if values.ndim == 2 else tokens.places[..., None], 1
         )
 
-    def _gathered(self, values: Tensor, tokens: _Tokens | None) -> Tensor:
-        """Return a value for each token, batch first, with the masked tokens last."""
-        if tokens is None:
-            return values if self.batch_first else values.transpose(0, 1)
-        rows = values.flatten(0, 1).index_select(0, tokens.places.flatten())
-        return rows.unflatten(0, tokens.places.shape)
-
-    def _chain(self, emissions: Tensor, tokens: _Tokens | None) -> LinearChain:
+    def _chain(self, emissions: Tensor, tokens: _Tokens) -> LinearChain:
         start, transitions, end = self.start_transitions, self.transitions, self.end_transitions
         if self._is_constrained:
             start = start.masked_fill(self._banned_start, -torch.inf)
             transitions = transitions.masked_fill(self._banned_transitions, -torch.inf)
             end = end.masked_fill(self._banned_end, -torch.inf)
-        lengths = None if tokens is None else tokens.lengths
         emissions = self._gathered(emissions, tokens)
-        return LinearChain(emissions, transitions, lengths, start=start, end=end)
+        return LinearChain(emissions, transitions, tokens.lengths, start=start, end=end)
 
-    def _path_scores(self, chain: LinearChain, tags: Tensor, tokens: _Tokens | None) -> Tensor:
-        """Return the score of one sequence of tags `[batch, n]` for each example."""
-        if tokens is not None:
-            lengths = tokens.lengths.unsqueeze(1)
-            is_padding = torch.arange(tags.shape[1], device=tags.device) >= lengths
-            tags = tags.masked_fill(is_padding, 0)
-        message = f"a tag must be from 0 to {self.num_tags - 1}; mask the tokens that have none"
-        tags = checked(tags, (tags >= 0) & (tags < self.num_tags), message)
-        last = tags[:, -1:] if tokens is None else tags.gather(1, lengths - 1)
-        scores = chain.scores
-        arrivals = torch.cat(
-            [scores["start"][tags[:, :1]], scores["transition"][tags[:, :-1], tags[:, 1:]]], dim=1
-        )
-        steps = arrivals + scores["emission"].gather(2, tags.unsqueeze(2)).squeeze(2)
-        if tokens is not None:
-            steps = steps.masked_fill(is_padding, 0)
-        return steps.sum(1) + scores["end"][last.squeeze(1)]
+
+def _is_known_to_be_padding(is_kept: Tensor) -> bool:
+    """Whether a mask has no gaps. Its values cannot be read under `torch.compile` or `vmap`."""
+    if torch.compiler.is_compiling() or torch._C._functorch.is_functorch_wrapped_tensor(is_kept):
+        return False
+    kept = is_kept.numpy(force=True)
+    return bool((kept[:, 1:] <= kept[:, :-1]).all())
+
+
+def _path_scores(chain: LinearChain, tags: Tensor, lengths: Tensor | None) -> Tensor:
+    """Return the score of one sequence of tags `[batch, n]` for each example."""
+    emissions, transitions, start, end = chain.scores.values()
+    batch, n, count = emissions.shape
+    if lengths is not None:
+        is_padding = torch.arange(n, device=tags.device) >= lengths.unsqueeze(1)
+        tags = tags.masked_fill(is_padding, 0)
+    message = f"a tag must be from 0 to {count - 1}; mask the tokens that have none"
+    tags = checked(tags, tags.clamp(0, count - 1) == tags, message)
+    last = tags[:, -1] if lengths is None else tags.gather(1, lengths.unsqueeze(1) - 1).squeeze(1)
+    # The start scores are one more row of transitions, from a tag that comes before the first.
+    arrivals = torch.cat([transitions.flatten(), start])
+    previous = torch.constant_pad_nd(tags, (1, -1), count)
+    steps = arrivals.index_select(0, tags.add(previous, alpha=count).flatten()).view(batch, n, 1)
+    steps = steps + emissions.gather(2, tags.unsqueeze(2))
+    if lengths is not None:
+        steps = steps.masked_fill(is_padding.unsqueeze(2), 0)
+    return steps.sum((1, 2)) + end.index_select(0, last)
 
 
 def _tag_lists(paths: Tensor) -> list[list[int]]:

@@ -17,6 +17,20 @@ from semichart.tables import Sparse, Table, values_of
 from semichart.torch.layout import Slot, layout_of, read_signature
 
 
+def as_array(tensor: Tensor) -> Array:
+    """Return a tensor's numbers in double or in single precision, without a copy if possible."""
+    if tensor.dtype not in (torch.float32, torch.float64):
+        tensor = tensor.float()
+    values: Array = tensor.numpy(force=True)
+    return values
+
+
+def as_tensor(values: Array, like: Tensor) -> Tensor:
+    """Return an array with the type and the device of a tensor."""
+    tensor = torch.from_numpy(np.asarray(values, order="C"))
+    return tensor if tensor.dtype == like.dtype and like.is_cpu else tensor.to(like)
+
+
 class Batch:
     """An engine and a corpus for the operands of an operator."""
 
@@ -28,35 +42,35 @@ class Batch:
         self._is_double = self._like.dtype == torch.float64
 
         self._sizes: dict[str, Any] = dict(layout.widths)
-        for key, tensor in named.items():
-            if key.startswith("size:"):
-                name = key.removeprefix("size:")
-                self._sizes[name] = self._true_sizes(name, tensor)
-        self._masks = {
-            slot.table: self._mask(slot)
-            for slot in (*self.slots, *layout.inputs.values())
-            if not slot.is_param
-        }
+        for name in layout.stated:
+            self._sizes[name] = self._true_sizes(name, named[f"size:{name}"])
+        self._masks = {slot.table: self._mask(slot) for slot in layout.padded}
 
         weights: dict[str, Table] = {}
         arrays = {
             slot.table: self._packed(slot, named[key].numpy(force=True))
             for key, slot in layout.inputs.items()
         }
-        for slot, values in zip(self.slots, self.pack(scores).values(), strict=True):
+        for slot, tensor in zip(self.slots, scores, strict=True):
+            values = self._packed(slot, as_array(tensor))
             if slot.is_plain:
                 values = np.exp(values, dtype=np.float64)
-            if f"keys:{slot.name}" in named:
-                keys, shape = named[f"keys:{slot.name}"], named[f"shape:{slot.name}"].shape
-                weights[slot.table] = Sparse(shape, keys.numpy(), values)
+            if not slot.is_param:
+                arrays[slot.table] = values
+            elif (keys := named.get(f"keys:{slot.name}")) is not None:
+                weights[slot.table] = Sparse(
+                    named[f"shape:{slot.name}"].shape, keys.numpy(), values
+                )
             else:
-                (weights if slot.is_param else arrays)[slot.table] = values
+                weights[slot.table] = values
 
         precision: Precision = "double" if self._is_double else "single"
         threads = torch.get_num_threads()
         self.engine = Engine(layout.program, weights, threads=threads, precision=precision)
-        # A corpus takes its length from its sizes, of which a program may have none.
-        sizes = {name: np.full(self.size, each) for name, each in (self._sizes or {"": 0}).items()}
+        sizes = dict(self._sizes)
+        if not layout.stated:  # A corpus takes its length from a size, and there may be none.
+            first = next(iter(sizes), "")
+            sizes[first] = np.full(self.size, sizes.get(first, 0))
         self.corpus = Corpus.packed(layout.program, sizes, arrays)
 
     def _true_sizes(self, name: str, tensor: Tensor) -> Array:
@@ -89,28 +103,22 @@ class Batch:
             mask = np.broadcast_to(within, (self.size, *slot.shape[:axis]))
         return mask
 
-    def array(self, tensor: Tensor) -> Array:
-        """Return a tensor's numbers in the batch's precision."""
-        dtype = torch.float64 if self._is_double else torch.float32
-        values: Array = (tensor if tensor.dtype == dtype else tensor.to(dtype)).numpy(force=True)
-        return values
-
     def tensor(self, values: Array) -> Tensor:
-        """Return an array with the type and device of the scores."""
-        return torch.from_numpy(np.asarray(values, order="C")).to(self._like)
+        """Return an array with the type and the device of the scores."""
+        return as_tensor(values, self._like)
 
     def _packed(self, slot: Slot, padded: Array) -> Array:
         if slot.is_param:
             return np.asarray(padded, order="C")
         if slot.is_shared:
             padded = np.broadcast_to(padded, (self.size, *slot.shape))
-        mask = self._masks[slot.table]
+        mask = self._masks.get(slot.table)
         return (padded if mask is None else padded[mask]).ravel()
 
     def pack(self, tensors: Sequence[Tensor]) -> dict[str, Array]:
         """Return tensors that are shaped like the scores, as the engine takes them."""
         return {
-            slot.table: self._packed(slot, self.array(tensor))
+            slot.table: self._packed(slot, as_array(tensor))
             for slot, tensor in zip(self.slots, tensors, strict=True)
         }
 
@@ -121,7 +129,7 @@ class Batch:
             if slot.is_param:
                 arrays.append(values_of(result.tables[slot.table]))
                 continue
-            flat, mask = result.given[slot.table], self._masks[slot.table]
+            flat, mask = result.given[slot.table], self._masks.get(slot.table)
             if mask is None:
                 padded = flat.reshape(self.size, *slot.shape)
             else:

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from semichart.errors import InputError
-from semichart.torch.registration import opaque
+from semichart.torch.registration import is_eager, opaque
 
 
 def checked(value: Tensor, is_valid: Tensor, message: str) -> Tensor:
@@ -18,6 +18,8 @@ def checked(value: Tensor, is_valid: Tensor, message: str) -> Tensor:
     Raises:
         InputError: with the message, after the number of the first example that is not valid.
     """
+    if is_eager([is_valid]) and is_valid.numpy(force=True).all():
+        return value
     return value + require(is_valid, message)[0]
 
 

@@ -19,15 +19,18 @@ from torch import Tensor
 
 from semichart.errors import UnsupportedError
 from semichart.torch import operators
+from semichart.torch.batch import Batch, as_tensor
 from semichart.torch.layout import Signature, read_signature
 from semichart.torch.operators import Tensors
-from semichart.torch.registration import differentiable
+from semichart.torch.registration import differentiable, is_eager
 
 
 @differentiable
 def log_z(signature: str, scores: Tensors, data: Tensors, more: Tensors) -> Tensors:
     """Return log Z. If its gradient will be needed, the same pass finds that."""
     is_needed = torch.is_grad_enabled() and any(each.requires_grad for each in scores)
+    if is_needed and is_eager(scores):
+        return [_EagerLogZ.apply((signature, data), *scores)]
     function = _LogZWithCounts if is_needed else _LogZ
     return [function.apply(read_signature(signature), *scores, *data)[0]]
 
@@ -36,6 +39,8 @@ def log_z(signature: str, scores: Tensors, data: Tensors, more: Tensors) -> Tens
 def counts(signature: str, scores: Tensors, data: Tensors, more: Tensors) -> Tensors:
     """Return the expected counts of each table."""
     known = operators.inside_outside(signature, [each.detach() for each in scores], data, [])
+    if is_eager(scores) and not (torch.is_grad_enabled() and any(x.requires_grad for x in scores)):
+        return known[1:]
     ones = scores[0].new_ones(data[0].shape)
     return list(_Counts.apply(read_signature(signature), *scores, *data, ones, *known))
 
@@ -154,6 +159,29 @@ class _LogZWithCounts(_LogZ):
         saved = *inputs, output[0].detach().clone(), *output[1:]
         _Function.setup_context(ctx, saved, output)
         ctx.mark_non_differentiable(*output[1:])
+
+
+class _EagerLogZ(torch.autograd.Function):  # type: ignore[misc]
+    """`_LogZWithCounts` for an ordinary training step, at a third of its overhead."""
+
+    @staticmethod
+    def forward(ctx: Any, constants: tuple[str, Tensors], *scores: Tensor) -> Tensor:
+        ctx.signature, data = constants
+        batch = Batch(ctx.signature, scores, data)
+        found = batch.engine.expected_counts(batch.corpus)
+        ctx.log_z, ctx.counts = found.log_weights, batch.unpack(found)
+        ctx.save_for_backward(*scores, *data)
+        return batch.tensor(found.log_weights.copy())
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Any, ...]:
+        if not torch.is_grad_enabled() and is_eager([gradient]):
+            scaled = operators.rescaled(ctx.signature, gradient, ctx.log_z, ctx.counts)
+            if scaled is not None:
+                return None, *scaled
+        call = _Call(read_signature(ctx.signature), ctx.saved_tensors)
+        known = [as_tensor(each, gradient) for each in (ctx.log_z, *ctx.counts)]
+        return None, *call.counts(gradient, known)
 
 
 class _Counts(_Function):

@@ -62,6 +62,8 @@ class Layout(NamedTuple):
     scores: list[Slot]
     inputs: dict[str, Slot]
     widths: dict[str, int]  # the sizes that are read from the shapes
+    stated: list[str]  # those that come as tensors
+    padded: list[Slot]  # the scores and inputs whose shapes have one of those
 
 
 @lru_cache(maxsize=1024)
@@ -107,7 +109,12 @@ def layout_of(signature: Signature, shapes: tuple[Shape, ...]) -> Layout:
         for key in signature.data
         if key.startswith("input:")
     }
-    return Layout(program, slots, inputs, widths)
+    padded = [
+        slot
+        for slot in (*slots, *inputs.values())
+        if not slot.is_param and atoms_of(slot.axes) & stated
+    ]
+    return Layout(program, slots, inputs, widths, sorted(stated), padded)
 
 
 def _params(scope: Scope, shared: Sequence[str], stated: Collection[str]) -> set[str]:

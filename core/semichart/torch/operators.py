@@ -3,6 +3,7 @@
 Each takes a signature, the scores, the data, and `more` tensors that its docstring lists.
 """
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -12,7 +13,7 @@ from torch import Tensor
 from semichart.arrays import Array
 from semichart.inference import Counts, Covariances
 from semichart.rules import Corpus, Derivations
-from semichart.torch.batch import Batch
+from semichart.torch.batch import Batch, as_array, as_tensor
 from semichart.torch.layout import read_signature
 from semichart.torch.registration import opaque
 
@@ -54,24 +55,27 @@ def weighted_counts(signature: str, scores: Tensors, data: Tensors, more: Tensor
     `more` is the weights, and then the results of `inside_outside` if they are known.
     """
     weights, *known = more
-    if known and (scaled := _rescaled(signature, weights, known[0], known[1:])) is not None:
-        return scaled
+    if known:
+        log_z, *counts = map(as_array, known)
+        if (scaled := rescaled(signature, weights, log_z, counts)) is not None:
+            return scaled
     batch = Batch(signature, scores, data)
-    return _weighted(batch, batch.array(weights), batch.engine.expected_counts)
+    return _weighted(batch, as_array(weights), batch.engine.expected_counts)
 
 
-def _rescaled(signature: str, weights: Tensor, log_z: Tensor, counts: Tensors) -> Tensors | None:
+def rescaled(
+    signature: str, weights: Tensor, log_z: Array, counts: Sequence[Array]
+) -> Tensors | None:
     """Weigh counts without running again, unless shared tables need unequal weights."""
-    is_possible = log_z.float().numpy(force=True) > -np.inf
-    relevant = weights.double().numpy(force=True)[is_possible]
-    weight = float(relevant[0]) if len(relevant) else 0.0
-    if (relevant == weight).all():
-        return [each * weight for each in counts]
+    values, is_possible = as_array(weights), log_z > -np.inf
+    relevant = set(values[is_possible].tolist()) or {0.0}
+    if len(relevant) == 1 and math.isfinite(weight := relevant.pop()):
+        return [as_tensor(each * weight, weights) for each in counts]
     ranks = read_signature(signature).ranks
     if any(each.ndim == rank for each, rank in zip(counts, ranks, strict=True)):
         return None
-    weights = weights.masked_fill(log_z == -torch.inf, 0)
-    return [each * weights.reshape(-1, *[1] * (each.ndim - 1)) for each in counts]
+    factors = as_tensor(np.where(is_possible, values, 0), weights)
+    return [as_tensor(x, weights) * factors.reshape(-1, *[1] * (x.ndim - 1)) for x in counts]
 
 
 def _weighted(
@@ -124,7 +128,7 @@ def covariances(signature: str, scores: Tensors, data: Tensors, more: Tensors) -
     """Return the weighted Hessian of log Z times features. `more` is the weights, then those."""
     batch = Batch(signature, scores, data)
     features, rest = _finite_features(batch, scores, more[1:])
-    weights = batch.array(more[0])
+    weights = as_array(more[0])
     weights = np.where((rest == 0) | (weights == 0), weights, np.nan)
     return _weighted(batch, weights, lambda corpus: batch.engine.covariances(corpus, features))
 

@@ -6,11 +6,29 @@ from typing import Any, TypeAlias
 
 import torch
 from torch import Tensor
+from torch.autograd import forward_ad
 
 Operator: TypeAlias = Callable[..., list[Tensor]]
 
 _LIBRARY = torch.library.Library("semichart", "DEF")
+_ORDINARY = Tensor, torch.nn.Parameter
 _OPERANDS = "str signature, Tensor[] scores, Tensor[] data, Tensor[] more"
+
+
+def is_eager(tensors: Sequence[Tensor]) -> bool:
+    """Whether these are ordinary tensors that nothing traces, transforms or gives tangents.
+
+    Then a function may read their values, and skip PyTorch's dispatch, which can cost more than a
+    small chart does.
+    """
+    return not (
+        torch.compiler.is_compiling()
+        or torch._C._are_functorch_transforms_active()
+        or torch._C._len_torch_dispatch_stack()
+        or torch._C._get_tracing_state()
+        or forward_ad._current_level >= 0
+        or any(type(each) not in _ORDINARY or each.is_meta for each in tensors)
+    )
 
 
 def opaque(outputs: Operator, operands: str = _OPERANDS) -> Callable[[Operator], Operator]:

@@ -4,9 +4,9 @@ from typing import Any
 
 import torch
 from torch import Tensor
-from torch.autograd import forward_ad
 
 from semichart.errors import UnsupportedError
+from semichart.torch.registration import is_eager
 
 
 def without_copies(table: Tensor) -> Tensor:
@@ -14,10 +14,7 @@ def without_copies(table: Tensor) -> Tensor:
 
     That is safe only if nobody needs a derivative for each example.
     """
-    if torch.compiler.is_compiling() or table.stride(0) or len(table) < 2:
-        return table
-    is_transformed = torch._C._are_functorch_transforms_active()
-    if is_transformed or forward_ad.unpack_dual(table).tangent is not None:
+    if table.stride(0) or len(table) < 2 or not is_eager([table]):
         return table
     if not (table.requires_grad and torch.is_grad_enabled()):
         return table[0]
