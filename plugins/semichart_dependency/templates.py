@@ -7,6 +7,7 @@ import numpy as np
 
 from semichart import Vocabulary
 from semichart.arrays import Array, Ints, offsets
+from semichart.tables import case_flags
 
 # Each template joins some attributes of the head with some of the dependent. The first is
 # also joined with what lies between the two. A word's opener and closer are the nearest boundaries
@@ -78,10 +79,6 @@ def hashed(texts: Sequence[str]) -> Array:
     return np.fromiter(map(codes.__getitem__, texts), np.uint64, len(texts))
 
 
-def _shape(word: str) -> str:
-    return f"{word[:1].isupper():d}{word.isupper():d}{word.isalpha():d}{word[:1].isdigit():d}"
-
-
 def mixed(first: Array, second: Array) -> Array:
     """Return a hash of each pair of hashes."""
     return np.asarray((first ^ (first >> np.uint64(29)) ^ second) * _MIXER)
@@ -102,7 +99,7 @@ class TokenAttributes:
             "feats": hashed(feats),
             "stem": hashed([word[:4] for word in lowered])[tokens],
             "ending": hashed([word[-2:] for word in lowered])[tokens],
-            "shape": hashed(list(map(_shape, types)))[tokens],
+            "shape": hashed(list(map(case_flags, types)))[tokens],
         }
         self._add_boundaries()
         self._add_ranks()

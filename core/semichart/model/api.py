@@ -254,7 +254,9 @@ def load(path: File, *, encoding: str | None = None, threads: int = 1, **options
         ((model, _),) = layout.read(source)
     else:
         remedy = f"if it is a model as text, rename it to end in one of {', '.join(suffixes)}"
-        if found.suffix in (".gz", ".bz2", ".xz"):
+        if found.suffix == _RULES:
+            remedy = f"make one of these rules with `semichart train {name} DATA -o FILE`"
+        elif found.suffix in (".gz", ".bz2", ".xz"):
             remedy = f"if it is a compressed one, unpack it; {remedy}"
         raise InputError(f"this is not a saved model; {remedy}", name)
     model.threads, model.encoding = threads, encoding

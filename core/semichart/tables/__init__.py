@@ -14,7 +14,7 @@ from semichart.tables.features import (
 )
 from semichart.tables.smoothing import SparseWittenBell, back_off, back_off_classes, witten_bell
 from semichart.tables.sparse import Sparse, Table, Weights, values_of, with_values
-from semichart.tables.spelling import case_shape, word_shape
+from semichart.tables.spelling import case_flags, case_shape, word_shape
 from semichart.tables.vocabulary import Vocabulary
 
 __all__ = [
@@ -33,6 +33,7 @@ __all__ = [
     "back_off",
     "back_off_classes",
     "call_feature_function",
+    "case_flags",
     "case_shape",
     "describe_density",
     "feature_function_name",

@@ -38,11 +38,14 @@ def back_off_classes(counts: Array, parents: Ints, mass: float) -> Floats:
 
     Args:
         counts: [classes, outcomes]. Class 0 is the root, and needs some count.
-        parents: [classes] the next wider class of each, which has a lower number.
+        parents: [classes] the next wider class of each.
         mass: the pseudo-counts that a class takes from its parent.
 
     Returns:
         [classes, outcomes] the distribution of each class.
+
+    Raises:
+        ValueError: if the parents do not lead every class to the root.
     """
     shares = np.empty(counts.shape)
     shares[0] = counts[0] / counts[0].sum()
@@ -50,6 +53,8 @@ def back_off_classes(counts: Array, parents: Ints, mass: float) -> Floats:
     while (ready := ~done & done[parents]).any():
         shares[ready] = back_off(counts[ready], shares[parents[ready]], mass)
         done |= ready
+    if not done.all():
+        raise ValueError("the classes' parents form a cycle")
     return shares
 
 

@@ -40,3 +40,8 @@ def case_shape(word: str, first: bool = False) -> str:
     else:
         case = "a" if any(map(str.isalpha, word)) else "."
     return case + "9" * any(map(str.isdigit, word)) + "-" * ("-" in word)
+
+
+def case_flags(word: str) -> str:
+    """Return four bits, for a first capital, all capitals, all letters and a first digit."""
+    return f"{word[:1].isupper():d}{word.isupper():d}{word.isalpha():d}{word[:1].isdigit():d}"

@@ -110,6 +110,14 @@ def test_one_line_of_json_is_one_example():
     assert model.score(written("rows.csv", ["a,b", "0,0", "0,0"])) == pytest.approx([math.log(2)])
 
 
+def test_a_count_weighs_an_example_and_other_fields_are_named_once():
+    rows = [{"id": 1, "word": "a a", "count": 1.5}, {"id": 2, "word": "b"}]
+    with pytest.warns(sc.SemichartWarning, match="data:1: .*`id`") as caught:
+        model = train(UNIGRAM, written("data", rows), unseen=0)
+    assert len(caught) == 1
+    assert model.weights["emit"] == pytest.approx([0.75, 0.25])
+
+
 def test_a_given_table_fixes_a_domain():
     rules = "given weight[Class]\nparam prior[-> Class]\ngoal += prior[c] * weight[c]"
     model = train(rules, [{"weight": [1, 0, 0]}, {"weight": [0, 0, 1]}])
@@ -129,7 +137,8 @@ def test_pieces_of_tokens_and_unseen_letters():
     ("line", "message"),
     [
         (ARCS, "lacks `score`"),
-        (ARCS | {"score": [0, 0, 0], "scor": 1}, "no input or item `scor`"),
+        ({"scor": 1}, "no input or item `scor`"),
+        (ARCS | {"score": [0, 0, 0], "count": 0}, "above zero"),
         (ARCS | {"score": [0, 0]}, "score"),
         (ARCS | {"score": [0, 0, "x"]}, "takes numbers"),
         (ARCS | {"score": [0, 0, 0], "source": [0, 0.5, 1]}, "whole numbers"),

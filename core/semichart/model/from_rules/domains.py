@@ -160,7 +160,7 @@ def _ids(domain: str, vocabulary: Vocabulary, symbols: Sequence[Any]) -> Array:
 
 def corpus_of(
     schema: Schema,
-    examples: Iterable[Fields],
+    examples: Sequence[Fields],
     vocabularies: Mapping[str, Vocabulary],
     sizes: Mapping[str, int],
     *,
@@ -172,7 +172,8 @@ def corpus_of(
         | (masks(schema, each, vocabularies) if constrained else {})
         for each in examples
     )
-    return Corpus(schema.program, encoded, vocabularies=_spellings(schema, vocabularies))
+    counts = list(map(schema.count, examples))
+    return Corpus(schema.program, encoded, counts, vocabularies=_spellings(schema, vocabularies))
 
 
 def encode(

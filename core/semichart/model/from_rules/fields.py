@@ -23,6 +23,7 @@ Kind: TypeAlias = Literal["symbols", "text", "compared", "integers", "numbers", 
 that rules only compare with each other."""
 
 SPACE = "▁"
+COUNT = "count"  # the field that says how often an example occurred, unless the rules declare it
 
 
 def domain_of(size: object) -> str | None:
@@ -100,6 +101,9 @@ class Schema:
         ]
         self.items = {each.name: each for each in scope.of_kind("item") if each.name != GOAL}
         self.names = [*(each.name for each in self.fields), *self.lengths, *self.items]
+        self.has_counts = COUNT not in scope.declared
+        if self.has_counts:
+            self.names.append(COUNT)
         self.domains = {name for each in self.fields for name in (each.domain, each.pieces) if name}
         if not self.fields:
             raise InputError("the rules read no data; declare some, as in `input word[n]: Word`")
@@ -134,6 +138,11 @@ class Schema:
         for name, declared in self.items.items():
             if written.get(name) is not None:
                 example[name] = _mask(declared, written[name])
+        if self.has_counts and written.get(COUNT) is not None:
+            count = _numbers(COUNT, written[COUNT])
+            if count.ndim or not 0 < count < np.inf:
+                raise InputError(f"`{COUNT}` takes one number above zero; correct it")
+            example[COUNT] = float(count)
         return example
 
     def symbols(self, example: Fields) -> Iterator[tuple[str, list[str | None]]]:
@@ -145,6 +154,10 @@ class Schema:
         for name, declared in self.items.items():
             if isinstance(example.get(name), list):
                 yield str(declared.labels[0]), example[name]
+
+    def count(self, example: Fields) -> float:
+        """Return the weight of an example in training."""
+        return float(example.get(COUNT, 1.0)) if self.has_counts else 1.0
 
     def sizes(self, example: Fields) -> dict[str, int]:
         """Return the sizes that an example reveals."""

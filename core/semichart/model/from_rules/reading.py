@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from semichart.errors import InputError
+from semichart.errors import InputError, warn
 from semichart.formats import (
     Format,
     Layout,
@@ -103,10 +103,18 @@ class FieldsFormat(Format):
         rows = RowFormat().from_rows(records, source)
         if not source.fields and not _is_json(self.layout_of(source)):
             rows = _under_headings(rows)
+        unused: set[str] = set()
         for row, where in rows:
             # Fields that the user chose stand for the inputs, in order.
-            values = self._named(list(row.values()), where) if source.fields else row
-            yield Record(self.example(values, where), where)
+            if source.fields:
+                yield Record(self._named(list(row.values()), where), where)
+                continue
+            known = {name: value for name, value in row.items() if name in self.schema.names}
+            example = self.example(known or row, where)
+            for name in [name for name in row if name not in known and name not in unused]:
+                unused.add(name)
+                warn(f"the rules have no input or item `{name}`, so this field is left out", where)
+            yield Record(example, where)
 
     def from_text(self, records: Iterable[Record[str]], source: Source) -> Iterator[Record[Fields]]:
         for line, where in records:
