@@ -5,7 +5,7 @@ In each list, earlier names are the surer ones.
 
 import re
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 WORD = ("word", "token", "form", "tok", "wordform", "surface", "orth", "term")
 TOKENS = ("tokens", "words", "forms", "toks", "tokenized", "tokenised", "tokenized_text")
@@ -31,8 +31,10 @@ INDEX = (
 )
 COUNT = ("count", "freq", "frequency", "counts", "n")
 SOURCE = ("source", "src", "source_text", "src_text", "source_sentence", "input", "sentence1")
-TARGET = ("target", "tgt", "trg", "target_text", "tgt_text", "target_sentence", "translation")
-TARGET += ("output", "reference", "sentence2")
+TARGET = (
+    *("target", "tgt", "trg", "target_text", "tgt_text", "target_sentence", "translation"),
+    *("output", "reference", "sentence2"),
+)
 LANGUAGE = (
     *("en", "fr", "de", "es", "it", "pt", "nl", "ru", "zh", "ja", "ko", "ar", "cs", "pl", "ro"),
     *("fi", "sv", "tr", "hi", "eng", "fra", "deu", "spa", "english", "french", "german"),
@@ -87,7 +89,7 @@ def counts_positions(column: Sequence[object]) -> bool:
     return all(after in (before + 1, numbers[0]) for before, after in pairwise(numbers))
 
 
-def counts_groups(column: Sequence[object]) -> bool:
-    """Whether a column holds runs of rising numbers, as the numbers of sentences do."""
-    numbers = _whole_numbers(column)
-    return 1 < len(set(numbers)) < 0.75 * len(numbers) and numbers == sorted(numbers)
+def has_runs(column: Sequence[object]) -> bool:
+    """Whether each value fills one run of rows, and some several, as the ids of sentences do."""
+    runs = [value for value, _ in groupby(map(str, column))]
+    return len(runs) == len(set(runs)) < 0.75 * len(column)

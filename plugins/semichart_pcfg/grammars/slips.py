@@ -24,7 +24,7 @@ def slip_about_words(grammar: Grammar, unknown: Sequence[str]) -> str:
 
 def slip_about_rules(grammar: Grammar) -> str:
     """Return what keeps some of the rules from ever being used, or ""."""
-    below = defaultdict(set[str])
+    below: dict[str, set[str]] = defaultdict(set)
     for rule in grammar.rules:
         below[rule.parent].update(each for each in rule.children if isinstance(each, str))
     for symbol in (each for each in grammar.nonterminals if each not in below):

@@ -80,7 +80,8 @@ class DocumentFormat(TokenFormat):
         rows = itertools.chain(opening, remaining)
         first = opening[0].value if opening and not source.fields else {}
         fields, cells = list(first), [str(each) for each in first.values()]
-        if len(fields) >= 3 and all(map(_COUNT.fullmatch, cells[1:])):
+        is_bag = bool(first) and all(type(cell) is int for cell in first.values())
+        if is_bag or (len(fields) >= 3 and all(map(_COUNT.fullmatch, cells[1:]))):
             source.remarks.append("with a column for each word")
             is_named = not _COUNT.fullmatch(cells[0]) or fields[0].lower() in ("", "id", "doc_id")
             bags = _matrix_rows(rows, fields[0] if is_named else None)

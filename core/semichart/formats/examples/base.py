@@ -66,7 +66,8 @@ class Format:
                 f"{cause}; leave out --fields, or add --layout csv or tsv", source.name
             )
         source.remarks[:] = [layout.description]
-        return iter(convert(layout.read(source), source))
+        examples: Iterable[Record[Any]] = convert(layout.read(source), source)
+        return iter(examples)
 
     def layout_of(self, source: Source) -> Layout:
         """Return the layout in which a file is to be read."""

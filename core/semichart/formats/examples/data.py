@@ -62,7 +62,7 @@ def _listed(data: Any) -> list[Any]:
 
 def records_of(data: Any, format: Format, read: Reader) -> Iterable[Record[Any]]:
     """Yield the examples of some data. `read` is the model's way to read files."""
-    listed = [source] if (source := as_source(data)) else _listed(data)
+    listed: list[Any] = [source] if (source := as_source(data)) else _listed(data)
     if listed and all(isinstance(each, str) for each in listed):
         if all("." in each and os.path.isfile(each) for each in listed):
             warn(f"{listed[0]!r} is read as a line of text; give files as a list of `Path`s")

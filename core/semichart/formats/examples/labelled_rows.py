@@ -1,6 +1,7 @@
 """Sentences from a table, which has either a word or a sentence in each row."""
 
 from collections.abc import Iterator, Sequence
+from itertools import dropwhile
 from typing import Any
 
 from semichart.errors import InputError
@@ -14,6 +15,8 @@ from semichart.formats.text import Record
 def word_field(table: Fields) -> str | None:
     """Return the field of the words, if the table has a word in each row."""
     texts = table.texts()
+    if not table.has_header:  # The name of a document or of a sentence may come first.
+        texts = list(dropwhile(lambda name: headings.has_runs(table.values(name)), texts)) or texts
     named = table.chosen or table.named(headings.WORD) or [*table.named(headings.TOKENS), *texts]
     if not named or table.holds_lists(named[0]) or table.length(named[0]) > 1.75:
         return None
@@ -75,7 +78,9 @@ def _runs_beside(table: Fields, name: str, words: str) -> bool:
         return False
     if not table.holds_lists(name) and table.length(name) <= 1 < table.length(words):
         return False  # It labels the sentence as a whole.
-    is_label = key in headings.LABEL and table.length(name) > 1
+    is_label = key in headings.LABEL
+    if is_label and table.holds_lists(name) and table.holds_lists(words):
+        return True
     rows = [Record(row, "") for row in table.sample if row.get(name) and row.get(words)]
     fits = [_size(table.value(row, name)) == _size(table.value(row, words)) for row in rows]
     return bool(fits) and (all(fits) or (is_label and any(fits)))

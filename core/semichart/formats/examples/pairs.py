@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, zip_longest
 from sys import intern
 from typing import Any, ClassVar
+from unicodedata import is_normalized
 
 import attrs
 
@@ -50,15 +51,11 @@ class PairFormat(Format):
         )
 
     def _side(self, text: Any, where: str) -> list[str]:
+        # One object for each word type keeps a large corpus in a fraction of the memory.
+        if type(text) is str and not self.characters and is_normalized("NFC", text):
+            return list(map(intern, tokens(text)))
         words = symbols(text, where)
-        if self.characters:
-            return [each for word in words for each in characters(word)]
-        if not isinstance(text, str):
-            return words
-        try:  # One object for each word type keeps a large corpus in a fraction of the memory.
-            return list(map(intern, words))
-        except TypeError:
-            return words  # Some remember how they were spelt.
+        return [each for word in words for each in characters(word)] if self.characters else words
 
     def read(self, sources: Sequence[Source]) -> Records:
         """Yield a pair for every line, from files that hold whole pairs or from one a side."""
@@ -107,8 +104,11 @@ class PairFormat(Format):
                 )
                 cause = f"the files differ in their number of lines: {', '.join(counts)}"
                 raise InputError(f"{cause}; line N of each must belong to pair N")
-            where = row[-1].where if sources[2:] else row[0].where
-            yield Record(self.example([each.value for each in row], where), row[0].where)
+            (source, where), (target, _), *further = row
+            parts = [self._side(source, where), self._side(target, where)]
+            if further:
+                parts += [value for value, _ in further]
+            yield Record(self.pair(parts, further[-1].where if further else where), where)
 
     def read_further(self, source: Source) -> Records:
         """Yield what a file after the two sides says of each pair; by default, its lines."""

@@ -50,7 +50,8 @@ class TokenFormat(Format):
     def from_text(self, records: Iterable[Record[str]], source: Source) -> Records:
         return (Record(self.example(line, where), where) for line, where in records)
 
-    from_documents = from_text
+    def from_documents(self, records: Iterable[Record[list[str]]], source: Source) -> Records:
+        return (Record(self.example(words, where), where) for words, where in records)
 
     def from_sentences(self, records: Iterable[Record[Sentence]], source: Source) -> Records:
         return (
@@ -134,6 +135,9 @@ class LineFormat(TokenFormat):
         if isinstance(value, str):
             return composed(value)
         return super().example(value, where)
+
+    def from_text(self, records: Iterable[Record[str]], source: Source) -> Records:
+        return (x if x.value.isascii() else Record(composed(x.value), x.where) for x in records)
 
     def from_sentences(self, records: Iterable[Record[Sentence]], source: Source) -> Records:
         return _joined(super().from_sentences(records, source))

@@ -14,7 +14,7 @@ from semichart.formats.sentences import Sentence, are_heads
 from semichart.formats.text import SPACE, Opening, Record, Source, tokens
 
 DOCUMENT_START = "-DOCSTART-"
-_METADATA = re.compile(r"#+ ?[\w.:-]+( \w+)? =( |$)")
+_METADATA = re.compile(r"#+ ?[\w.:-]+( \w+)? =( |$)|# (id|sent_id|text|newdoc)\b")
 _SUFFIXES = (".conll", ".tsv", ".iob", ".bio")
 _ROWS_TO_JUDGE = 20  # by how often the last column repeats itself
 _MALT = {"form": 0, "upos": 1, "xpos": 1, "label": 1, "head": 2}
@@ -107,14 +107,15 @@ def _read(source: Source) -> Iterator[Record[Sentence]]:
         if not text:
             continue
         kept.append(text)
-        row = _fields(normalize("NFC", text), width)
-        fits = len(row) == width or not width or (bool(rows) and text[1:2] != " ")
-        if is_boundary or is_comment(text, fits):
-            continue
-        width = width or len(row)
-        if len(row) != width:
-            message = f"expected {width} columns, like the first line, but found {len(row)}"
-            raise InputError(message, source.where(number))
+        row = _fields(text if text.isascii() else normalize("NFC", text), width)
+        if len(row) != width or text[0] in "#-":
+            fits = len(row) == width or not width or (bool(rows) and text[1:2] != " ")
+            if is_boundary or is_comment(text, fits):
+                continue
+            width = width or len(row)
+            if len(row) != width:
+                message = f"expected {width} columns, like the first line, but found {len(row)}"
+                raise InputError(message, source.where(number))
         first = first if rows else number
         # One string for each distinct field takes a fraction of the memory.
         rows.append(tuple(map(sys.intern, row)))

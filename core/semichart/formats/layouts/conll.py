@@ -15,8 +15,10 @@ _ID = re.compile(r"\d+([-.]\d+)?[\t ]")
 _RANGE_OR_EMPTY_NODE = re.compile(r"\d+[-.]\d+")
 _DECLARATION = re.compile(r"#\s*global\.columns\s*=(.*)")
 _CONLL_X = CONLLU_FIELDS[:8]  # Its last two fields are often left out.
-_CONLL_2009 = ("id", "form", "lemma", "plemma", "upos", "xpos", "feats", "pfeat", "head", "phead")
-_CONLL_2009 += ("deprel", "pdeprel")
+_CONLL_2009 = (
+    *("id", "form", "lemma", "plemma", "upos", "xpos", "feats", "pfeat"),
+    *("head", "phead", "deprel", "pdeprel"),
+)
 
 
 def _rows(opening: Opening) -> list[list[str]]:

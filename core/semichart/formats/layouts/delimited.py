@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from semichart.errors import InputError
 from semichart.formats import headings
-from semichart.formats.headings import counts_groups, counts_positions
+from semichart.formats.headings import counts_positions, has_runs
 from semichart.formats.layouts.columns import DOCUMENT_START, is_comment
 from semichart.formats.recognition import Evidence, Layout
 from semichart.formats.text import MAX_LINE, SPACE, Opening, Record, Source, tokens
@@ -104,7 +104,8 @@ def _shape(opening: Opening, delimiter: str) -> _Shape:
     for row in rows:
         while row.cells and not row.cells[-1]:
             row.cells.pop()
-    filled = [row for row in rows if row.cells and not _is_remark(row.text)]
+    filled = [row for row in rows if row.cells]
+    filled = [row for row in filled if not _is_remark(row.text)] or filled
     widths = Counter(len(row.cells) for row in reversed(filled))
     width = widths.most_common(1)[0][0] if widths else 1
     header = None
@@ -165,7 +166,9 @@ def _header(cells: Sequence[str], below: Sequence[Sequence[str]], width: int) ->
 def _is_numbered(shape: _Shape) -> bool:
     """Whether a leading column numbers the words or the sentences, and words follow it."""
     for column, following in pairwise(list(zip(*shape.rows, strict=True))[:4]):
-        is_number = counts_positions(column) or (shape.width > 2 and counts_groups(column))
+        is_number = counts_positions(column) or (
+            shape.width > 2 and len(set(column)) > 1 and has_runs(column)
+        )
         if is_number and not all(map(headings.is_number, following)):
             return True
         if 2 * len(set(column)) > len(column) and not is_number:

@@ -25,6 +25,7 @@ _EMPTY_ELEMENT = re.compile(r"(\*[^\s*]+\*|\*|0)(-\d+)?")
 _LITERAL_TAGS = ("NUM", "CD", "SYM", "PU", "FW", "LS", TRACE)  # under which 0 and * are words
 _FEATURES = re.compile(r"(?<=.)(-[A-Z]+)?##.*##$")
 _POSITIONED = re.compile(r"([0-9]{1,9})=(.+)")
+_WORDS_AFTER_TREE = re.compile(r" [0-9]+\)+\t")
 _DISCONTINUOUS = (
     "this is a discontinuous tree, which no context-free model can hold; make the trees"
     " continuous, as disco-dop and treetools can"
@@ -46,6 +47,8 @@ def _recognise(opening: Opening) -> Evidence:
     _, second, _ = following = next(lines, (0, "", False))
     if not _START.match(f"{first} {second}" if first.strip() == "(" else first):
         return Evidence.NONE
+    if _WORDS_AFTER_TREE.search(first):
+        return Evidence.CERTAIN
     starts = [line for _, line, is_outside in (following, *lines) if is_outside]
     trees = sum(line.lstrip().startswith("(") or is_failure(line) for line in starts)
     is_closed = first.endswith((")", ">")) or first.count("(") > first.count(")")
@@ -76,8 +79,8 @@ def read_trees(source: Source, *, keep_blank: bool = False) -> Iterator[Record[T
     repairs = _repairs(sample, opening, source)
     leaves = [leaf for tree in sample for leaf in tree.leaves()]
     has_positions = bool(leaves) and all(map(_POSITIONED.fullmatch, leaves))
-    if leaves and all(map(str.isdecimal, leaves)) and ")\t" in opening.first:
-        raise InputError(_DISCONTINUOUS, source.name)  # The words follow the tree.
+    if leaves and all(map(str.isdecimal, leaves)) and _WORDS_AFTER_TREE.search(opening.first):
+        raise InputError(_DISCONTINUOUS, source.name)
     for tree, where in parse_brackets(source.written_lines(), source, keep_blank=keep_blank):
         if tree is None or not tree.children:
             yield Record(tree, where)
@@ -134,11 +137,11 @@ def _is_lowest(node: Tree) -> bool:
 
 
 def _is_empty_element(node: Tree) -> bool:
-    word = node.children[0] if node.is_preterminal else ""
-    if node.label == TRACE or not _EMPTY_ELEMENT.fullmatch(str(word)):
+    match = _EMPTY_ELEMENT.fullmatch(str(node.children[0])) if node.is_preterminal else None
+    if node.label == TRACE or not match:
         return False
     is_literal = node.label.startswith(_LITERAL_TAGS) or not node.label[:1].isalpha()
-    return word not in ("0", "*") or not is_literal
+    return match[1] not in ("0", "*") or not is_literal
 
 
 def _has_bare_traces(sample: Sequence[Tree]) -> bool:
