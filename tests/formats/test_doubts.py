@@ -20,7 +20,7 @@ GOLD = conllu("NOUN VERB", "NNS VBD")
 
 def test_a_copied_column():
     predicted = conllu("NOUN VERB", "DT NN")
-    with pytest.warns(sc.SemichartWarning, match="upos is identical .* add --label-column xpos"):
+    with pytest.warns(sc.SemichartWarning, match=r"upos is identical .* add --label-column xpos"):
         sc.evaluate("accuracy", GOLD, predicted)
     with pytest.warns(sc.SemichartWarning, match="the heads are identical"):
         sc.evaluate("attachment", GOLD, predicted)

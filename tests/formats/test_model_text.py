@@ -49,7 +49,7 @@ def test_harmless_oddities_of_arpa_files(load, old, new, message):
 
 
 def test_irstlms_own_format_is_refused(load):
-    with pytest.raises(sc.InputError, match=":1: this is IRSTLM's iARPA.*compile-lm"):
+    with pytest.raises(sc.InputError, match=r":1: this is IRSTLM's iARPA.*compile-lm"):
         load(f"iARPA\n\n{ARPA}")
 
 

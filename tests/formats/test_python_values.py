@@ -78,7 +78,7 @@ def test_two_rows_of_a_sentence_are_not_words_and_labels():
 
 def test_fields_choose_among_columns():
     frame = pandas.DataFrame({"a": LINES, "b": ["x y z", "x y"]})
-    with pytest.raises(sc.InputError, match="fields a, b; .* pass only those columns"):
+    with pytest.raises(sc.InputError, match=r"fields a, b; .* pass only those columns"):
         sc.train("ngram", frame)
     for data in (frame, frame.to_dict("records")):
         assert list(sc.train("ngram", data, fields=["b"]).words)[3:] == ["x", "y", "z"]
@@ -116,7 +116,7 @@ def test_a_bad_table_is_named():
     for data in (pandas.DataFrame({"text": ["tea", None]}), ["tea", None]):
         with pytest.raises(sc.InputError, match="example 2: the example is missing"):
             language.score(data)
-    with pytest.raises(sc.InputError, match="but 'train' holds .*; pass one column, one split"):
+    with pytest.raises(sc.InputError, match=r"but 'train' holds .*; pass one column, one split"):
         language.score({"train": FRAME})
     with pytest.raises(sc.InputError, match="example 1: there are 3 words, but 1 labels"):
         sc.train("hmm", [(WORDS[0], ["D"])])

@@ -141,7 +141,7 @@ def test_a_model_that_names_no_format_reads_as_it_always_has():
         assert found == list(map(str.split, text.splitlines()))
     values = [{"x": 1}, (1.5, None)]
     assert [value for value, _ in Toy().records(values)] == values
-    with pytest.warns(sc.SemichartWarning, match="looks like JSON Lines.* --layout jsonl or"):
+    with pytest.warns(sc.SemichartWarning, match=r"looks like JSON Lines.* --layout jsonl or"):
         assert Toy().records(ROWS.splitlines())[0].value[0] == '{"id":'
     assert Toy().records(sc.Source(written("rows", ROWS), layout="jsonl"))[1].value == ["a", "cat"]
 

@@ -96,7 +96,7 @@ def test_prose_stays_prose(text):
 
 def test_an_unclear_table_is_refused_and_fields_choose():
     text = pandas.DataFrame({"question": TEXTS, "answer": FRENCH}).to_csv(index=False)
-    with pytest.raises(sc.InputError, match="CSV with the fields question, answer; .* --fields"):
+    with pytest.raises(sc.InputError, match=r"CSV with the fields question, answer; .* --fields"):
         sc.train("ngram", source(text))
     for fields, expected in ((("answer",), FRENCH), (("1",), TEXTS)):
         found = values(sc.TokenFormat().read([source(text, fields=fields)]))

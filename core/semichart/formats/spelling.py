@@ -31,21 +31,21 @@ def characters(word: str) -> list[str]:
 
 
 def as_written(text: str, words: Iterable[str]) -> str:
-    """Return the text with those of the words that it holds, in order, in the user's spelling."""
+    """Return the text with those of the words that it holds in the user's spelling."""
     listed = list(words)
     changed = {word for word in listed if type(word) is Composed}
     if not changed:
         return text
-    parts, done = [], 0
+    done = 0
     for word in (word for word in listed if word in changed):
         letters = _letters(getattr(word, "written", word))
-        # A segmenter may have put spaces into the word.
-        pattern = "( ?)".join(re.escape(normalize("NFC", letter)) for letter in letters)
-        if match := re.compile(pattern).search(text, done):
-            spaced = zip(letters, [*match.groups(), ""], strict=True)
-            parts += [text[done : match.start()], *map("".join, spaced)]
-            done = match.end()
-    return "".join([*parts, text[done:]])
+        # A segmenter may have put spaces into the word, and a translation may have moved it.
+        pattern = re.compile("( ?)".join(re.escape(normalize("NFC", each)) for each in letters))
+        if match := pattern.search(text, done) or pattern.search(text):
+            written = "".join(map("".join, zip(letters, [*match.groups(), ""], strict=True)))
+            text = text[: match.start()] + written + text[match.end() :]
+            done = match.start() + len(written)
+    return text
 
 
 def _letters(word: str) -> list[str]:

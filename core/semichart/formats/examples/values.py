@@ -79,7 +79,7 @@ def is_missing(value: object) -> bool:
 
 
 def described(value: object) -> str:
-    return f"{value!r:.40} ({type(value).__name__})"
+    return f"{' '.join(repr(value)[:40].split())} ({type(value).__name__})"
 
 
 def symbol(value: Any, where: str) -> str:
