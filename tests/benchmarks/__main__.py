@@ -9,7 +9,6 @@ import importlib
 import os
 import sys
 import tempfile
-import time
 import traceback
 import warnings
 from pathlib import Path
@@ -65,7 +64,7 @@ def check(chosen):
             write_slices(Path(corpora), Path(folder))
             os.environ["SEMICHART_DATA"] = folder
         for name, benchmark in chosen:
-            start = time.perf_counter()
+            start = _cpu_time()
             try:
                 with warnings.catch_warnings(action="ignore"):  # that the data is too small
                     outcome = _outcome(list(rows(name, benchmark)))
@@ -73,8 +72,12 @@ def check(chosen):
                 traceback.print_exc()
                 failed.append(name)
                 outcome = "FAILED"
-            print(f"{name}: {outcome} ({time.perf_counter() - start:.1f} s)", flush=True)
+            print(f"{name}: {outcome} ({_cpu_time() - start:.1f} s of CPU)", flush=True)
     return failed
+
+
+def _cpu_time():
+    return sum(os.times()[:4])  # with that of child processes
 
 
 def _outcome(found):

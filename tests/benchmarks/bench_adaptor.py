@@ -20,7 +20,10 @@ def _lines(name):
 
 
 def _sweeps(name, lines, sweeps):
-    """Time a sweep as the difference between a longer and a shorter run, which start alike."""
+    """Time a sweep as the difference between a longer and a shorter run, which start alike.
+
+    Early sweeps cost more than later ones, so both sides run the same ones.
+    """
     peer, grammar = binary("PY_CFG"), data() / f"brent/{name}.lt"
 
     def ours(count):
@@ -34,7 +37,7 @@ def _sweeps(name, lines, sweeps):
         command = peer, *PY_CFG_SETTINGS.split(), "-n"
         short, long = (process(*command, n, grammar, stdin=path).cpu for n in (1, 1 + sweeps))
     ours(1)
-    own = (ours(1 + 5 * sweeps) - ours(1)) / (5 * sweeps)
+    own = (ours(1 + sweeps) - ours(1)) / sweeps
     return speed_row(
         f"A sweep of {name}, {len(lines)} lines", own, "py-cfg", (long - short) / sweeps
     )

@@ -1,20 +1,12 @@
 """Word alignment of the Hansards. FAST_ALIGN, ATOOLS and EFLOMAL name the peers' programs."""
 
-import sys
 import tempfile
 import warnings
 from contextlib import contextmanager
 from pathlib import Path
 
 import semichart as sc
-from tests.benchmarks.harness import SEMICHART, Row, binary, data, process, speed_row
-
-NLTK = """
-import sys
-from nltk.translate import AlignedSent, IBMModel1
-sides = (line.split(" ||| ") for line in open(sys.argv[1], encoding="utf-8"))
-IBMModel1([AlignedSent(target.split(), source.split()) for source, target in sides], 5)
-"""
+from tests.benchmarks.harness import SEMICHART, Row, binary, cost, data, process, speed_row
 
 
 @contextmanager
@@ -48,10 +40,6 @@ def align(path, *options, name="align"):
     return train(name, path, "--predictions", links, *options)._replace(output=links.read_text())
 
 
-def cost(usage):
-    return f"{usage.cpu:.3g} s, {usage.megabytes:.0f} MB"
-
-
 def symmetrised(path, method):
     files = "-i", path.with_name("forward"), "-j", path.with_name("reverse")
     return process(binary("ATOOLS"), *files, "-c", method).output
@@ -72,13 +60,14 @@ def bench_fast_align():
     yield Row(f"{job}, AER", aer(ours.output), f"fast_align, intersected, {theirs}")
 
 
-def bench_nltk():
-    import nltk  # noqa: F401
-
+def bench_ibm1():
+    """Without -d, fast_align is IBM model 1. Of its five passes, the last only aligns."""
+    command = binary("FAST_ALIGN"), "-I", 5
     with corpus() as path:
-        ours = train("ibm1", path, "--iterations", 5)
-        theirs = process(sys.executable, "-c", NLTK, path)
-    yield speed_row("ibm1, hansards, 5 iterations, whole process", ours.cpu, "NLTK", theirs.cpu)
+        ours, theirs = align(path, "--iterations", 4, name="ibm1"), process(*command, "-i", path)
+    job = "ibm1, hansards, 4 iterations and the links"
+    yield speed_row(f"{job}, whole process", ours.cpu, "fast_align", theirs.cpu)
+    yield Row(f"{job}, AER", aer(ours.output), f"fast_align {aer(theirs.output)}")
 
 
 def bench_growth():
@@ -112,11 +101,13 @@ def bench_long_100k():
 
 
 def bench_long_eflomal():
+    """By default eflomal averages three samplers. One is its fastest way to the same job."""
     command, _ = binary("EFLOMAL"), binary("ATOOLS")
     with corpus() as path:
         ours = align(path)
-        outputs = "-f", path.with_name("forward"), "-r", path.with_name("reverse")
-        theirs = process(command, "-i", path, *outputs)
-        errors = aer(symmetrised(path, "intersect"))
-    yield speed_row("align, hansards, whole process", ours.cpu, "eflomal", theirs.cpu)
-    yield Row("align, hansards, AER", aer(ours.output), f"eflomal, intersected, {errors}")
+        outputs = "-f", path.with_name("forward"), "-r", path.with_name("reverse"), "--overwrite"
+        for samplers in (1, 3):
+            theirs = process(command, "-i", path, *outputs, "--n-samplers", samplers)
+            peer, errors = f"eflomal with {samplers}", aer(symmetrised(path, "intersect"))
+            yield speed_row("align, hansards, whole process", ours.cpu, f"{peer}:", theirs.cpu)
+            yield Row("align, hansards, AER", aer(ours.output), f"{peer}, intersected, {errors}")

@@ -8,7 +8,16 @@ from pathlib import Path
 import numpy as np
 
 import semichart as sc
-from tests.benchmarks.harness import SEMICHART, Row, alternate, binary, data, process, speed_row
+from tests.benchmarks.harness import (
+    SEMICHART,
+    Row,
+    alternate,
+    binary,
+    data,
+    process,
+    sized,
+    speed_row,
+)
 
 
 def corpus(split):
@@ -26,14 +35,22 @@ def lmplz(order, arpa):
 
 
 def bench_building():
-    # A child's peak memory is at least its parent's, so this job loads nothing itself.
+    """lmplz's result is an ARPA file, so the same work includes writing one."""
     with tempfile.TemporaryDirectory() as folder:
         model, arpa = Path(folder, "model"), Path(folder, "model.arpa")
+        export = *SEMICHART, "export", model, "--format", "arpa"
         train(corpus("valid"), 5, model)
-        runs = [(train(corpus("train"), 5, model), lmplz(5, arpa)) for _ in range(3)]
-    ours, theirs = (statistics.median(run.cpu for run in each) for each in zip(*runs, strict=True))
-    yield speed_row("Building a 5-gram model, whole process", ours, "lmplz", theirs)
-    yield Row("Its peak memory", *(f"{run.megabytes:.0f} MB" for run in runs[-1]))
+        runs = [
+            (lmplz(5, arpa), train(corpus("train"), 5, model), process(*export))
+            for _ in range(sized(3, 1))
+        ]
+    theirs, ours, exporting = (
+        statistics.median(run.cpu for run in each) for each in zip(*runs, strict=True)
+    )
+    job = "Building a 5-gram model"
+    yield speed_row(f"{job} as an ARPA file, whole processes", ours + exporting, "lmplz", theirs)
+    yield speed_row(f"{job}, each in its own format", ours, "lmplz", theirs)
+    yield Row("Its peak memory", *(f"{run.megabytes:.0f} MB" for run in runs[-1][1::-1]))
 
 
 def write_variations(lines, copies, path):
@@ -110,7 +127,7 @@ def bench_scoring():
 
 def bench_long_smoothers():
     test = corpus("test").read_text().splitlines()
-    for name, origin in sc.installed().origins("estimators").items():
+    for name, origin in sc.installed().origins("smoothers").items():
         if "ngram" in origin and name != "maximum-likelihood":
             model = sc.train("ngram", corpus("train"), smoothing=name, heldout=corpus("valid"))
             sums = model.summarise(test, model.score(test))

@@ -5,14 +5,26 @@ from collections import Counter
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 import semichart as sc
-from semichart_pcfg import BracketScorer
-from tests.benchmarks.harness import SEMICHART, Row, binary, data, process, speed_row
+from semichart_pcfg import BracketScorer, clean
+from tests.benchmarks.harness import (
+    SEMICHART,
+    Row,
+    Usage,
+    binary,
+    cost,
+    data,
+    process,
+    sized,
+    speed_row,
+)
 
 RESAMPLES = 10_000
+EXTRA_COPIES = 3
 ALONE = "--threads", 1
 
 
@@ -48,10 +60,6 @@ def train_and_parse(name, train, test, folder, *options):
     return training, process(*SEMICHART, "predict", folder / name, test, *ALONE)
 
 
-def cost(usage):
-    return f"{usage.cpu:.1f} s, {usage.megabytes:.0f} MB"
-
-
 def bench_scale():
     with workspace() as folder:
         for size in (300, 3000):
@@ -84,31 +92,59 @@ def bench_lexical():
     yield from on_the_sample("lexical-pcfg")
 
 
+class Trained(NamedTuple):
+    training: Usage
+    command: tuple  # parses standard input
+
+
+def ours_trained(folder, cycles, grammars):
+    model, treebank = folder / f"{cycles}.{grammars}.model", data() / "ptb-sample/train.mrg"
+    options = "--cycles", cycles, "--grammars", grammars, *ALONE
+    usage = process(*SEMICHART, "train", "latent-pcfg", treebank, "-o", model, *options)
+    return Trained(usage, (*SEMICHART, "predict", model, *ALONE))
+
+
+def berkeley_trained(folder, cycles):
+    jar, java = binary("BERKELEY_JAR"), ("java", "-XX:+UseSerialGC")
+    grammar, treebank = folder / f"{cycles}.gr", data() / "ptb-sample/train.mrg"
+    trainer = "edu.berkeley.nlp.PCFGLA.GrammarTrainer", "-treebank", "SINGLEFILE"
+    options = "-path", treebank, "-out", grammar, "-SMcycles", cycles
+    usage = process(*java, "-cp", jar, *trainer, *options)
+    return Trained(usage, (*java, "-jar", jar, "-gr", grammar))
+
+
+def beside_berkeley(job, ours, theirs, folder):
+    corpus, sides = data() / "ptb-sample", (ours, theirs)
+    text, longer = corpus / "test.txt", folder / "longer.txt"
+    rounds = [[process(*each.command, stdin=text) for each in sides] for _ in range(sized(3, 1))]
+    parsed = [sorted(runs)[len(runs) // 2] for runs in zip(*rounds, strict=True)]
+    gold = trees_of(corpus / "test.mrg")
+    mine, peers = (f1(brackets(gold, each.output.splitlines())) for each in parsed)
+    yield Row(f"{job}, ptb-sample F1", f"{mine:.2f}", f"Berkeley {peers:.2f}")
+    for name, (own, peer) in (("training", (ours.training, theirs.training)), ("parsing", parsed)):
+        yield speed_row(f"  {name}, whole process", own.cpu, "Berkeley", peer.cpu)
+        yield Row("  its peak memory", f"{own.megabytes:.0f} MB", f"{peer.megabytes:.0f} MB")
+    # Java compiles as it goes, so a short run understates its speed. Further sentences do not.
+    further = [tree for tree in map(clean, trees_of(corpus / "dev.mrg")) if tree]
+    lines = "".join(" ".join(tree.leaves()) + "\n" for tree in further)
+    longer.write_text(text.read_text() + lines * EXTRA_COPIES)
+    own, peer = (
+        process(*each.command, stdin=longer).cpu - short.cpu
+        for each, short in zip(sides, parsed, strict=True)
+    )
+    count = EXTRA_COPIES * len(further)
+    yield speed_row(f"  parsing {count} more sentences, once started", own, "Berkeley", peer)
+
+
 def bench_long_berkeley():
-    corpus, java = data() / "ptb-sample", ("java", "-XX:+UseSerialGC")
-    jar, gold = binary("BERKELEY_JAR"), trees_of(corpus / "test.mrg")
+    """One grammar against one, at equal cycles; then our default, a product of three."""
     with workspace() as folder:
-        model, text = folder / "ours", corpus / "test.txt"
-        trainer = "edu.berkeley.nlp.PCFGLA.GrammarTrainer", "-treebank", "SINGLEFILE"
-        options = "-path", corpus / "train.mrg", "-out", folder / "peer.gr", "-SMcycles", 3
-        trained = (
-            process(*SEMICHART, "train", "latent-pcfg", corpus / "train.mrg", "-o", model, *ALONE),
-            process(*java, "-cp", jar, *trainer, *options),
-        )
-        parsers = (
-            (*SEMICHART, "predict", model, *ALONE),
-            (*java, "-jar", jar, "-gr", folder / "peer.gr"),
-        )
-        rounds = [[process(*each, stdin=text) for each in parsers] for _ in range(3)]
-    medians = [sorted(runs)[1] for runs in zip(*rounds, strict=True)]
-    ours, theirs = zip(trained, medians, strict=True)
-    scores = [f1(brackets(gold, runs[1].output.splitlines())) for runs in (ours, theirs)]
-    yield Row("latent-pcfg, ptb-sample F1", f"{scores[0]:.2f}", f"Berkeley {scores[1]:.2f}")
-    for job, own, peer in zip(("training", "parsing"), ours, theirs, strict=True):
-        yield speed_row(f"latent-pcfg, {job}", own.cpu, "Berkeley", peer.cpu)
-        yield Row(
-            f"latent-pcfg, {job}, peak memory", *(f"{u.megabytes:.0f} MB" for u in (own, peer))
-        )
+        for cycles in sized((3, 4), (1,)):
+            theirs = berkeley_trained(folder, cycles)
+            job = f"One grammar each, {cycles} cycles"
+            yield from beside_berkeley(job, ours_trained(folder, cycles, 1), theirs, folder)
+        job = f"A product of three grammars against one, {cycles} cycles"
+        yield from beside_berkeley(job, ours_trained(folder, cycles, 3), theirs, folder)
 
 
 def reranking_rows(model, corpus):
@@ -140,11 +176,36 @@ def bench_long_reranker():
             corpus / "train.mrg",
             "-o",
             folder / "m",
+            *sized((), ("--folds", 2, "--cycles", 1, "--grammars", 1)),
             "--iterations",
-            40,
+            sized(40, 2),
         )
         yield Row("reranker, training", cost(training))
         yield from reranking_rows(folder / "m", corpus)
+
+
+def bench_long_objectives():
+    """Rerank the lists of a grammar that was trained on other trees, in each way of training."""
+    corpus = data() / "ptb-sample"
+    trees, gold = trees_of(corpus / "train.mrg"), trees_of(corpus / "test.mrg")
+    cut = len(trees) * 3 // 5
+    parser = sc.train("latent-pcfg", trees[:cut], grammars=1, cycles=sized(3, 1), pruning=2e-4)
+    test_lists = parser.kbest(gold, 30)
+
+    def row(job, parses):
+        lines = [str(each or "") for each in parses]
+        return Row(f"Reranking given lists, F1: {job}", f"{f1(brackets(gold, lines)):.2f}")
+
+    yield row("the first parse", [each[0][0] if each else None for each in test_lists])
+    with tempfile.TemporaryDirectory() as folder:
+        lists = Path(folder, "lists")
+        found = parser.kbest(trees[cut:], 30)
+        lines = ("\t".join(f"{score}\t{tree}" for tree, score in each) for each in found)
+        lists.write_text("".join(f"{line}\n" for line in lines))
+        for options in ({"l2": 10}, {"l1": 1}, {"objective": "expected-f"}):
+            model = sc.train("reranker", trees[cut:], nbest=lists, iterations=40, **options)
+            used = np.count_nonzero(model.weights["features"])
+            yield row(f"{options}, {used:,} weights", model.predict(test_lists))
 
 
 def bench_long_craft():

@@ -1,6 +1,5 @@
-"""The HMM beside hmmlearn and TnT, and the CRF beside CRFsuite."""
+"""The HMM beside hmmlearn and TnT."""
 
-import sys
 import tempfile
 from pathlib import Path
 
@@ -9,8 +8,6 @@ import numpy as np
 import semichart as sc
 from semichart_hmm import HMM
 from tests.benchmarks.harness import SEMICHART, Row, alternate, data, process, speed_row
-
-CRFSUITE = (sys.executable, "-m", "tests.benchmarks.crfsuite_peer")
 
 
 def sentences(name):
@@ -66,41 +63,6 @@ def bench_tnt():
     mine = np.concatenate(model.predict(words)) == gold
     peers = [tag for sentence in peer.tagdata(words) for _, tag in sentence] == gold
     yield Row("HMM accuracy, ud-ewt test", f"{mine.mean():.2%}", f"NLTK TnT {peers.mean():.2%}")
-
-
-def beside_crfsuite(job, name, train, test, metric, figure):
-    """Compare whole processes, each of which reads the file, makes features, trains and saves."""
-    import pycrfsuite  # noqa: F401
-
-    train, test = data() / train, data() / test
-    with tempfile.TemporaryDirectory() as folder:
-        model = Path(folder, "model")
-        process(*SEMICHART, "train", "crf", "bundled:tagged.txt", "-o", model)  # Compile first.
-        ours = process(*SEMICHART, "train", "crf", train, "-o", model, "--threads", 1)
-        answers = [process(*SEMICHART, "predict", model, test)]
-        theirs = process(*CRFSUITE, job, train, model)
-        answers.append(process(*CRFSUITE, job, test, model, "tag"))
-    mine, peers = (sc.evaluate(metric, test, sc.Source.of_text(a.output))[figure] for a in answers)
-    yield speed_row(f"CRF training, {name}", ours.cpu, "CRFsuite", theirs.cpu)
-    yield Row(
-        f"CRF memory, {name}", f"{ours.megabytes:.0f} MB", f"CRFsuite {theirs.megabytes:.0f} MB"
-    )
-    yield Row(f"CRF {figure}, {name}", f"{mine:.2f}", f"CRFsuite {peers:.2f}")
-
-
-def bench_crf_tags():
-    files = "ud-ewt/train.conllu", "ud-ewt/test.conllu"
-    yield from beside_crfsuite("tags", "ud-ewt", *files, "accuracy", "accuracy")
-
-
-def bench_long_crf_chunks():
-    files = "conll2000/train.txt", "conll2000/test.txt"
-    yield from beside_crfsuite("chunks", "conll2000", *files, "chunks", "f1")
-
-
-def bench_long_crf_names():
-    files = "conll2002/esp.train", "conll2002/esp.testb"
-    yield from beside_crfsuite("names", "conll2002", *files, "chunks", "f1")
 
 
 def bench_scale():

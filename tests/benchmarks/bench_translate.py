@@ -5,17 +5,13 @@ import tempfile
 from contextlib import contextmanager
 from pathlib import Path
 
-from tests.benchmarks.harness import SEMICHART, Row, data, process
+from tests.benchmarks.harness import SEMICHART, Row, cost, data, process
 
 DECODERS = "word", "noisy-channel", "ibm2-stack", "ibm2-astar", "monotone", "beam"
 
 
 def run(*arguments):
     return process(*SEMICHART, *arguments, "--threads", 1)
-
-
-def cost(usage):
-    return f"{usage.cpu:.1f} s, {usage.megabytes:.0f} MB"
 
 
 @contextmanager

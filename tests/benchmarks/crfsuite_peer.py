@@ -1,8 +1,10 @@
-"""CRFsuite as a process: `python -m tests.benchmarks.crfsuite_peer JOB DATA MODEL [tag]`."""
+"""CRFsuite as a process, and its features.
+
+`python crfsuite_peer.py train JOB DATA MODEL [ITERATIONS]` prints how many iterations it ran, and
+`python crfsuite_peer.py tag JOB DATA MODEL` prints each word with its label.
+"""
 
 import sys
-
-import pycrfsuite
 
 
 def sentences(path):
@@ -42,30 +44,42 @@ def window(rows, at):
     return found
 
 
+def spelling_and_window(rows, at):
+    return spelling(rows, at) + window(rows, at)[1:]
+
+
 JOBS = {
     "tags": (spelling, {"c2": 0.1, "max_iterations": 100}),
     "chunks": (window, {"c2": 1.0}),
-    "names": (
-        lambda *place: spelling(*place) + window(*place)[1:],
-        {"c2": 0.1, "max_iterations": 100},
-    ),
+    "names": (spelling_and_window, {"c2": 0.1, "max_iterations": 100}),
 }
 
 
-def main(job, path, model, tag=False):
-    features, settings = JOBS[job]
-    trainer, tagger = pycrfsuite.Trainer("lbfgs", settings, verbose=False), pycrfsuite.Tagger()
-    if tag:
-        tagger.open(model)
+def examples(job, path):
+    features, _ = JOBS[job]
     for rows in sentences(path):
-        items = [features(rows, at) for at in range(len(rows))]
-        if tag:
-            print(*map("{0[0]}\t{1}\n".format, rows, tagger.tag(items)), sep="")
-        else:
-            trainer.append(items, [row[-1] for row in rows])
-    if not tag:
-        trainer.train(model)
+        yield rows, [features(rows, at) for at in range(len(rows))]
+
+
+def train(job, path, model, iterations=None):
+    import pycrfsuite
+
+    settings = JOBS[job][1] | ({"max_iterations": int(iterations)} if iterations else {})
+    trainer = pycrfsuite.Trainer("lbfgs", settings, verbose=False)
+    for rows, items in examples(job, path):
+        trainer.append(items, [row[-1] for row in rows])
+    trainer.train(model)
+    print(len(trainer.logparser.iterations))
+
+
+def tag(job, path, model):
+    import pycrfsuite
+
+    tagger = pycrfsuite.Tagger()
+    tagger.open(model)
+    for rows, items in examples(job, path):
+        print(*map("{0[0]}\t{1}\n".format, rows, tagger.tag(items)), sep="")
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    {"train": train, "tag": tag}[sys.argv[1]](*sys.argv[2:])
