@@ -96,7 +96,8 @@ class ContinuousHMM(Chain):
         return sc.DensityFamily.from_weights(_TABLE, as_density(self.emission), self.weights)
 
     def format_for(self, *, training: bool = False) -> sc.Format:
-        return sc.NumberFormat()
+        columns = self.notes.setdefault("columns", [])
+        return sc.NumberFormat(columns=columns if training else list(columns))
 
     def initialise(self, examples: Sequence[Floats], training: sc.Training) -> sc.Weights:
         if self.states is None:
@@ -133,6 +134,9 @@ class ContinuousHMM(Chain):
             != (init.states, init.stops, as_density(init.emission))
         ):
             raise sc.InputError("--init fixes --states, --stops and --emission")
+        ours, theirs = (getattr(each, "notes", {}).get("columns") for each in (self, init))
+        if ours and theirs and ours != theirs:
+            raise sc.InputError(f"--init has other columns; add --fields {','.join(theirs)}")
         super().fit(records, training)
 
     def generate(

@@ -127,3 +127,12 @@ def test_real_numbers_without_an_emission_get_the_remedy(cli):
     assert "--emission gaussian" in refused.err
     with pytest.raises(sc.InputError, match="--emission gaussian"):
         sc.train("hmm", [np.ones((3, 2))], states=2)
+
+
+@pytest.mark.parametrize("kind", [["hmm", "--emission=gaussian", "--states=2"], ["gaussian-hmm"]])
+def test_columns_are_found_by_their_headings(cli, tmp_path, kind):
+    model = tmp_path / "model"
+    cli("train", *kind, "bundled:gaussian-hmm.csv", "-o", model)
+    scores = cli("score", model, stdin="1.0 60.0\n1.0 62.0\n1.0 60.0\n").out
+    assert cli("score", model, stdin="pulse,speed\n60,1\n62,1\n60,1\n").out == scores
+    assert "are read as speed, pulse" in cli("score", model, stdin="hr,v\n60,1\n62,1\n").err

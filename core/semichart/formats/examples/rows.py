@@ -8,11 +8,12 @@ import attrs
 import numpy as np
 
 from semichart.arrays import Floats
-from semichart.errors import InputError
+from semichart.errors import InputError, warn
 from semichart.formats import headings
 from semichart.formats.examples.base import Format
 from semichart.formats.examples.fields import Fields, Row
 from semichart.formats.examples.values import described, items
+from semichart.formats.recognition import Layout, layout_named
 from semichart.formats.text import Record, Source, tokens
 
 
@@ -44,7 +45,13 @@ class NumberFormat(Format):
 
     A file has a position in each line or row. A blank line or a new value of a field such as
     `sequence_id` starts a new example. A row may instead hold a whole example, as a list.
+
+    Args:
+        columns: the headings of the dimensions, by which a table's columns are then found. If the
+            list is empty, the first table with a header fills it.
     """
+
+    columns: list[str] = attrs.Factory(list)
 
     wanted: ClassVar[str] = "sequences of numbers"
     expected: ClassVar[tuple[str, ...]] = ("rows",)
@@ -67,6 +74,29 @@ class NumberFormat(Format):
             raise InputError(f"position {position} is missing or infinite; fill it in", where)
         return array[:, None] if array.ndim == 1 else array
 
+    def layout_of(self, source: Source) -> Layout:
+        layout = super().layout_of(source)
+        if layout.kind not in ("sentences", "counts") or source.layout or self.layout:
+            return layout
+        # A few columns of small counts look like words with their labels.
+        is_numeric = all(map(headings.is_number, tokens(source.opening().first)))
+        return layout_named("plain") if is_numeric else layout
+
+    def _in_order(self, table: Fields, names: Sequence[str], source: Source) -> Sequence[str]:
+        """Return the columns to read, given those that hold numbers."""
+        if not table.has_header:
+            return names
+        if not self.columns:
+            self.columns.extend(names)
+        if table.chosen:
+            return names
+        if set(self.columns) <= set(table.names):
+            return self.columns
+        if len(names) == len(self.columns):
+            cause = f"the columns {', '.join(names)} are read as {', '.join(self.columns)}"
+            warn(f"{cause}; name them in that order with --fields", source.name)
+        return names
+
     def from_text(self, records: Iterable[Record[str]], source: Source) -> Iterator[Record[Floats]]:
         lines = (record for record in records if not record.value.startswith("#"))
         for is_filled, run in groupby(lines, lambda record: bool(record.value)):
@@ -78,9 +108,13 @@ class NumberFormat(Format):
         if not table.sample:
             return
         lists = [name for name in table.chosen or table.names if table.holds_lists(name)]
-        names = table.chosen or lists or [name for name in table.names if _is_measured(table, name)]
+        names: Sequence[str] = (
+            table.chosen or lists or [name for name in table.names if _is_measured(table, name)]
+        )
         if not names or (len(lists) > 1 and not table.chosen):
             raise table.unclear("the numbers")
+        if not lists:
+            names = self._in_order(table, names, source)
         table.remark("numbers", names)
         if not lists:
             for run in table.groups():

@@ -131,7 +131,9 @@ class RulesModel(ChartModel[Fields, str]):
         return [*self._settings.fixed, *self.fixed]
 
     def format_for(self, *, training: bool = False) -> FieldsFormat:
-        return FieldsFormat(schema=self._schema, training=training)
+        columns = self.notes.setdefault("columns", [])
+        columns = columns if training else list(columns)
+        return FieldsFormat(schema=self._schema, training=training, columns=columns)
 
     def initialise(self, examples: Sequence[Fields], training: Training) -> Weights:
         settings, schema = self._settings, self._schema
@@ -192,6 +194,9 @@ class RulesModel(ChartModel[Fields, str]):
             if getattr(self, name) != getattr(training.init, name):
                 spelling = flag("size" if name == "sizes" else name)
                 raise InputError(f"--init fixes {spelling}; leave out one or the other")
+        ours, theirs = (getattr(each, "notes", {}).get("columns") for each in (self, training.init))
+        if ours and theirs and ours != theirs:
+            raise InputError(f"--init has other columns; add --fields {','.join(theirs)}")
         starting.check_units(self._schema, records)
         is_conditional = not self.program.distributions and any(
             name in example for example, _ in records for name in self._schema.items

@@ -50,6 +50,7 @@ class FieldsFormat(Format):
 
     schema: Schema
     training: bool = False
+    columns: list[str] = attrs.Factory(list)  # as for `NumberFormat`
 
     wanted: ClassVar[str] = "the inputs of these rules"
 
@@ -64,7 +65,7 @@ class FieldsFormat(Format):
         is_matrix = fields[0].kind == "observations" or (
             fields[0].kind == "numbers" and fields[0].axes in (1, 2)
         )
-        return NumberFormat() if len(fields) == 1 and is_matrix else None
+        return NumberFormat(columns=self.columns) if len(fields) == 1 and is_matrix else None
 
     def _names_inputs(self, source: Source) -> bool:
         layout = super().layout_of(source)
