@@ -41,6 +41,7 @@ class ContinuousHMM(Chain):
     states: int | None = sc.option(None, "how many to induce", least=1)
     stops: bool = sc.option(False, "model where a sequence ends")
 
+    _columns = sc.Saved(list[str] | None)  # the headings of the training data
     _lengths = sc.Saved(list[int])  # of some training sequences, for `generate`
 
     example_options: ClassVar[dict[str, object]] = {"states": 2}
@@ -96,8 +97,10 @@ class ContinuousHMM(Chain):
         return sc.DensityFamily.from_weights(_TABLE, as_density(self.emission), self.weights)
 
     def format_for(self, *, training: bool = False) -> sc.Format:
-        columns = self.notes.setdefault("columns", [])
-        return sc.NumberFormat(columns=columns if training else list(columns))
+        if training and self._columns is None:
+            self._columns = []  # Reading fills it.
+        columns = self._columns if training else list(self._columns or ())
+        return sc.NumberFormat(columns=columns)
 
     def initialise(self, examples: Sequence[Floats], training: sc.Training) -> sc.Weights:
         if self.states is None:
@@ -134,8 +137,8 @@ class ContinuousHMM(Chain):
             != (init.states, init.stops, as_density(init.emission))
         ):
             raise sc.InputError("--init fixes --states, --stops and --emission")
-        ours, theirs = (getattr(each, "notes", {}).get("columns") for each in (self, init))
-        if ours and theirs and ours != theirs:
+        theirs = init._columns if isinstance(init, ContinuousHMM) else None
+        if self._columns and theirs and self._columns != theirs:
             raise sc.InputError(f"--init has other columns; add --fields {','.join(theirs)}")
         super().fit(records, training)
 

@@ -23,7 +23,16 @@ class Sorting(NamedTuple):
 
 
 class Sparse:
-    """A table that lists its entries: row `e` of `keys` has the weight `values[e]`."""
+    """A table that lists its entries. All others are zero, or `-inf` among log scores.
+
+    Args:
+        shape: the size of each axis.
+        keys: [entries, axes] the indices of each entry.
+        values: [entries] their weights.
+
+    Raises:
+        InputError: if a key lies outside the shape, or is listed twice.
+    """
 
     def __init__(self, shape: Sequence[int], keys: ArrayLike, values: ArrayLike) -> None:
         self.shape = tuple(int(size) for size in shape)
@@ -66,7 +75,14 @@ class Sparse:
         return dense
 
     def with_values(self, values: ArrayLike) -> Sparse:
-        """Return a table with the same keys and other weights."""
+        """Return a table with the same keys and other weights.
+
+        Args:
+            values: [entries], in the order of the keys.
+
+        Raises:
+            InputError: if they are too few or too many.
+        """
         table = copy.copy(self)
         table.values = np.asarray(values, dtype=np.float64)
         if table.values.shape != self.values.shape:
@@ -74,7 +90,14 @@ class Sparse:
         return table
 
     def find(self, keys: ArrayLike) -> Ints:
-        """Return the entry number of each key, or -1 where the table has none."""
+        """Look entries up by their keys.
+
+        Args:
+            keys: [n, axes] the indices sought.
+
+        Returns:
+            [n] the number of each entry, or -1 where the table has none.
+        """
         axes = tuple(range(len(self.shape)))
         wanted = np.asarray(keys, dtype=np.int64).reshape(-1, len(axes))
         if not len(self.values):

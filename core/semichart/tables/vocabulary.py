@@ -10,7 +10,11 @@ from semichart.errors import InputError
 
 
 class Vocabulary:
-    """Distinct symbols, numbered from 0 in order of first appearance."""
+    """Distinct symbols, numbered from 0 in order of first appearance.
+
+    Args:
+        symbols: the first ones, which may repeat.
+    """
 
     def __init__(self, symbols: Iterable[str] = ()) -> None:
         self._symbols = list(dict.fromkeys(symbols))
@@ -28,7 +32,15 @@ class Vocabulary:
         return self._ids.get(symbol, default)
 
     def encode(self, symbols: Iterable[str], unknown: int | None = None) -> Ints:
-        """Return ids. A new symbol gets `unknown`, or is an error without it."""
+        """Return the id of each symbol.
+
+        Args:
+            symbols: n of them, for an array [n].
+            unknown: the id for a symbol that the vocabulary lacks.
+
+        Raises:
+            InputError: if it lacks one, and there is no `unknown`.
+        """
         if unknown is not None:
             return np.fromiter(map(self._ids.get, symbols, repeat(unknown)), np.int32)
         try:

@@ -83,6 +83,7 @@ class RulesModel(ChartModel[Fields, str]):
     constrained: bool = option(False, "obey the masks in the input", reusable=True)
 
     _sizes = Saved(dict[str, int])
+    _columns = Saved(list[str] | None)  # the headings of a table of numbers
     _lengths = Saved(list[dict[str, int]])  # of some training examples
 
     examples: ClassVar[Sequence[str]] = ("a b a", "b b", "a", "b a a b", "a a")
@@ -131,8 +132,9 @@ class RulesModel(ChartModel[Fields, str]):
         return [*self._settings.fixed, *self.fixed]
 
     def format_for(self, *, training: bool = False) -> FieldsFormat:
-        columns = self.notes.setdefault("columns", [])
-        columns = columns if training else list(columns)
+        if training and self._columns is None:
+            self._columns = []  # Reading fills it.
+        columns = self._columns if training else list(self._columns or ())
         return FieldsFormat(schema=self._schema, training=training, columns=columns)
 
     def initialise(self, examples: Sequence[Fields], training: Training) -> Weights:
@@ -194,8 +196,8 @@ class RulesModel(ChartModel[Fields, str]):
             if getattr(self, name) != getattr(training.init, name):
                 spelling = flag("size" if name == "sizes" else name)
                 raise InputError(f"--init fixes {spelling}; leave out one or the other")
-        ours, theirs = (getattr(each, "notes", {}).get("columns") for each in (self, training.init))
-        if ours and theirs and ours != theirs:
+        theirs = training.init._columns if isinstance(training.init, RulesModel) else None
+        if self._columns and theirs and self._columns != theirs:
             raise InputError(f"--init has other columns; add --fields {','.join(theirs)}")
         starting.check_units(self._schema, records)
         is_conditional = not self.program.distributions and any(
