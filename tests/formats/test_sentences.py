@@ -49,6 +49,18 @@ FILES = {
     "header with spaces": "token label\n" + blocks("{w} {t}"),
     "header and a blank line": "TOKEN\tNER\n\n" + blocks("{w}\t{t}"),
     "labels first": "tag\tword\n" + blocks("{t}\t{w}"),
+    "labels first with no header": blocks("{t}\t{w}"),
+    "header in another language": "Wort\tKlasse\n" + blocks("{w}\t{t}"),
+    "names of sentences": blocks("s{s}\t{w}\t{t}"),
+    "index with a title": "Entities\t\t\n" + blocks("{i}.0\t{w}\t{t}"),
+    "indented": "".join(f"\t{line}\n" for line in lines("{}/{}").splitlines()),
+    "colons": lines("{}:{}"),
+    "CSV with an empty row": WORDS.to_csv(index=False).replace("1,Oslo", ",,\n1,Oslo"),
+    "CSV with two headers": "Place,Item,Result\n" + WORDS.to_csv(index=False),
+    "JSON Lines of word objects": "".join(
+        json.dumps({"text": "a b", "tokens": [{"text": w, "tag": t} for w, t in each]}) + "\n"
+        for each in SENTENCES
+    ),
     "comments": blocks("{w}\t{t}", "# sent_id = s{s}\n"),
     "comments as wide as the rows": blocks("{w} _ _ {t}", "# sent_id = s{s}\n"),
     "free comments": blocks("{w}\t{t}", "# the sentence number {s}\n"),

@@ -40,6 +40,8 @@ TABLES = {
     "JSON": FRAME.to_json(orient="records", indent=2),
     "JSON of strings": json.dumps(TEXTS),
     "JSON of columns": json.dumps({"text": TEXTS}),
+    "indented": "".join(f"\t{text}\n" for text in TEXTS),
+    "fastText": "".join(f"__label__a {text}\n" for text in TEXTS),
     "TREC": "".join(f"<DOC>\n<TEXT>\n{text}\n</TEXT>\n</DOC>\n" for text in TEXTS),
 }
 
@@ -108,7 +110,7 @@ def test_an_unclear_table_is_refused_and_fields_choose():
 
 @pytest.mark.parametrize(
     "text",
-    ["2 walk\n1 ran\n3 go\n", "walk\t2\nran\t1\ngo\t3\n", "word,freq\nwalk,2\nran,1\ngo,3\n"],
+    ["2 walk\n1 ran\n3 go\n", "walk\t2\nran\t1\ngo\t3\n", "word,freq\nwalk,2\nran,1\ngo,3\n", "walk,2\nran,1\ngo,3\n", "word count\nwalk 2\nran 1\ngo 3\n"],
 )
 def test_counts_weigh_words_in_training(text):
     assert values(sc.TokenFormat().read([source(text)])) == [["walk"], ["ran"], ["go"]]
@@ -232,3 +234,13 @@ def test_files_that_seem_to_be_documents_get_a_hint(tmp_path):
 def test_sequences_of_numbers(text):
     found = values(sc.NumberFormat().read([source(text)]))
     assert list(map(np.ndarray.tolist, found)) == [[[1.5, 2], [3, -0.4]], [[5, 6]]]
+
+
+def test_a_comma_that_may_mark_thousands_is_refused():
+    with pytest.raises(sc.InputError, match="file:2: the comma in 1,200 may mark thousands"):
+        list(sc.NumberFormat().read([source('x,y\n"1,200",2\n3,4\n')]))
+
+
+def test_fasta():
+    found = values(sc.TokenFormat().read([source(">one gene\nAC\nG\n\n>two\nTT\n")]))
+    assert found == [list("ACG"), list("TT")]

@@ -74,7 +74,7 @@ def _records(source: Source) -> Iterable[Record[Any]]:
 
 def _table(source: Source) -> Iterable[Record[Any]]:
     title = source.remarks[0]
-    readings = formats.SentenceFormat, formats.PairFormat, formats.TokenFormat, formats.NumberFormat
+    readings = formats.SentenceFormat, formats.TokenFormat, formats.PairFormat, formats.NumberFormat
     for format in (each() for each in (*readings, formats.RowFormat)):
         with contextlib.suppress(*([] if isinstance(format, formats.RowFormat) else [InputError])):
             records = format.read_file(source)

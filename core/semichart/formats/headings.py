@@ -76,9 +76,18 @@ def is_chunk_label(text: str) -> bool:
 
 
 def _whole_numbers(column: Sequence[object]) -> list[int]:
-    texts = list(map(str, column))
-    are_whole = all(each.isascii() and each.isdecimal() and len(each) < 18 for each in texts)
+    texts = [str(each).removesuffix(".0") for each in column]
+    are_whole = all(each.isdecimal() and len(each) < 18 for each in texts)
     return list(map(int, texts)) if are_whole else []
+
+
+def are_counts(column: Sequence[object]) -> bool:
+    """Whether a column holds whole numbers above 0 that do not just number the rows."""
+    return min(_whole_numbers(column), default=0) > 0 and not counts_positions(column)
+
+
+def are_chunk_labels(column: Sequence[object]) -> bool:
+    return len(set(map(str, column))) > 1 and all(is_chunk_label(str(each)) for each in column)
 
 
 def counts_positions(column: Sequence[object]) -> bool:

@@ -112,10 +112,11 @@ class Fields:
     def text_field(self) -> str | None:
         """Return the field of the text, if one is clearly it."""
         texts = self.texts()
-        for name in self.named((*headings.TOKENS, *headings.TEXT, *headings.WORD)):
+        named = self.named((*headings.TOKENS, *headings.TEXT, *headings.WORD))
+        for name in sorted(named, key=lambda name: not self.holds_lists(name)):
             if name in texts:
                 return name
-        texts = [name for name in texts if self.key(name) not in headings.LABEL] or texts
+        texts = [name for name in texts if self.key(name) not in headings.LABEL]
         longer = [name for name in texts if self.length(name) > 1]
         for candidates in (texts, longer):
             if len(candidates) == 1 and not self._is_outweighed(candidates[0], texts):
@@ -140,6 +141,8 @@ class Fields:
         latest: dict[str, Any] = {}
         for record in self.records:
             row = record.value
+            if not row and ids:
+                continue
             # An id may be given only in the first row of its sentence.
             present = {name: row[name] for name in ids if not is_empty(row.get(name))}
             is_new = any(latest.get(name) != value for name, value in present.items())
@@ -156,8 +159,11 @@ class Fields:
     def id_fields(self, before: str | None = None) -> list[str]:
         """Return the fields that say which sentence a row belongs to."""
         named = [name for name in self.named(headings.GROUP) if self.is_id(name) and name != before]
-        unnamed = (n for n in self._leading(before) if not self.has_header or self.is_id(n))
-        return named or [name for name in unnamed if self._has_runs(name)]
+        leading = self._leading(before)
+        if self.has_header:
+            leading = [name for name in leading if self.is_id(name) or self.holds_numbers(name)]
+        unlabelled = (name for name in leading if not headings.are_chunk_labels(self.values(name)))
+        return named or [name for name in unlabelled if self._has_runs(name)]
 
     def _has_runs(self, name: str) -> bool:
         values = self.values(name)

@@ -15,22 +15,29 @@ from semichart.formats.text import Record
 def word_field(table: Fields) -> str | None:
     """Return the field of the words, if the table has a word in each row."""
     texts = table.texts()
-    if not table.has_header:  # The name of a document or of a sentence may come first.
-        texts = list(dropwhile(lambda name: headings.has_runs(table.values(name)), texts)) or texts
-    named = table.chosen or table.named(headings.WORD) or [*table.named(headings.TOKENS), *texts]
-    if not named or table.holds_lists(named[0]) or table.length(named[0]) > 1.75:
+    if not table.has_header:
+        texts = list(dropwhile(lambda name: _precedes_words(table.values(name)), texts)) or texts
+    unnamed = (name for name in texts if table.key(name) not in headings.LABEL)
+    named = table.chosen or table.named(headings.WORD) or [*table.named(headings.TOKENS), *unnamed]
+    if not named or table.holds_lists(named[0]) or not 0 < table.length(named[0]) <= 1.75:
         return None
-    if any(table.length(name) > 2.5 for name in texts) and not table.is_grouped(named[0]):
-        return None
-    return named[0]
+    has_texts = any(table.length(name) > 2.5 for name in table.texts())
+    return None if has_texts and not (table.has_header and table.is_grouped(named[0])) else named[0]
+
+
+def _precedes_words(column: Sequence[Any]) -> bool:
+    """The name of a document or of a sentence may come first, and so may the labels."""
+    return headings.has_runs(column) or headings.are_chunk_labels(column)
 
 
 def word_rows(table: Fields, words: str) -> Iterator[Record[Sentence]]:
     """Yield the sentences of a table that has a word in each row."""
+    first = 0 if table.has_header else table.names.index(words)
     others = table.chosen[1:] or [
         name
-        for name in table.names[0 if table.has_header else table.names.index(words) :]
+        for place, name in enumerate(table.names)
         if name != words and not table.is_id(name) and name not in table.id_fields(words)
+        if place >= first or headings.are_chunk_labels(table.values(name))
     ]
     places = _headings(table, [words, *others])
     for run in table.groups(before=words):

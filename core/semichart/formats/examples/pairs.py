@@ -168,8 +168,10 @@ def _side_fields(table: Fields) -> list[str] | None:
     for candidates in (nested, languages):
         if len(candidates) > 1:
             return candidates if len(candidates) == 2 else None
-    if len(texts) > 2:  # A licence or the name of a corpus recurs, or the field holds links.
-        texts = [name for name in texts if not _is_incidental(table, name)]
+    # A licence or the name of a corpus recurs, and a field of links has digits.
+    for name in reversed(texts.copy()):
+        if len(texts) > 2 and _is_incidental(table, name):
+            texts.remove(name)
     if table.has_header and any(table.key(name) in headings.LABEL for name in texts):
         return None
     is_uneven = len(texts) == 2 and table.length(texts[1]) > 3 and _is_incidental(table, texts[0])

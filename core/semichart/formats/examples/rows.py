@@ -1,5 +1,6 @@
 """Formats whose examples are not words: the rows of a table, and sequences of real numbers."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Any, ClassVar
@@ -15,6 +16,8 @@ from semichart.formats.examples.fields import Fields, Row
 from semichart.formats.examples.values import described, items
 from semichart.formats.recognition import Layout, layout_named
 from semichart.formats.text import Record, Source, tokens
+
+_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2},[0-9]{3}")
 
 
 @attrs.frozen(kw_only=True)
@@ -101,7 +104,7 @@ class NumberFormat(Format):
         lines = (record for record in records if not record.value.startswith("#"))
         for is_filled, run in groupby(lines, lambda record: bool(record.value)):
             if is_filled:
-                yield _stacked([Record(tokens(line.replace(",", " ")), at) for line, at in run])
+                yield _stacked([Record(_cells(line), where) for line, where in run], False)
 
     def from_rows(self, records: Iterable[Record[Row]], source: Source) -> Iterator[Record[Floats]]:
         table = Fields(records, source)
@@ -117,8 +120,16 @@ class NumberFormat(Format):
             names = self._in_order(table, names, source)
         table.remark("numbers", names)
         if not lists:
+            cells = (str(value) for name in names for value in table.values(name))
+            has_commas = any("," in each and not _THOUSANDS.fullmatch(each) for each in cells)
             for run in table.groups():
-                yield _stacked([Record([table.value(r, n) for n in names], r.where) for r in run])
+                for row, where in run:
+                    if str(next(iter(row.values()))).lower() in ("total", "totals", "sum"):
+                        raise InputError("this row is a total, not a position; delete it", where)
+                rows = [
+                    Record([table.value(row, name) for name in names], row.where) for row in run
+                ]
+                yield _stacked(rows, has_commas)
             return
         for record in (record for record in table.records if record.value):
             columns = [self.example(table.value(record, n), record.where) for n in names]
@@ -135,10 +146,17 @@ def _is_measured(table: Fields, name: str) -> bool:
     return 2 * numbers > len(values) and not is_other
 
 
-def _stacked(positions: Sequence[Record[Sequence[Any]]]) -> Record[Floats]:
+def _cells(line: str) -> list[str]:
+    words = tokens(line)
+    return [word.removesuffix(",") for word in words] if words[1:] else line.split(",")
+
+
+def _stacked(
+    positions: Sequence[Record[Sequence[Any]]], has_decimal_commas: bool
+) -> Record[Floats]:
     rows: list[list[float]] = []
     for cells, where in positions:
-        rows.append([_real(each, where) for each in cells])
+        rows.append([_real(each, has_decimal_commas, where) for each in cells])
         if len(cells) != len(rows[0]):
             cause = (
                 f"expected {len(rows[0])} numbers, like the lines before, but found {len(cells)}"
@@ -147,8 +165,11 @@ def _stacked(positions: Sequence[Record[Sequence[Any]]]) -> Record[Floats]:
     return Record(np.array(rows), positions[0].where)
 
 
-def _real(value: Any, where: str) -> float:
-    text = str(value)
+def _real(value: Any, has_decimal_commas: bool, where: str) -> float:
+    text = str(value).replace("\N{MINUS SIGN}", "-")
+    if _THOUSANDS.fullmatch(text) and not has_decimal_commas:
+        cause = f"the comma in {text} may mark thousands or decimals"
+        raise InputError(f"{cause}; write numbers with a decimal point and no commas", where)
     if not headings.is_number(text) or not np.isfinite(number := float(text.replace(",", "."))):
         raise InputError(f"{value!r} is not a finite number; correct it, or drop the row", where)
     return number

@@ -62,6 +62,9 @@ class SentenceFormat(Format):
     def from_sentences(self, records: Iterable[Record[Sentence]], source: Source) -> Records:
         return iter(records)
 
+    def from_documents(self, records: Iterable[Record[list[str]]], source: Source) -> Records:
+        return (Record(self.example(words, where), where) for words, where in records)
+
     def from_trees(self, records: Iterable[Record[Tree | None]], source: Source) -> Records:
         return (Record(self.example(tree or [], where), where) for tree, where in records)
 

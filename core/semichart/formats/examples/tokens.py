@@ -91,6 +91,8 @@ class TokenFormat(Format):
             return iter(())
         words = word_field(table)
         counts = [name for name in table.named(headings.COUNT) if table.holds_numbers(name)]
+        if words and not table.has_header and not table.is_grouped(words):
+            counts = [name for name in table.names if headings.are_counts(table.values(name))][-1:]
         if words and counts and not table.chosen:
             table.remark("words and counts", [words, counts[0]])
             return self.from_counts(_counted(table, words, counts[0]), source)

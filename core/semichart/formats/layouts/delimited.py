@@ -7,7 +7,7 @@ import re
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
-from itertools import islice, pairwise
+from itertools import islice, pairwise, takewhile
 from typing import NamedTuple
 
 from semichart.errors import InputError
@@ -36,6 +36,7 @@ class _Shape(NamedTuple):
     delimiter: str
     width: int
     header: _Row | None
+    start: int  # the number of lines before the first row
     body: list[_Row]  # blank rows too
     is_regular: bool  # whether nearly all rows have the width
 
@@ -108,20 +109,39 @@ def _shape(opening: Opening, delimiter: str) -> _Shape:
     filled = [row for row in filled if not _is_remark(row.text)] or filled
     widths = Counter(len(row.cells) for row in reversed(filled))
     width = widths.most_common(1)[0][0] if widths else 1
-    header = None
-    for place, row in enumerate(rows[:_MOST_TITLE_ROWS] + filled[:1]):
-        below = [each.cells for each in filled if each.line > row.line]
-        if names := _header(row.cells, below, width):
-            header, width = row._replace(cells=names), len(names)
-            break
-        if (len(row.cells) >= max(width, 2) and row in filled) or (width == 1 and place):
-            break
-    body = [row for row in rows if row.line > (header.line if header else 0)]
+    header = _find_header(rows, filled, width)
+    width = len(header.cells) if header else width
+    titles = takewhile(lambda row: len(row.cells) < 2 < width, rows[:_MOST_TITLE_ROWS])
+    start = header.line if header else max((row.line for row in titles if row.cells), default=0)
+    body = [row for row in rows if row.line > start]
     body = [row for row in body if not is_comment(row.text, len(row.cells) == width)]
     sizes = [len(row.cells) for row in body if row.cells and DOCUMENT_START not in row.cells]
     # Under a header, the last cells of a row may be empty.
     fitting = sum(size == width or (header is not None and size < width) for size in sizes)
-    return _Shape(delimiter, width, header, body, fitting >= 0.9 * len(sizes))
+    return _Shape(delimiter, width, header, start, body, fitting >= 0.9 * len(sizes))
+
+
+def _find_header(rows: Sequence[_Row], filled: Sequence[_Row], width: int) -> _Row | None:
+    """Pass over titles, comments, and a row of headings that span the true ones."""
+
+    def names_in(row: _Row) -> list[str] | None:
+        return _header(row.cells, [each.cells for each in filled if each.line > row.line], width)
+
+    for row in [*rows[:_MOST_TITLE_ROWS], *filled[:1]]:
+        is_full = row in filled and (len(row.cells) >= max(width, 2) or width == 1)
+        names = names_in(row)
+        following = next((each for each in filled if each.line > row.line), row)
+        if (names or is_full) and _known(following.cells) >= max(
+            2, _known(row.cells) + 1, width / 2
+        ):
+            row, names = (following, lower) if (lower := names_in(following)) else (row, names)
+        if names or is_full:
+            return row._replace(cells=names) if names else None
+    return None
+
+
+def _known(names: Sequence[str]) -> int:
+    return sum(bool(name) and headings.key(name) in headings.KNOWN - {""} for name in names)
 
 
 def _is_remark(text: str) -> bool:
@@ -147,11 +167,13 @@ def _header(cells: Sequence[str], below: Sequence[Sequence[str]], width: int) ->
     # A file may start with the word "text", but then its label comes again.
     is_repeated = any(row == cells for row in below)
     recurs = sum(name in column for name, column in zip(names, columns, strict=True))
-    known = sum(headings.key(name) in headings.KNOWN for name in names)
+    known = _known(names) + (names[0] == "")
     if known == len(names) or (known >= 2 and not recurs):
         return names
     if (recurs and not is_repeated) or any(map(headings.is_chunk_label, names)):
         return None
+    if any(map(_heads_labels, names, columns)):
+        return names
     has_numbers = any(column and all(map(headings.is_number, column)) for column in columns)
     has_text = any(
         " " not in name and column and sum(cell.count(" ") for cell in column) >= 2 * len(column)
@@ -161,6 +183,14 @@ def _header(cells: Sequence[str], below: Sequence[Sequence[str]], width: int) ->
     if has_numbers and (known or not is_wordy):
         return names
     return names if has_text and (known or not any(" " in name for name in names)) else None
+
+
+def _heads_labels(name: str, column: Sequence[str]) -> bool:
+    """Whether a column holds tags, and the cell above them is spelt unlike any."""
+    if len(column) < 4 or not name.isalpha() or len(name) < 2:
+        return False
+    are_tags = all(map(headings.is_label, column)) and any(map(str.isupper, column))
+    return headings.are_chunk_labels(column) or (are_tags and not headings.is_label(name))
 
 
 def _is_numbered(shape: _Shape) -> bool:
@@ -201,8 +231,9 @@ def _recognise_csv(opening: Opening) -> Evidence:
         return Evidence.NONE
     if shape.header:
         is_tight = f"{shape.delimiter} " not in shape.header.text
-        known = sum(headings.key(name) in headings.KNOWN for name in shape.header.cells)
-        return Evidence.LIKELY if is_tight or known else Evidence.NONE
+        if _known(shape.header.cells) > 1:
+            return Evidence.CERTAIN
+        return Evidence.LIKELY if is_tight or _known(shape.header.cells) else Evidence.NONE
     texts = [row.text for row in shape.body if row.cells]
     loose = sum(f"{shape.delimiter} " in re.sub(_QUOTED, "", text) for text in texts)
     if shape.delimiter == "|" or 10 * loose > len(texts):
@@ -229,7 +260,9 @@ def _may_have_aligned_columns(opening: Opening) -> bool:
         headings.key(name) in headings.KNOWN and name.isidentifier() for name in rows[0]
     )
     is_numbered = all(any(map(str.isdecimal, row[:3])) for row in rows)
-    return is_header or is_numbered or bool(_ALL_QUOTED.fullmatch(lines[0]))
+    has_labels_first = all(headings.is_chunk_label(row[0]) for row in rows)
+    is_headed = headings.is_label(rows[1][-1]) and not headings.is_label(rows[0][-1]) and len(rows[0]) == len(rows[1]) < 6
+    return is_header or is_headed or is_numbered or has_labels_first or bool(_ALL_QUOTED.fullmatch(lines[0]))
 
 
 def _recognise_tsv(opening: Opening) -> Evidence:
@@ -240,12 +273,17 @@ def _recognise_tsv(opening: Opening) -> Evidence:
     rows = shape.rows
     if shape.width < 2 or not shape.is_regular or not rows:
         return Evidence.NONE
+    columns = list(zip(*rows, strict=True))
+    if sum(map(any, columns)) < 2 and not shape.header:
+        return Evidence.NONE  # The lines are only indented.
     has_blanks = any(not row.cells for row in shape.body[:-1])
     is_quoted = all(_ALL_QUOTED.fullmatch(row.text) for row in shape.body if row.cells)
-    is_labelled = all(headings.is_label(row[-1]) for row in rows)
-    is_divided = has_tabs or has_blanks or is_labelled or is_quoted
+    is_labelled = all(map(headings.is_label, columns[-1]))
+    is_counted = shape.header is not None and headings.are_counts(columns[-1])
+    is_divided = has_tabs or has_blanks or is_labelled or is_counted or is_quoted
+    has_labels_first = headings.are_chunk_labels(columns[0]) and not is_labelled
     # These may be columns of a word a line too, but that reader would take them literally.
-    if is_divided and (shape.header or is_quoted or _is_numbered(shape)):
+    if is_divided and (shape.header or is_quoted or has_labels_first or _is_numbered(shape)):
         return Evidence.CERTAIN if has_tabs or len(rows) > 2 else Evidence.POSSIBLE
     if not has_tabs:
         return Evidence.NONE
@@ -258,11 +296,12 @@ def _read(source: Source, *, tabs: bool) -> Iterator[Record[dict[str, str]]]:
     """Yield each row by the names of its columns, or their numbers. A blank row has no cells."""
     shape = (_tsv_shape if tabs else _csv_shape)(source.opening())
     names = [str(number) for number in range(1, shape.width + 1)]
-    lines = source.written_lines()
+    lines = islice(source.written_lines(), shape.start, None)
     if shape.header:
         names = shape.header.cells
         source.remarks.append(f"with a header on line {shape.header.line}")
-        lines = islice(lines, shape.header.line, None)
+    elif shape.start:
+        source.remarks.append(f"after a title on line {shape.start}")
     for number, cells, text in _rows(lines, shape.delimiter):
         if any(cells[shape.width :]) or (0 < len(cells) < shape.width and not _pads(shape, cells)):
             if _is_remark(text) or DOCUMENT_START in cells:

@@ -1,4 +1,4 @@
-"""Layouts of an example a line: plain text, parallel text and lists of words with counts."""
+"""Layouts of plain lines: text, parallel text, lists of words with counts, and their kin."""
 
 import re
 from collections.abc import Iterator
@@ -10,6 +10,8 @@ from semichart.formats.text import SPACE, Opening, Record, Source, tokens
 SEPARATOR = "|||"
 _BETWEEN_SIDES = re.compile(rf"(?<![^{SPACE}])\|\|\|(?![^{SPACE}])")
 _COUNT = re.compile("[0-9]{1,15}")
+_LABEL_MARK = "__label__"
+_RESIDUES = re.compile(r"[A-Z*.-]+|[acgtun.-]+|[ACGTUNacgtun.-]+")
 _FEWEST_COUNTS = 3
 
 
@@ -77,6 +79,34 @@ def _read_counts(source: Source) -> Iterator[Record[tuple[str, int]]]:
         yield Record((" ".join(words), int(count)), where)
 
 
+def _read_fasttext(source: Source) -> Iterator[Record[list[str]]]:
+    for line, where in _read_plain(source):
+        yield Record([word for word in tokens(line) if not word.startswith(_LABEL_MARK)], where)
+
+
+def _recognise_fasta(opening: Opening) -> bool:
+    sequences = [line for line in opening.filled if line[0] != ">"] if opening.first[0] == ">" else []
+    return bool(sequences) and all(map(_RESIDUES.fullmatch, sequences))
+
+
+def _read_fasta(source: Source) -> Iterator[Record[list[str]]]:
+    record: Record[list[str]] | None = None
+    for line, where in _read_plain(source):
+        if line.startswith(">") or record is None:
+            yield from [record] if record else []
+            record = Record([], where)
+        if not line.startswith(">"):
+            record.value.extend("".join(tokens(line)))
+    yield from [record] if record else []
+
+
+FASTA = Layout("sequences in FASTA", "documents", _recognise_fasta, _read_fasta)
+FASTTEXT = Layout(
+    "text with fastText's labels",
+    "documents",
+    lambda opening: opening.first.startswith(_LABEL_MARK),
+    _read_fasttext,
+)
 PLAIN = Layout("plain text", "text", lambda _: False, _read_plain)
 PARALLEL = Layout(f"parallel text with {SEPARATOR}", "pairs", _recognise_parallel, _read_parallel)
 COUNTS = Layout("a list of words with counts", "counts", _recognise_counts, _read_counts)

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from semichart.errors import InputError, UnsupportedError
+from semichart.formats import headings
 from semichart.formats.recognition import Evidence, Layout
 from semichart.formats.text import Opening, Record, Source, whole_content, whole_text
 
@@ -28,9 +29,15 @@ def _as_row(value: Any, prefix: str = "") -> Row:
     for name, each in value.items():
         if isinstance(each, Mapping) and prefix.count(".") < _DEEPEST_FIELD:
             row |= _as_row(each, f"{prefix}{name}.")
+        elif name in headings.TOKENS and _are_objects(each):  # as spaCy and Prodigy save words
+            row |= {f"{name}.{key}": [word.get(key) for word in each] for key in each[0]}
         else:
             row[f"{prefix}{name}"] = each
     return row
+
+
+def _are_objects(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(x, dict) for x in value)
 
 
 def _parsed(text: str, source: Source, first: int) -> Any:
@@ -59,7 +66,7 @@ def _first_value(opening: Opening) -> Any:
 
 
 def _recognise_lines(opening: Opening) -> Evidence:
-    if opening.suffix in _LINES_SUFFIXES:
+    if opening.suffix in _LINES_SUFFIXES and opening.first != "[":
         return Evidence.CERTAIN
     if not _START.match(opening.first):
         return Evidence.NONE
@@ -74,13 +81,8 @@ def _read_lines(source: Source) -> Iterator[Record[Row]]:
 
 
 def _recognise_json(opening: Opening) -> Evidence:
-    if opening.first.lstrip()[:1] not in ("[", "{"):
-        return Evidence.NONE
-    return (
-        Evidence.LIKELY
-        if opening.suffix == ".json" or _START.match(opening.text)
-        else Evidence.NONE
-    )
+    is_json = opening.suffix == ".json" or _START.match(opening.text)
+    return Evidence.LIKELY if is_json else Evidence.NONE
 
 
 def _read_json(source: Source) -> Iterator[Record[Row]]:

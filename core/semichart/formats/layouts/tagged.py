@@ -9,7 +9,7 @@ from semichart.formats.sentences import Sentence
 from semichart.formats.spelling import composed
 from semichart.formats.text import Opening, Record, Source, tokens
 
-_SEPARATORS = "/_|\\#^"
+_SEPARATORS = "/_|\\#^:"
 _FEWEST_TAGGED = 3
 _ENOUGH_TO_REPEAT = 20  # tokens, after which tags show themselves by recurring
 _SAMPLE = 4000  # characters
@@ -24,7 +24,8 @@ def _evidence(words: Sequence[str], separator: str) -> Evidence:
         if (labels and len(tags) >= _FEWEST_TAGGED) or (is_repetitive and not numbers):
             has_addresses = any(map(_is_address, words))
             return Evidence.POSSIBLE if has_addresses else Evidence.LIKELY
-        if labels and len(tags) > 1:
+        recur = len(words) == len(tags) > len(set(tags)) + 1 and all(map(str.isalpha, tags))
+        if recur or (labels and len(tags) > 1):
             return Evidence.POSSIBLE
     return Evidence.POSSIBLE if separator == "/" and _are_slashed(words) else Evidence.NONE
 
