@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import itertools
 import json
 import random
 import sys
@@ -20,10 +21,11 @@ with atheris.instrument_imports(
         "semichart.rules",
         "semichart.tables.archive",
         "semichart_adaptor.grammars.notation",
+        "semichart_align.link_files",
         "semichart_align.parallel",
         "semichart_ngram.arpa.reader",
         "semichart_pcfg",
-        "semichart_topics.corpus.reading",
+        "semichart_topics.corpus",
         "semichart_translate.tables.moses",
     ]
 ):
@@ -31,9 +33,10 @@ with atheris.instrument_imports(
     import semichart_translate.tables.moses  # noqa: F401
     from semichart.testing.checks import answers
     from semichart_adaptor.grammars.terminals import applied
-    from semichart_align import read_parallel
-    from semichart_pcfg import read_grammar
-    from semichart_topics.corpus.reading import read_documents
+    from semichart_align import ParallelFormat, read_parallel
+    from semichart_align.link_files import LinkFormat
+    from semichart_pcfg import UtteranceFormat, read_grammar
+    from semichart_topics import PLSA
     from tests.programs import TEXTS
 
 SCRATCH = tempfile.TemporaryDirectory()
@@ -106,6 +109,49 @@ def change_a_value(content):
         raise
 
 
+def read_in_any_layout(content):
+    """The first byte picks a format, and the second may force a layout or choose fields."""
+    if len(content) > 2:
+        format, layouts = FORMATS[content[0] % len(FORMATS)], sc.installed().names("layouts")
+        source = sc.Source.of_text(content[2:].decode(errors="replace"), "input")
+        source.layout = layouts[content[1]] if content[1] < len(layouts) else None
+        source.fields = ("2", "1")[: max(content[1] - 253, 0)]
+        for example, _ in itertools.islice(format.read([source]), 1000):
+            if isinstance(example, sc.Sentence):
+                format.write(example, format.words(example))
+
+
+def files_of_every_layout():
+    from tests.formats import test_sentences, test_texts, test_treebanks
+
+    samples = {
+        (0, 1, 2): test_sentences.FILES.values(),
+        (1, 3, 7, 8): test_texts.TABLES.values(),
+        (3,): [text for text in test_texts.BAGS.values() if isinstance(text, str)],
+        (4,): [texts[0] for texts in test_texts.PARALLEL.values()],
+        (5,): test_texts.LINKS.values(),
+        (0, 6): test_treebanks.FILES.values(),
+        (7,): test_texts.NUMBERS,
+    }
+    return [
+        bytes([format, 128]) + text.encode()
+        for formats, texts in samples.items()
+        for text in texts
+        for format in formats
+    ]
+
+
+FORMATS = (
+    sc.SentenceFormat(),
+    sc.LineFormat(weighted=True),
+    sc.installed().get("models", "dmv")().format_for(),
+    PLSA().format_for(),
+    ParallelFormat(),
+    LinkFormat(),
+    UtteranceFormat(training=True),
+    sc.NumberFormat(),
+    sc.RowFormat(),
+)
 HEADER = "semichart.json"
 ODD_NUMBERS = 0, 1, 2, -1, -7, 50, 2**31 - 1, 1e-300, 1e300, np.inf, -np.inf, np.nan
 ODD_VALUES = None, True, 0, 1, 3, -1, 0.5, 1e300, "", "x", [], ["x"], [1], {}
@@ -118,7 +164,11 @@ TARGETS = {
     ),
     "grammars": (
         lambda content: read_grammar(written(content)),
-        lambda: [sc.bundled("english.pcfg").read_bytes(), b"1 0.5 2 S --> S a\n2 S --> #\n"],
+        lambda: [
+            sc.bundled("english.pcfg").read_bytes(),
+            b"1 0.5 2 S --> S a\n2 S --> #\n",
+            b"S -> A'b' ':-\\' | 'c'\n#alias nonterminal \"A\" \"$\"\n",
+        ],
     ),
     "trees": (
         lambda content: [str(tree) for tree, _ in sc.read_trees(sc.Source(written(content)))],
@@ -145,13 +195,14 @@ TARGETS = {
         lambda: [b"a b ||| c ||| 1-0 0?0\n\na |||\n"],
     ),
     "documents": (
-        lambda content: list(read_documents(sc.Source(written(content)), None, lambda: None)),
+        lambda content: PLSA().records(written(content)),
         lambda: [b"2 0:1 3:2\n0\n", b"3\na b\nc\n1 d\n", b"<DOC>\n<TEXT>a</TEXT>\n</DOC>\n"],
     ),
     "phrases": (
         lambda content: sc.load(written(content, ".phrases")).predict(["a b c"]),
         lambda: [b"a ||| x ||| 0.5 0.5 1 1 ||| 0-0 ||| 2 1 1\na b ||| y x ||| 1 0.1 1 0.2\n"],
     ),
+    "layouts": (read_in_any_layout, files_of_every_layout),
     "model-values": (change_a_value, lambda: [b"seed"]),
     "models": (
         replace_a_member,

@@ -110,7 +110,13 @@ def test_an_unclear_table_is_refused_and_fields_choose():
 
 @pytest.mark.parametrize(
     "text",
-    ["2 walk\n1 ran\n3 go\n", "walk\t2\nran\t1\ngo\t3\n", "word,freq\nwalk,2\nran,1\ngo,3\n", "walk,2\nran,1\ngo,3\n", "word count\nwalk 2\nran 1\ngo 3\n"],
+    [
+        "2 walk\n1 ran\n3 go\n",
+        "walk\t2\nran\t1\ngo\t3\n",
+        "word,freq\nwalk,2\nran,1\ngo,3\n",
+        "walk,2\nran,1\ngo,3\n",
+        "word count\nwalk 2\nran 1\ngo 3\n",
+    ],
 )
 def test_counts_weigh_words_in_training(text):
     assert values(sc.TokenFormat().read([source(text)])) == [["walk"], ["ran"], ["go"]]
@@ -222,15 +228,15 @@ def test_files_that_seem_to_be_documents_get_a_hint(tmp_path):
     assert len(PLSA(layout="file").records(paths)) == 2
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        "1.5 2\n3 -4e-1\n\n5 6\n",
-        "x,y\n1.5,2\n3,-0.4\n\n5,6\n",
-        "sequence_id;t;x;y\na;0;1,5;2\na;1;3;-0,4\nb;0;5;6\n",
-        '{"id": 1, "frames": [[1.5, 2], [3, -0.4]]}\n{"id": 2, "frames": [[5, 6]]}\n',
-    ],
-)
+NUMBERS = [
+    "1.5 2\n3 -4e-1\n\n5 6\n",
+    "x,y\n1.5,2\n3,-0.4\n\n5,6\n",
+    "sequence_id;t;x;y\na;0;1,5;2\na;1;3;-0,4\nb;0;5;6\n",
+    '{"id": 1, "frames": [[1.5, 2], [3, -0.4]]}\n{"id": 2, "frames": [[5, 6]]}\n',
+]
+
+
+@pytest.mark.parametrize("text", NUMBERS)
 def test_sequences_of_numbers(text):
     found = values(sc.NumberFormat().read([source(text)]))
     assert list(map(np.ndarray.tolist, found)) == [[[1.5, 2], [3, -0.4]], [[5, 6]]]

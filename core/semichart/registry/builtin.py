@@ -55,6 +55,8 @@ def semichart_layouts() -> dict[str, str]:
         "columns": "columns:COLUMNS",
         "tagged": "tagged:TAGGED",
         "counts": "lines:COUNTS",
+        "fasta": "lines:FASTA",
+        "fasttext": "lines:FASTTEXT",
         "conllu": "conll:CONLLU",
         "trees": "treebanks:TREES",
         "negra": "markup:NEGRA",

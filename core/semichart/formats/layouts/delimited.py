@@ -261,8 +261,18 @@ def _may_have_aligned_columns(opening: Opening) -> bool:
     )
     is_numbered = all(any(map(str.isdecimal, row[:3])) for row in rows)
     has_labels_first = all(headings.is_chunk_label(row[0]) for row in rows)
-    is_headed = headings.is_label(rows[1][-1]) and not headings.is_label(rows[0][-1]) and len(rows[0]) == len(rows[1]) < 6
-    return is_header or is_headed or is_numbered or has_labels_first or bool(_ALL_QUOTED.fullmatch(lines[0]))
+    is_headed = (
+        headings.is_label(rows[1][-1])
+        and not headings.is_label(rows[0][-1])
+        and len(rows[0]) == len(rows[1]) < 6
+    )
+    return (
+        is_header
+        or is_headed
+        or is_numbered
+        or has_labels_first
+        or bool(_ALL_QUOTED.fullmatch(lines[0]))
+    )
 
 
 def _recognise_tsv(opening: Opening) -> Evidence:

@@ -85,7 +85,9 @@ def _read_fasttext(source: Source) -> Iterator[Record[list[str]]]:
 
 
 def _recognise_fasta(opening: Opening) -> bool:
-    sequences = [line for line in opening.filled if line[0] != ">"] if opening.first[0] == ">" else []
+    sequences = (
+        [line for line in opening.filled if line[0] != ">"] if opening.first[0] == ">" else []
+    )
     return bool(sequences) and all(map(_RESIDUES.fullmatch, sequences))
 
 
