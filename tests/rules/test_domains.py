@@ -125,6 +125,13 @@ def test_pseudo_counts_stay_within_the_range():
     assert weights["move"].tolist() == [[0.75, 0.25], [0, 1]]
 
 
+def test_one_position_may_run_within_two_sizes(backend):
+    text = "input n\ninput m\nparam p[0 <= t < n]\nparam q[0 <= t < m]\ngoal += p[t] * q[t]"
+    weights = {"p": np.array([1.0, 2, 3]), "q": np.array([1.0, 10, 100, 1000])}
+    engine = sc.Engine(sc.Program(text), weights, backend=backend)
+    assert engine.total([{"n": 2, "m": 4}, {"n": 3, "m": 1}], sc.Real) == pytest.approx([21, 1])
+
+
 def test_an_example_too_long_for_a_param_is_named(backend):
     program = sc.Program("input w[n]\nparam length[-> n]\ngoal += length[n]")
     engine = sc.Engine(program, {"length": np.array([0.1, 0.2, 0.7])}, backend=backend)

@@ -148,6 +148,11 @@ class Scope:
             if param.variables and largest(size) in atoms_of(param.labels)
         }
 
+    def domain_of(self, size: Affine | None) -> str | None:
+        """Return the domain whose ids an axis or an input holds, or None for positions."""
+        name = size.bare if size else None
+        return name if name and is_domain(name) and name not in map(largest, self.sizes) else None
+
     def within(self, domain: str) -> list[str]:
         """Return a domain, then the one that it is a part of, and so on."""
         wholes = [each.whole for each in self.divisions if domain in each.parts]

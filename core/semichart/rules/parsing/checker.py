@@ -34,15 +34,14 @@ def check(scope: Scope, rules: Sequence[Rule], first_line: str) -> None:
 def _check_domains(rule: Rule) -> None:
     domains = {}
     for atom, lookup in rule.lookups.items():
-        limit = rule.scope[lookup.name].limit
-        if limit is not None and limit.bare and is_domain(limit.bare):
-            domains[atom] = limit.bare
+        if domain := rule.scope.domain_of(rule.scope[lookup.name].limit):
+            domains[atom] = domain
     stored = (each for each in rule.body if each not in rule.formulas)
     for reference in (rule.head, *stored, *rule.reads, *rule.requires):
         for index, size in zip(reference.labels, rule.scope[reference.name].labels, strict=True):
-            if index.bare and size.bare and is_domain(size.bare):
-                earlier = domains.setdefault(index.bare, size.bare)
-                if not rule.scope.overlap(earlier, size.bare):
+            if index.bare and (domain := rule.scope.domain_of(size)):
+                earlier = domains.setdefault(index.bare, domain)
+                if not rule.scope.overlap(earlier, domain):
                     message = f"`{index}` is a {earlier} elsewhere and a {size} in `{reference}`"
                     raise RuleError(f"{message}; check the order of the indices", reference.where)
 

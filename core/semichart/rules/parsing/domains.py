@@ -53,8 +53,8 @@ class Numbering:
 
     def fix(self, atom: str, limit: Affine | None) -> None:
         """Note that an input's declaration gives the domain of an atom."""
-        if limit is not None and limit.bare and is_domain(limit.bare):
-            self.domains[atom] = limit.bare
+        if domain := self._scope.domain_of(limit):
+            self.domains[atom] = domain
 
     def settle(self) -> None:
         """End the first reading."""
@@ -63,8 +63,8 @@ class Numbering:
 
     def on_axis(self, index: Affine, size: Affine) -> Affine:
         """Return an index as an axis of some size numbers it."""
-        atom, axis = Affine(index.terms).bare, size.bare
-        if not (atom and axis and is_domain(axis)):
+        atom, axis = Affine(index.terms).bare, self._scope.domain_of(size)
+        if not (atom and axis):
             return index
         if atom not in self._scope.sizes and "[" not in atom:
             self._axes[atom].append(axis)
