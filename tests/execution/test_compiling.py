@@ -9,6 +9,8 @@ import numba
 import numpy as np
 import pytest
 
+import semichart
+
 SOURCE = """
 import numpy as np
 import semichart
@@ -55,3 +57,15 @@ def test_without_the_compiler_integers_still_wrap_round(tmp_path, monkeypatch):
     plain = kernel(tmp_path / "scrambling.py", 2**62 + 1, monkeypatch)
     assert not hasattr(plain, "signatures")
     assert plain(5) == compiled == np.uint64(2**62 + 5)
+
+
+def test_without_the_compiler_a_records_fields_are_attributes(monkeypatch):
+    monkeypatch.setattr(numba.config, "DISABLE_JIT", 1)
+
+    @semichart.jit
+    def seat(tables):
+        tables[0][1].customers += 1
+
+    dishes = np.zeros(2, [("customers", int)])
+    seat((dishes,))
+    assert dishes["customers"].tolist() == [0, 1]

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast, overload
 
+import numpy as np
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -50,16 +52,24 @@ def jit(first: Any = None, /, **options: Any) -> Any:
 
 
 def _interpreted(function: Function) -> Function:
-    """Let integers wrap round and floats overflow in silence, as they do in compiled code."""
-    import numpy as np
+    """As in compiled code, numbers overflow in silence, and a record's fields are attributes."""
 
     @functools.wraps(function)
     def run(*arguments: Any, **keywords: Any) -> Any:
         with np.errstate(all="ignore"):
-            return function(*arguments, **keywords)
+            return function(*map(_with_records, arguments), **keywords)
 
     vars(run)["py_func"] = function
     return cast(Function, run)
+
+
+def _with_records(value: Any) -> Any:
+    if isinstance(value, tuple):
+        members = map(_with_records, value)
+        return value._make(members) if hasattr(value, "_make") else tuple(members)
+    if type(value) is np.ndarray and value.dtype.names:
+        return value.view(np.recarray)
+    return value
 
 
 def _survive_cache_faults(cache: Any) -> None:
