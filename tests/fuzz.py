@@ -24,6 +24,7 @@ with atheris.instrument_imports(
         "semichart_align.link_files",
         "semichart_align.parallel",
         "semichart_ngram.arpa.reader",
+        "semichart_parsers.reranking.nbest",
         "semichart_pcfg",
         "semichart_topics.corpus",
         "semichart_translate.tables.moses",
@@ -35,6 +36,7 @@ with atheris.instrument_imports(
     from semichart_adaptor.grammars.terminals import applied
     from semichart_align import ParallelFormat, read_parallel
     from semichart_align.link_files import LinkFormat
+    from semichart_parsers.reranking.nbest import read_lists
     from semichart_pcfg import UtteranceFormat, read_grammar
     from semichart_topics import PLSA
     from tests.programs import TEXTS
@@ -201,6 +203,14 @@ TARGETS = {
     "phrases": (
         lambda content: sc.load(written(content, ".phrases")).predict(["a b c"]),
         lambda: [b"a ||| x ||| 0.5 0.5 1 1 ||| 0-0 ||| 2 1 1\na b ||| y x ||| 1 0.1 1 0.2\n"],
+    ),
+    "nbest": (
+        lambda content: list(read_lists(sc.Source(written(content)))),
+        lambda: [
+            b"-1\t(S (A a))\t-2\t(S (B a))\n\n",
+            b"2\tid\n-1\n(S (A a))\n-2\n(S (B a))\n\n0\tid\n",
+            b"(S (A a))\n(S (B a))\n\n(())\n",
+        ],
     ),
     "layouts": (read_in_any_layout, files_of_every_layout),
     "model-values": (change_a_value, lambda: [b"seed"]),

@@ -36,7 +36,7 @@ class _Trained(NamedTuple):
 
 @attrs.define(kw_only=True, eq=False, slots=False)
 class Aligner(ParallelModel):
-    """The best aligner here: an HMM for each direction, trained by agreement.
+    """The most accurate aligner: an HMM for each direction, trained by agreement.
 
     `predict` combines the directions' link posteriors, or with "viterbi" their best paths. The
     other queries are those of the forward HMM, whose total is P(target | source).

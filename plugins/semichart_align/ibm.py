@@ -187,7 +187,12 @@ class _IBM(DirectedModel):
     def position_table(self, source_length: int, target_length: int) -> Floats:
         """Return P(source position | target position, both lengths), a row for each target word.
 
-        With a null word, it is column 0, and the source words follow it.
+        Args:
+            source_length: The number of source words, without the null word.
+            target_length: The number of target words.
+
+        Returns:
+            [target word, source word] With a null word, it is column 0, and the others follow it.
         """
         table = self._places(np.array([[source_length, target_length]]))
         return table.reshape(target_length, source_length + self.null)

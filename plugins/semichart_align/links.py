@@ -19,7 +19,13 @@ _LINK = re.compile(r"([0-9]{1,9})([-?ps:,])([0-9]{1,9})(?:[-/:](?:([SP])|[01]?\.
 
 @attrs.frozen
 class Alignment:
-    """The links of one sentence pair: sorted, from 0, the source position first."""
+    """The links of one sentence pair: sorted, from 0, the source position first.
+
+    Attributes:
+        source: The words of the source sentence.
+        target: The words of its translation.
+        links: Pairs of a source and a target position.
+    """
 
     source: Sequence[str] = attrs.field(converter=tuple[str, ...])
     target: Sequence[str] = attrs.field(converter=tuple[str, ...])

@@ -116,7 +116,11 @@ class NgramModel(sc.Model[Any, str]):
         return Trie(*(np.asarray(self.weights[name]) for name in Trie._fields))
 
     def ids(self, words: Sequence[str]) -> Array:
-        """Return the ids of words. New words and the sentence markers get `UNKNOWN`."""
+        """Return the ids of words. New words and the sentence markers get `UNKNOWN`.
+
+        Args:
+            words: Tokens as they are spelt in the text.
+        """
         ids = self.words.encode(words, UNKNOWN)
         ids[ids <= END] = UNKNOWN
         return ids
@@ -129,14 +133,27 @@ class NgramModel(sc.Model[Any, str]):
         return advance(self.trie, ROOT, START)[1]
 
     def embed(self, host: sc.Model, name: str) -> None:
-        """Put the model among another's weights, vocabularies and notes, to be saved with them."""
+        """Put the model among another's weights, vocabularies and notes, to be saved with them.
+
+        Args:
+            host: The model that is to hold this one.
+            name: The prefix of its entries there.
+        """
         host.weights |= {f"{name}.{part}": table for part, table in self.weights.items()}
         host.vocabularies[f"{name}.Word"] = self.words
         host.notes[name] = {"order": self.order, "smoothing": self.smoothing, "units": self.units}
 
     @classmethod
     def embedded(cls, host: sc.Model, name: str) -> NgramModel:
-        """Return the model that `embed` put there, validated. It shares the host's arrays."""
+        """Return the model that `embed` put there, validated. It shares the host's arrays.
+
+        Args:
+            host: The model that holds it.
+            name: The name that `embed` was given.
+
+        Raises:
+            InputError: Its tables are damaged.
+        """
         model = cls(**host.notes[name])
         model.weights = {part: host.weights[f"{name}.{part}"] for part in Trie._fields}
         model.vocabularies["Word"], model.threads = host.vocabularies[f"{name}.Word"], host.threads
@@ -171,15 +188,25 @@ class NgramModel(sc.Model[Any, str]):
         readable = data if text.is_plain(data, self.format_for()) else self.records(data)
         return map(text.Lines, text.blocks(readable, characters=self._of_characters))
 
+    def _batch(self, lines: text.Lines) -> SentenceBatch:
+        return SentenceBatch(self, lines, self.trie, self._encode, self._walk)
+
     def batches(self, records: Sequence[sc.Record[Any]]) -> list[SentenceBatch]:
         chunks = [records] if isinstance(records, text.Lines) else self.chunks(records)
-        return [SentenceBatch(self, lines) for lines in chunks]
+        return [self._batch(lines) for lines in chunks]
 
     def surprisals(self, data: sc.Data) -> list[Floats]:
-        """Return the surprisal, in bits, of each token of each sentence and then of its end."""
+        """Return the surprisal, in bits, of each token of each sentence and then of its end.
+
+        Args:
+            data: The sentences.
+
+        Returns:
+            For each sentence, an array [tokens + 1].
+        """
         found: list[Floats] = []
         for lines in self.chunks(data):
-            batch = SentenceBatch(self, lines)
+            batch = self._batch(lines)
             for number in np.flatnonzero(batch.log_probabilities() == -np.inf).tolist():
                 if not self.is_blank(lines[number].value):
                     batch.remarks.append((batch.explain(number), lines[number].where))
@@ -192,7 +219,11 @@ class NgramModel(sc.Model[Any, str]):
         return not (example.strip(WHITE_SPACE) if isinstance(example, str) else len(example))
 
     def tokens(self, example: Any) -> list[str]:
-        """Return an example's words, or its characters with <space> between words."""
+        """Return an example's words, or its characters with <space> between words.
+
+        Args:
+            example: A line, or a list of tokens.
+        """
         return tokens_of(example, characters=self._of_characters)
 
     def size(self, example: Any) -> int:
@@ -211,8 +242,15 @@ class NgramModel(sc.Model[Any, str]):
         return super().summarise(examples, scores) | known
 
     def distributions(self, data: sc.Data) -> list[Floats]:
-        """Return the probability of each of `words` after each beginning of a sentence."""
-        batches = (SentenceBatch(self, lines) for lines in self.chunks(data))
+        """Return the probability of each of `words` after each beginning of a sentence.
+
+        Args:
+            data: The beginnings, which may be empty.
+
+        Returns:
+            For each one, an array [words].
+        """
+        batches = (self._batch(lines) for lines in self.chunks(data))
         return [each for batch in batches for each in batch.marginals(None)]
 
     def generate(self, count: int, seed: int | np.random.Generator = 0) -> list[tuple[Any, Any]]:

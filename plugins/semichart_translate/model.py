@@ -214,7 +214,11 @@ class Translator(sc.Model[Any, list[str]]):
         return sc.Engine(PROGRAM)
 
     def forest(self, sentence: str | Sequence[str]) -> sc.Forest:
-        """Return a search graph. An edge's label is a source position and its target words."""
+        """Return a search graph. An edge's label is a source position and its target words.
+
+        Args:
+            sentence: A line, or a list of source words.
+        """
         ((example, where),) = records = self.records([sentence])
         if reason := self.obstacle(example):
             if not self.is_blank(example):

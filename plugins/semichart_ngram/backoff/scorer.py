@@ -30,8 +30,14 @@ def _child(first: Array, words: Array, node: int, word: int) -> int:
 def advance(trie: Trie, state: int, word: int) -> tuple[float, int]:
     """Return the natural-log probability of `word` after `state`, and the state that follows.
 
-    Call it from compiled code or from Python. State 0 is the empty history. Histories with equal
-    states give every continuation the same score. Neither `state` nor `word` is checked.
+    Call it from compiled code or from Python. Histories with equal states give every continuation
+    the same score.
+
+    Args:
+        trie: A model's `trie`.
+        state: 0 for the empty history, the model's `start_state`, or an earlier result. It is not
+            checked.
+        word: An id from the model's `ids`, or `END`. It is not checked either.
     """
     words, suffix, probability, first, backoff = trie
     total = 0.0

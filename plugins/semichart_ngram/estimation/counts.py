@@ -20,8 +20,14 @@ _HELD_OUT_EVERY = 10  # sentences
 class Level:
     """The distinct n-grams of one order, sorted. Order 1 lists every word, seen or not.
 
-    `history` and `suffix` are the n-gram without its last and its first word, as indices among
-    the `histories` n-grams of the order below. Below order 1 there is only the empty one.
+    Attributes:
+        order: The length of the n-grams.
+        histories: The number of n-grams of the order below. Below order 1 there is the empty one.
+        history: [n-grams] The place among those of each n-gram without its last word.
+        suffix: [n-grams] The same without its first word.
+        word: [n-grams] The id of the last word.
+        count: [n-grams] How often each occurs.
+        opens: [n-grams] Whether each begins with `<s>`.
     """
 
     order: int
@@ -31,10 +37,16 @@ class Level:
     word: Array
     count: Array
     opens: Array
-    """Whether the n-gram begins with `<s>`."""
 
     def totals(self, values: Array) -> Floats:
-        """Sum one value for each n-gram into one for each history."""
+        """Sum one value for each n-gram into one for each history.
+
+        Args:
+            values: [n-grams]
+
+        Returns:
+            [histories] The sums.
+        """
         return np.asarray(np.bincount(self.history, values, self.histories), np.float64)
 
 
