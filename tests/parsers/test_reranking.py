@@ -167,3 +167,9 @@ def test_the_gradient_of_expected_f():
 def test_options_of_the_grammar_are_refused_with_lists(train):
     with pytest.raises(sc.InputError, match="leave out --cycles"):
         train(cycles=2)
+
+
+@pytest.mark.parametrize("number", ["1", "12.3", "-12.3", "0.0"])
+def test_a_treebank_with_ids_is_not_taken_for_lists(number):
+    layout = sc.recognise(sc.Source.of_text(f"{number}\t{GOLD[0]}\n"))
+    assert (layout.kind == "parses") == (float(number) <= 0)

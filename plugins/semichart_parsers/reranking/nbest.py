@@ -20,9 +20,10 @@ _SCORED_TREE = re.compile(rf"({_NUMBER})\s+(\(.*)", re.IGNORECASE)
 _NEXT_SCORED_TREE = re.compile(rf"(?<=\))\t(?={_NUMBER}\t)", re.IGNORECASE)
 _WORD = re.compile(r"\s([^\s()]+)\)")
 _HEADING = re.compile(r"([0-9]{1,9})(\s+[^\s(]+)?")  # the number of parses, and a name
-_OPENING = re.compile(
-    rf"([0-9]+\s+[^\s(]+\n{_NUMBER}\s+|{_NUMBER}\t)\([^\s()]*\s*\([^\s()]+[\s(]", re.IGNORECASE
-)
+# Any other number before a tree may be a sentence's id in a treebank.
+_LOG_PROBABILITY = rf"(?=-|0\.0\s){_NUMBER}"
+_FIRST_SCORE = rf"[0-9]+\s+[^\s(]+\n{_NUMBER}\s+|{_LOG_PROBABILITY}\t"
+_OPENING = re.compile(rf"(?:{_FIRST_SCORE})\([^\s()]*\s*\([^\s()]+[\s(]", re.IGNORECASE)
 
 
 def read_lists(source: sc.Source) -> Iterator[sc.Record[Scored]]:
