@@ -178,7 +178,7 @@ def test_a_label_may_stand_before_a_tab():
 
 def test_the_score_of_words_for_objects(cli, tmp_path):
     gold, trees = tmp_path / "gold", tmp_path / "trees"
-    gold.write_text("dog,dog\ndog doggie\n\npig,pig\n")
+    gold.write_text('Word;Object\ndog,dog\ndoggie dog\n\n"pig";"pig"\n')
     found = ["(Word_dog (Word d o g))"] * 3 + ["(Word_dog (Word t h e))", "(Word_pig (Word a))"]
     trees.write_text("".join(f"(Sentence dog|pig (Word a) {each})\n" for each in found))
     assert json.loads(cli("eval", "referents", gold, trees, "--json").out) == pytest.approx(

@@ -20,3 +20,11 @@ def test_py_cfgs_own_grammar_segments_part_of_brent(data):
     for found in (model.training_predictions(model.records(lines)), model.predict(lines[:300])):
         texts = lines[: len(found)], map(" ".join, found)
         assert sc.evaluate("segmentation", *map(sc.Source.of_lines, texts))["token f1"] > 65
+
+
+def test_morphology_finds_the_morphs_of_czech_development_words(data):
+    rows = sc.Source(data / "czech-morphs/ces.word.dev.tsv").lines()
+    gold = [line.split("\t")[1].replace("@@", "") for _, line in rows]
+    model = sc.train("adaptor", gold, grammar="morphology", iterations=20, chains=1)
+    texts = gold, map(" ".join, model.training_predictions(model.records(gold)))
+    assert sc.evaluate("segmentation", *map(sc.Source.of_lines, texts))["boundary f1"] > 55

@@ -8,6 +8,9 @@ import attrs
 from semichart import InputError, Source, option, read_trees, tokens
 from semichart_adaptor.grammars.tokeniser import unescaped
 
+_SEPARATORS = str.maketrans(',;|"', "    ")
+_OBJECT_HEADINGS = {"object", "referent", "meaning", "label"}
+
 
 @attrs.define(kw_only=True)
 class ReferentScore:
@@ -45,10 +48,15 @@ class ReferentScore:
 
 
 def _gold_pairs(gold: Source) -> Iterator[tuple[str, str]]:
-    for number, line in gold.lines():
-        fields = [field.strip('"') for field in tokens(line.replace(",", " ").replace(";", " "))]
-        if len(fields) == 2:
-            yield fields[0], fields[1]
+    """Yield each object with its word. A header may put the two in the other order."""
+    word_is_first = False
+    for number, line in gold.lines(comment="#"):
+        fields = tokens(line.translate(_SEPARATORS))
+        headings = [field.lower() for field in fields]
+        if number == 1 and "word" in headings and not _OBJECT_HEADINGS.isdisjoint(headings):
+            word_is_first = headings[0] == "word"
+        elif len(fields) == 2:
+            yield (fields[1], fields[0]) if word_is_first else (fields[0], fields[1])
         elif fields:
             message = f"this line has {len(fields)} fields; write an object and then one word"
             raise InputError(message, gold.where(number))
