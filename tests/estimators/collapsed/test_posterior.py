@@ -126,7 +126,7 @@ def test_a_temperature_flattens_the_posterior_with_its_fixed_factors():
     assert_fits(seen, Oracle(alignment(), 0.2).posterior(power=1 / 3))
 
 
-CYCLE = {"prior": {"root": 1, "binary": 1, "unary": 0.7, "lexical": 2}, "discount": {"binary": 0.3}}
+CYCLE = {"prior": {"root": 1, "binary": 1, "unary": 0.3, "lexical": 0.1}, "discount": {"binary": 0.3}}
 
 
 @pytest.mark.parametrize(
@@ -139,7 +139,7 @@ CYCLE = {"prior": {"root": 1, "binary": 1, "unary": 0.7, "lexical": 2}, "discoun
 )
 def test_proposals_in_blocks_are_exact_too(make, priors):
     problem = make()
-    sampler, seen = visits(problem, priors, samples=150, steps=30)
+    sampler, seen = visits(problem, priors, samples=250, steps=20)
     assert not sampler.embedded
     assert_fits(seen, Oracle(problem, **priors).posterior())
 
