@@ -93,14 +93,14 @@ def _gold_texts():
 
 def bench_long_languages():
     for name, gold in _gold_texts().items():
-        model = sc.train("adaptor", gold)
+        model = sc.train("adaptor", gold, iterations=sized(None, 2))
         found = _token_f(gold, model.training_predictions(model.records(gold)))
         baseline = f"random cuts {_token_f(gold, _at_random(gold)):.1f}"
         yield Row(f"Token F with the defaults, {name}", f"{found:.1f}", baseline)
         model.category = "Colloc"
         found = _token_f(gold, model.training_predictions(model.records(gold)))
         yield Row("The same run cut at Colloc, from one sample", f"{found:.1f}")
-        model = sc.train("adaptor", gold, initialisation="gradual")
+        model = sc.train("adaptor", gold, initialisation="gradual", iterations=sized(None, 2))
         found = _token_f(gold, model.training_predictions(model.records(gold)))
         yield Row("With a gradual start", f"{found:.1f}")
 
@@ -174,7 +174,8 @@ def bench_long_brent():
         with tempfile.TemporaryDirectory() as folder:
             model, cut = Path(folder, "model"), Path(folder, "cut")
             command = "train", "adaptor", gold, "-o", model, "--predictions", cut, "--threads", 1
-            used = process(*SEMICHART, *command, "--grammar", *options.split())
+            shorter = sized((), ("--iterations", 2))
+            used = process(*SEMICHART, *command, "--grammar", *options.split(), *shorter)
             found = sc.evaluate("segmentation", gold, cut)
         figures = f"token F {found['token f1']:.1f}, boundary F {found['boundary f1']:.1f}"
         yield Row(options, figures, "", f"{used.cpu:.0f} s, {used.megabytes:.0f} MB")

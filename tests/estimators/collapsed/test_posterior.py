@@ -126,7 +126,10 @@ def test_a_temperature_flattens_the_posterior_with_its_fixed_factors():
     assert_fits(seen, Oracle(alignment(), 0.2).posterior(power=1 / 3))
 
 
-CYCLE = {"prior": {"root": 1, "binary": 1, "unary": 0.3, "lexical": 0.1}, "discount": {"binary": 0.3}}
+CYCLE = {
+    "prior": {"root": 1, "binary": 1, "unary": 0.3, "lexical": 0.1},
+    "discount": {"binary": 0.3},
+}
 
 
 @pytest.mark.parametrize(
