@@ -42,10 +42,12 @@ class PCFG(Parser):
     head_rules: str = option("bundled:penn.heads", "a file of head rules")
     noise: float = option(0.0, "with --init, shake the weights first to break symmetry", least=0)
     features: tuple[str | FeatureFunction, ...] = option(
-        (), "with --init, functions of a rule, as FILE.py:NAME, that make the grammar log-linear"
+        (),
+        "with --init, functions of a rule, as FILE.py:NAME, that make the grammar log-linear",
+        since="0.2",
     )
     feature_l2: float = option(
-        _L2, "the penalty on squared feature weights in each M-step", least=0
+        _L2, "the penalty on squared feature weights in each M-step", least=0, since="0.2"
     )
 
     examples: ClassVar[Sequence[str]] = (

@@ -79,7 +79,7 @@ def test_a_query_that_the_batch_lacks_is_refused():
         sc.Driver(Speller()).score(words("a"))
 
 
-@pytest.mark.parametrize("name", sorted({*bundled_offers("models")} - {"adaptor"}))
+@pytest.mark.parametrize("name", bundled_offers("models"))
 def test_no_bundled_model_has_queries_or_estimator_names_of_its_own(name):
     kind = sc.installed().get("models", name)
     assert [

@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from semichart.errors import SemichartError, SemichartWarning
+from semichart.estimators import Training
 from semichart.formats import Source
 from semichart.model import Model
 from semichart.options import alternatives, flag, options_of
@@ -234,7 +235,7 @@ def option_effects(
         **options: Those of every run, as for `train`.
     """
     trial = _trial(model, data, options)
-    fields = options_of(trial.kind)
+    fields = options_of(Training) | options_of(trial.kind)
     try:
         base = _outcome(trial, {})
     except _RefusedError:  # A model that only counts says that iterations have no effect.
