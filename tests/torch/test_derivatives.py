@@ -111,11 +111,12 @@ def test_log_z_may_be_changed_in_place(scores):
         lambda f: func.grad(lambda *x: f(*x).square().sum(), (0, 1)),
         lambda f: func.jacrev(f, (0, 1)),
         lambda f: func.jacfwd(f, (0, 1)),
+        lambda f: lambda *x: functional.jacobian(f, x, vectorize=True),
         lambda f: func.hessian(lambda *x: f(*x).sum(), 1),
         lambda f: lambda x, y: func.vmap(f, (3, None))(torch.stack([x, -x], 3), y),
         lambda f: lambda x, y: func.vmap(func.grad(lambda y: f(x, y)[0]))(torch.stack([y, -y])),
     ],
-    ids=["grad", "jacrev", "jacfwd", "hessian", "vmap", "vmap of grad"],
+    ids=["grad", "jacrev", "jacfwd", "vectorize", "hessian", "vmap", "vmap of grad"],
 )
 def test_function_transforms(scores, transform):
     assert_close(transform(total)(*scores), transform(forward)(*scores))

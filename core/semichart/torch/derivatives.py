@@ -89,20 +89,28 @@ class _Call:
         scores = _NoThirdDerivative.apply(*self.scores)
         return list(_Covariances.apply(self.signature, *scores, *self.data, weights, *features))
 
-    def covariance(self, first: Sequence[Tensor], second: Sequence[Tensor]) -> Tensor:
-        """Return each example's covariance of two sums of features."""
+    def for_each_example(self, tensors: Sequence[Tensor]) -> Tensors:
+        """Return tensors that are shaped like the scores, with a batch axis on the shared ones."""
         if any(name.startswith("keys:") for name in self.signature.data):
             raise UnsupportedError("this derivative needs dense tables, and one is sparse")
+        return [
+            each.expand(len(self.data[0]), *each.shape) if each.ndim == rank else each
+            for each, rank in zip(tensors, self.signature.ranks, strict=True)
+        ]
+
+    def counts_weighed_by_pytorch(self, weights: Tensor) -> Tensors:
+        """Return `counts`, for weights that no operator can read."""
+        found = counts(self.signature.text, self.for_each_example(self.scores), self.data, [])
+        return [
+            (each * weights.reshape(-1, *[1] * (each.ndim - 1))).sum_to_size(table.shape)
+            for each, table in zip(found, self.scores, strict=True)
+        ]
+
+    def covariance(self, first: Sequence[Tensor], second: Sequence[Tensor]) -> Tensor:
+        """Return each example's covariance of two sums of features."""
+        apart = _Call(self.signature, [*self.for_each_example(self.scores), *self.data])
         ones = self.scores[0].new_ones(self.data[0].shape)
-
-        def for_each_example(tensors: Sequence[Tensor]) -> Tensors:
-            return [
-                each.expand(len(ones), *each.shape) if each.ndim == rank else each
-                for each, rank in zip(tensors, self.signature.ranks, strict=True)
-            ]
-
-        apart = _Call(self.signature, [*for_each_example(self.scores), *self.data])
-        products = apart.covariances(ones, for_each_example(first))
+        products = apart.covariances(ones, self.for_each_example(first))
         terms = [
             product * values.nan_to_num() for product, values in zip(products, second, strict=True)
         ]
@@ -175,6 +183,9 @@ class _EagerLogZ(torch.autograd.Function):  # type: ignore[misc]
 
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> tuple[Any, ...]:
+        if torch._C._functorch.is_legacy_batchedtensor(gradient):  # `jacobian(vectorize=True)`
+            call = _Call(read_signature(ctx.signature), ctx.saved_tensors)
+            return None, *call.counts_weighed_by_pytorch(gradient)
         if not torch.is_grad_enabled() and is_eager([gradient]):
             scaled = operators.rescaled(ctx.signature, gradient, ctx.log_z, ctx.counts)
             if scaled is not None:
