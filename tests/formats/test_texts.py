@@ -127,6 +127,12 @@ def test_counts_weigh_words_in_training(text):
     assert weighted == repeated
 
 
+@pytest.mark.parametrize("text", ["2 walk\n1 ran\n3 go\n", "word,freq\nwalk,2\nran,1\n"])
+def test_a_list_with_counts_is_no_collection_of_documents(text):
+    with pytest.raises(sc.InputError, match="this is a list of words with counts"):
+        PLSA().records(source(text))
+
+
 def test_counts_that_no_memory_could_hold_are_refused():
     with pytest.raises(sc.InputError, match="file:2: the counts add up to over"):
         sc.train("ngram", source("1 a\n999999999999 b\n1 c\n"))

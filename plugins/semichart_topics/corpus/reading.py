@@ -32,7 +32,6 @@ class DocumentFormat(TokenFormat):
 
     wanted: ClassVar[str] = "documents"
     expected: ClassVar[tuple[str, ...]] = ("documents", "bags")
-    from_counts: ClassVar[None] = None  # type: ignore[assignment]
 
     def read(self, sources: Sequence[Source]) -> Records:
         """In a folder, each file is a document unless its layout says where they end."""
@@ -59,6 +58,10 @@ class DocumentFormat(TokenFormat):
 
     def from_text(self, records: Iterable[Record[str]], source: Source) -> Records:
         return TokenFormat().from_text(records, source)
+
+    def from_counts(self, records: Iterable[Record[Any]], source: Source) -> Records:
+        remedy = "give texts or bags of words, or if each line is a document, add --layout lines"
+        raise InputError(f"this is a list of words with counts; {remedy}", source.name)
 
     def from_documents(self, records: Iterable[Record[Any]], source: Source) -> Records:
         return iter(records)

@@ -11,9 +11,13 @@ from semichart.formats.examples.values import symbol, symbols
 from semichart.formats.sentences import MISSING, Sentence, are_heads, in_columns
 from semichart.formats.text import Record
 
+_MOST_COLUMNS = 200  # beside a word; a wider table is a matrix
+
 
 def word_field(table: Fields) -> str | None:
     """Return the field of the words, if the table has a word in each row."""
+    if len(table.names) > _MOST_COLUMNS and not table.chosen:
+        return None
     texts = table.texts()
     if not table.has_header:
         texts = list(dropwhile(lambda name: _precedes_words(table.values(name)), texts)) or texts
@@ -99,7 +103,8 @@ def _size(value: Any) -> int:
 
 def _headings(table: Fields, fields: Sequence[str]) -> dict[str, int]:
     """Return the place of each field by its number and its names, and that of the labels."""
-    places = {str(table.names.index(name) + 1): place for place, name in enumerate(fields)}
+    numbers = {name: str(number) for number, name in enumerate(table.names, 1)}
+    places = {numbers[name]: place for place, name in enumerate(fields)}
     for place, name in reversed(list(enumerate(fields))):
         key = table.key(name)
         places |= {name.lower(): place, headings.CONLLU.get(key, key): place}
