@@ -14,4 +14,4 @@ def semichart_models() -> dict[str, str]:
 
 @semichart.hookimpl
 def semichart_layouts() -> dict[str, str]:
-    return {"nbest": "semichart_parsers.reranking.nbest:NBEST"}
+    return {"nbest": "semichart_parsers.layouts:NBEST"}

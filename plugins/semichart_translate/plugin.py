@@ -28,4 +28,4 @@ def semichart_metrics() -> dict[str, str]:
 
 @semichart.hookimpl
 def semichart_layouts() -> dict[str, str]:
-    return {"phrase-table": "semichart_translate.reading:PHRASE_TABLE"}
+    return {"phrase-table": "semichart_translate.layouts:PHRASE_TABLE"}

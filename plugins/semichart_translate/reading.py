@@ -1,6 +1,5 @@
-"""What a translation model reads apart from parallel text: source sentences, and phrase tables."""
+"""What a translation model reads after training: sentences of the source language."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, ClassVar
 
@@ -8,8 +7,6 @@ import attrs
 
 import semichart as sc
 from semichart_align import Pair
-
-_SCORES = re.compile(r"(\s+[0-9]+(\.[0-9]*)?(e-?[0-9]+)?){2,}\s*")
 
 
 @attrs.frozen(kw_only=True)
@@ -34,22 +31,3 @@ class SourceFormat(sc.TokenFormat):
 
     def write(self, example: Any, analysis: Sequence[str]) -> str:
         return " ".join(analysis)
-
-
-def _recognise_phrases(opening: sc.Opening) -> sc.Evidence:
-    rows = (line.split("|||") for line in opening.filled[:20])
-    are_scored = all(len(row) > 2 and _SCORES.fullmatch(row[2]) for row in rows)
-    return sc.Evidence.LIKELY if are_scored else sc.Evidence.NONE
-
-
-def _read_phrases(source: sc.Source) -> list[sc.Record[sc.Model]]:
-    return [sc.Record(sc.installed().get("importers", ".phrases")(source), source.name)]
-
-
-PHRASE_TABLE = sc.Layout(
-    "a phrase table",
-    "model",
-    _recognise_phrases,
-    _read_phrases,
-    "name it as the model's FILE, or with --phrase-table",
-)

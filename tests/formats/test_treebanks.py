@@ -23,6 +23,7 @@ FILES = {
     "SGML": f'<DOC>\n<DATE>1998 (May)</DATE>\n<S ID="1">\n( {FIRST}\n)\n</S>\n<S>{SECOND}</S>\n',
     "comments": f"# sent_id = 1 (a\n{FIRST}\n/*\nnote (\n*/\n;; more\n%% more\n{SECOND}\n",
     "ids": f"wsj_1\t{FIRST}\nwsj_2\t{SECOND}\n",
+    "numbers": f"1\t{FIRST}\n2\t{SECOND}\n",
     "positions": "(S (VP (V 1=waited) (NUM 2=0)) (NP (N 0=gulls)))\n(S (C 0=and) (V 1=sang))\n",
     "JSON Lines": f'{{"text": "a b", "tree": "{FIRST}"}}\n{{"text": "c d", "tree": "{SECOND}"}}\n',
 }

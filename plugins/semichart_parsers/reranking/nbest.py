@@ -10,20 +10,16 @@ from typing import Any
 import attrs
 
 import semichart as sc
+from semichart_parsers.layouts import NUMBER
 from semichart_pcfg import Utterance, UtteranceFormat
 
 Scored = list[tuple[sc.Tree, float]]
 
-_NUMBER = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf(?:inity)?|nan)"
-_SCORE = re.compile(_NUMBER, re.IGNORECASE)
-_SCORED_TREE = re.compile(rf"({_NUMBER})\s+(\(.*)", re.IGNORECASE)
-_NEXT_SCORED_TREE = re.compile(rf"(?<=\))\t(?={_NUMBER}\t)", re.IGNORECASE)
+_SCORE = re.compile(NUMBER, re.IGNORECASE)
+_SCORED_TREE = re.compile(rf"({NUMBER})\s+(\(.*)", re.IGNORECASE)
+_NEXT_SCORED_TREE = re.compile(rf"(?<=\))\t(?={NUMBER}\t)", re.IGNORECASE)
 _WORD = re.compile(r"\s([^\s()]+)\)")
 _HEADING = re.compile(r"([0-9]{1,9})(\s+[^\s(]+)?")  # the number of parses, and a name
-# Any other number before a tree may be a sentence's id in a treebank.
-_LOG_PROBABILITY = rf"(?=-|0\.0\s){_NUMBER}"
-_FIRST_SCORE = rf"[0-9]+\s+[^\s(]+\n{_NUMBER}\s+|{_LOG_PROBABILITY}\t"
-_OPENING = re.compile(rf"(?:{_FIRST_SCORE})\([^\s()]*\s*\([^\s()]+[\s(]", re.IGNORECASE)
 
 
 def read_lists(source: sc.Source) -> Iterator[sc.Record[Scored]]:
@@ -102,19 +98,6 @@ def _tree(text: str, where: str) -> sc.Tree:
         return sc.Tree.parse(text)
     except sc.InputError as error:
         raise sc.InputError(error.message, where) from None
-
-
-def _recognise(opening: sc.Opening) -> bool:
-    return bool(_OPENING.match(opening.text.lstrip()))
-
-
-NBEST = sc.Layout(
-    "a file of n-best lists of parses",
-    "parses",
-    _recognise,
-    read_lists,
-    "only a reranker reads these",
-)
 
 
 @attrs.frozen
