@@ -121,6 +121,7 @@ class Source:
         self.remarks: list[str] = []
         self._content: bytes | None = None
         self._pipe: streams.Pipe | None = None
+        self._opening: tuple[object, Opening] | None = None  # with the state of the file
         if self.name.startswith(BUNDLED):
             self.path, self.encoding = bundled(self.name.removeprefix(BUNDLED)), None
             if self.path is None:
@@ -188,6 +189,14 @@ class Source:
         """
         if self.path is None and self._content is None and sys.stdin.isatty():
             return Opening([], is_whole=False)
+        with self._reporting([1]):
+            status = self.path.stat() if self.path and self._content is None else None
+        state = status and (status.st_mtime_ns, status.st_size)
+        if self._opening is None or self._opening[0] != state:
+            self._opening = state, self._read_opening()
+        return self._opening[1]
+
+    def _read_opening(self) -> Opening:
         text, is_whole = "", True
         with self._reporting([1]), closing(self._decoded(peeking=True)) as pieces:
             for piece in pieces:
@@ -257,6 +266,7 @@ class Source:
 
     @contextmanager
     def _opened(self, *, peeking: bool) -> Iterator[Any]:
+        self._opening = None
         if self._content is not None:
             yield io.BufferedReader(io.BytesIO(self._content))
         elif self.path is None or self.path.is_fifo() or self.path.is_char_device():

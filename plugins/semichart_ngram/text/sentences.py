@@ -66,8 +66,13 @@ class Sentences(NamedTuple):
 
 
 def is_plain(data: Data, format: Format) -> bool:
-    """Whether the data is records, or lines of plain text, which `blocks` takes as they stand."""
+    """Whether the data is records, lists of tokens or plain text, which `blocks` takes as they stand."""
     if isinstance(data, list | tuple) and (not data or isinstance(data[0], Record)):
+        return True
+    if isinstance(data, list | tuple) and isinstance(data[0], list):
+        numbered = enumerate(data[:_LINES_TO_JUDGE], 1)
+        places = ((each, f"example {number}") for number, each in numbered)
+        next(format.checked(Record(format.example(*each), each[1]) for each in places), None)
         return True
     if isinstance(data, list | tuple) and all(isinstance(x, str) for x in data[:_LINES_TO_JUDGE]):
         source = Source.of_lines(line.replace("\n", " ") for line in data[:_LINES_TO_JUDGE])
@@ -108,13 +113,16 @@ def _example_block(items: Sequence[Any], start: int, characters: bool) -> Block:
         item = items[line]
         return item.where if isinstance(item, Record) else f"example {start + line + 1}"
 
-    values = (item.value if isinstance(item, Record) else item for item in items)
-    lines = [
-        each
-        if isinstance(each, str)
-        else line_of(LineFormat().example(each, where(at)), characters)
-        for at, each in enumerate(values)
-    ]
+    def line_at(at: int, value: Any) -> str:
+        try:
+            if type(value) is list:
+                return line_of(value, characters)
+        except TypeError:
+            pass  # Not all of its tokens are strings.
+        return line_of(LineFormat().example(value, where(at)), characters)
+
+    values = [item.value if isinstance(item, Record) else item for item in items]
+    lines = [each if isinstance(each, str) else line_at(at, each) for at, each in enumerate(values)]
     text = "\n".join(lines) + "\n"
     if text.count("\n") != len(lines) or "\r" in text:
         text = "".join(line.replace("\n", " ").replace("\r", " ") + "\n" for line in lines)

@@ -15,7 +15,7 @@ _SPELLINGS = {SPACE: " ", MARKERS[UNKNOWN]: "\N{REPLACEMENT CHARACTER}"}
 
 def without_markers(text: str) -> str:
     """Drop <s> from the start of each line and </s> from its end, as every line gets its own."""
-    return _OUTER_MARKER.sub("", text) if "s>" in text else text
+    return _OUTER_MARKER.sub("", text) if ">" in text and "s>" in text else text
 
 
 def line_of(example: Iterable[str], characters: bool) -> str:

@@ -15,7 +15,7 @@ from semichart.formats.examples.values import table_source
 from semichart.formats.recognition import Layout, layout_named, recognise, refusal
 from semichart.formats.text import Record, Source
 
-_EXAMPLES_TO_JUDGE = 50
+_EXAMPLES_TO_JUDGE = 30
 
 
 @attrs.frozen(kw_only=True)

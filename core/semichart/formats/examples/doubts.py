@@ -9,7 +9,7 @@ from semichart.formats.text import Record
 _ATTACHED = re.compile(r"""["“‘(¿¡]*([^\W\d_]+(?:['’-]\w+)*)["”’)]*[,.;:!?]["”’).,!?]*""")
 _FEWEST_TOKENS, _FEWEST_CHARACTERS = 30, 200  # to judge by
 _FEWEST_KNOWN = 25
-_MOST_TOKENS = 1000
+_MOST_TOKENS = 300
 
 
 def doubt_words(sample: Iterable[Record[Sequence[str]]], known: Container[str]) -> None:
