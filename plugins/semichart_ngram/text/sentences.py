@@ -66,7 +66,7 @@ class Sentences(NamedTuple):
 
 
 def is_plain(data: Data, format: Format) -> bool:
-    """Whether the data is records, lists of tokens or plain text, which `blocks` takes as they stand."""
+    """Whether `blocks` can take the data as it stands: records, lists of tokens or plain text."""
     if isinstance(data, list | tuple) and (not data or isinstance(data[0], Record)):
         return True
     if isinstance(data, list | tuple) and isinstance(data[0], list):

@@ -69,16 +69,26 @@ def records_of(data: Any, format: Format, read: Reader) -> Iterable[Record[Any]]
         listed = [Source.of_lines(listed)]
     if all(isinstance(each, Record) for each in listed):  # They have been read, and checked.
         return _converted(listed, format)
-    runs = (list(run) for _, run in groupby(enumerate(listed, 1), lambda at: _is_file(at[1])))
-    return chain.from_iterable(_run(run, format, read) for run in runs)
+    files = {kind for kind in set(map(type, listed)) if issubclass(kind, Source | os.PathLike)}
+    runs, first = [], 1
+    for are_files, run in groupby(listed, lambda each: type(each) in files):
+        items = list(run)
+        runs.append(_files(items, format, read) if are_files else _values(items, first, format))
+        first += len(items)
+    return chain.from_iterable(runs)
 
 
-def _run(run: Sequence[tuple[int, Any]], format: Format, read: Reader) -> Iterable[Record[Any]]:
-    if _is_file(run[0][1]):
-        records = read([each if isinstance(each, Source) else Source(each) for _, each in run])
-        return _converted(records, format)  # An overridden `read` may yield plain lists.
-    values = [x if isinstance(x, Record) else Record(x, f"example {number}") for number, x in run]
-    return format.checked(format.examples(values))
+def _files(files: Sequence[Any], format: Format, read: Reader) -> Iterable[Record[Any]]:
+    records = read([each if isinstance(each, Source) else Source(each) for each in files])
+    return _converted(records, format)  # An overridden `read` may yield plain lists.
+
+
+def _values(values: Sequence[Any], first: int, format: Format) -> Iterable[Record[Any]]:
+    records = [
+        each if isinstance(each, Record) else Record(each, f"example {number}")
+        for number, each in enumerate(values, first)
+    ]
+    return format.checked(format.examples(records))
 
 
 def _converted(records: Iterable[Any], format: Format) -> Iterator[Record[Any]]:

@@ -33,6 +33,8 @@ class SentenceFormat(Format):
         """Accept a line, a list of words, a list of rows such as (word, label), or a tree."""
         if isinstance(value, Sentence):
             return value
+        if type(value) is list and are_composed(value):
+            return Sentence.of(value)
         if isinstance(value, str):
             return Sentence.of(composed_tokens(value))
         if isinstance(value, Tree):
@@ -40,13 +42,12 @@ class SentenceFormat(Format):
         parts = items(value, where, _WANTED)
         if not parts or not isinstance(parts[0], tuple | list):
             return Sentence.of(symbols(parts, where))
-        if not all(
-            isinstance(row, tuple | list) and 0 < len(row) == len(parts[0]) for row in parts
-        ):
+        are_rows = all(issubclass(kind, tuple | list) for kind in set(map(type, parts)))
+        if not (are_rows and parts[0] and len(set(map(len, parts))) == 1):
             raise InputError(f"a sentence is {_WANTED}; correct this one", where)
-        if not are_composed(chain.from_iterable(parts)):
-            parts = [tuple(symbol(field, where) for field in row) for row in parts]
-        return in_columns(parts, None)
+        if are_composed(chain.from_iterable(parts)):
+            return Sentence(parts, "columns", list(map("\t".join, parts)), range(len(parts)))
+        return in_columns([tuple(symbol(field, where) for field in row) for row in parts], None)
 
     def examples(self, records: Sequence[Record[Any]]) -> Iterable[Record[Any]]:
         """Accept also pairs of the words and their labels."""
