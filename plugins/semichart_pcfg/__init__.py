@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from semichart_pcfg.model import PCFG
     from semichart_pcfg.reading import Utterance, UtteranceFormat, read_parser_input, read_treebank
     from semichart_pcfg.treebanks.cleaning import clean, penn_word, usual_root, with_root
+    from semichart_pcfg.treebanks.corpora import example_weights
     from semichart_pcfg.treebanks.heads import HeadRules
     from semichart_pcfg.treebanks.transforms import TreeTransform, original_label
     from semichart_pcfg.treebanks.word_classes import WordClasses
@@ -28,6 +29,7 @@ __all__ = [
     "UtteranceFormat",
     "WordClasses",
     "clean",
+    "example_weights",
     "from_nltk",
     "hmm_grammar",
     "original_label",
@@ -46,6 +48,7 @@ __getattr__ = on_first_use(
     "grammars.grammar",
     "grammars.notations",
     "treebanks.cleaning",
+    "treebanks.corpora",
     "treebanks.heads",
     "treebanks.transforms",
     "treebanks.word_classes",

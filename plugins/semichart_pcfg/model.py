@@ -19,6 +19,7 @@ from semichart_pcfg.parser import Parser
 from semichart_pcfg.reading import Utterance
 from semichart_pcfg.treebanks import estimation
 from semichart_pcfg.treebanks.cleaning import clean, usual_root
+from semichart_pcfg.treebanks.corpora import example_weights
 from semichart_pcfg.treebanks.heads import HeadRules
 from semichart_pcfg.treebanks.transforms import Binarisation, Mark, TreeTransform
 from semichart_pcfg.treebanks.word_classes import WordClasses
@@ -48,6 +49,9 @@ class PCFG(Parser):
     )
     feature_l2: float = option(
         _L2, "the penalty on squared feature weights in each M-step", least=0, since="0.2"
+    )
+    corpus_weights: tuple[float, ...] = option(
+        (), "how much the trees of each training file count, in proportion", since="0.2"
     )
 
     examples: ClassVar[Sequence[str]] = (
@@ -99,7 +103,10 @@ class PCFG(Parser):
         if given := [flag for flag, is_given in idle.items() if is_given]:
             sc.warn(f"a treebank is counted in one pass, so {', '.join(given)} had no effect")
         raw = [example.tree for example, _ in records if example.tree]
-        trees = [tree for tree in map(clean, raw) if tree]
+        weighted = zip(map(clean, raw), example_weights(records, self.corpus_weights), strict=True)
+        kept = [(tree, weight) for tree, weight in weighted if tree]
+        trees, weights = [tree for tree, _ in kept], [weight for _, weight in kept]
+        self.corpus_weights = ()  # They described the training data, and no later run's.
         transform = TreeTransform(
             binarise=self.binarise,
             horizontal=None if self.horizontal < 0 else self.horizontal,
@@ -110,7 +117,7 @@ class PCFG(Parser):
             heads=HeadRules(sc.Source(self.head_rules, self.encoding)),
         )
         classes = WordClasses.learn(map(Tree.leaves, trees)) if self.unknown_words else None
-        tables = estimation.estimate(trees, transform, classes, self.smoothing)
+        tables = estimation.estimate(trees, weights, transform, classes, self.smoothing)
         self._adopt(tables, {"root": usual_root(raw), "classes": classes and classes.names})
 
     def _reestimate(self, records: Sequence[Record[Utterance]], training: sc.Training) -> None:

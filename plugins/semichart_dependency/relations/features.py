@@ -76,7 +76,7 @@ class _Trees:
         markers = self._outermost_child(np.isin(tags, hashed(_MARKERS)), first=True)
         auxiliaries = self._outermost_child(tags == hashed(["AUX"]), first=False)
         distances = np.searchsorted(_DISTANCES, np.abs(parents - places) * attached)
-        self._known = {
+        self._known: dict[str, Array] = {
             "side": side.astype(np.uint64),
             "distance": distances.astype(np.uint64),
             "marker": _at(words["word"], markers),

@@ -21,6 +21,7 @@ from semichart_pcfg.treebanks.word_classes import WordClasses
 
 Expansion = tuple[tuple[str, bool], ...]
 """Children without their ancestors, each with whether it is a tag. Empty for a word."""
+Counts = dict[Expansion, float]
 
 _FRAGMENTS = "@fragments"
 _FRAGMENTS_WEIGHT = 1e-15
@@ -54,20 +55,24 @@ def function_words(trees: Iterable[Tree], count: int) -> set[tuple[str, str]]:
 
 
 def estimate(
-    trees: Sequence[Tree], transform: TreeTransform, classes: WordClasses | None, smoothing: float
+    trees: Sequence[Tree],
+    weights: Sequence[float],
+    transform: TreeTransform,
+    classes: WordClasses | None,
+    smoothing: float,
 ) -> Tables:
-    """Return the grammar of some cleaned trees."""
-    expansions: dict[str, Counter[Expansion]] = defaultdict(Counter)
+    """Return the grammar of some cleaned trees, each with its weight."""
+    expansions: dict[str, Counts] = defaultdict(lambda: defaultdict(float))
     tagged = []
     transformed = [list(transform.apply(tree).subtrees()) for tree in trees]
     if smoothing:
         _merge_rare_symbols([node for nodes in transformed for node in nodes])
-    for nodes in transformed:
+    for nodes, weight in zip(transformed, weights, strict=True):
         tagged.append(sentence := list[tuple[str, str]]())
         for node in nodes:
             below = [each for each in node.children if isinstance(each, Tree)]
             children = tuple((each.label.partition("^")[0], each.is_preterminal) for each in below)
-            expansions[node.label][children] += 1
+            expansions[node.label][children] += weight
             if not below:
                 sentence.append((node.label, str(node.children[0])))
     rules, tags = [], {}
@@ -80,7 +85,7 @@ def estimate(
         rules += _fragment_rules(expansions, tags)
     # This rule only holds the start symbol's place, in case it is a tag.
     tables = binarise(Grammar(rules or [Rule(ROOT, (ROOT,), 0.0)], ROOT))
-    lexicon = LexicalCounts(tagged, classes, smoothing)
+    lexicon = LexicalCounts(tagged, weights, classes, smoothing)
     return _with_lexicon(tables, lexicon, tags)
 
 
@@ -94,17 +99,18 @@ def _merge_rare_symbols(nodes: list[Tree]) -> None:
 
 
 def _reachable_rules(
-    expansions: dict[str, Counter[Expansion]], transform: TreeTransform, smoothing: float
+    expansions: dict[str, Counts], transform: TreeTransform, smoothing: float
 ) -> Iterator[Rule]:
     """Yield each symbol's rules, which may bring new symbols. No children stands for a word."""
-    pooled: dict[tuple[str, ...], Counter[Expansion]] = defaultdict(Counter)
+    pooled: dict[tuple[str, ...], Counts] = defaultdict(lambda: defaultdict(float))
     for symbol, counts in expansions.items():
         parts = symbol.split("^")
         for size in range(1, len(parts) + 1):
-            pooled[tuple(parts[:size])].update(counts)
+            for expansion, count in counts.items():
+                pooled[tuple(parts[:size])][expansion] += count
     agenda, seen = [ROOT], {ROOT}
     for symbol in agenda:
-        parts, own = symbol.split("^"), expansions.get(symbol, Counter())
+        parts, own = symbol.split("^"), expansions.get(symbol, {})
         levels = [pooled[tuple(parts[:size])] for size in range(1, len(parts) + 1)]
         shares = _interpolated(levels if smoothing else [own], smoothing * _PHRASE_SMOOTHING)
         floor = min(_NEGLIGIBLE, max(shares.values()))
@@ -117,24 +123,24 @@ def _reachable_rules(
             yield Rule(symbol, children, share / total)
 
 
-def _interpolated(levels: list[Counter[Expansion]], strength: float) -> dict[Expansion, float]:
+def _interpolated(levels: list[Counts], strength: float) -> dict[Expansion, float]:
     """Return the distribution of the last context. Each backs off to the one before it."""
     expansions = list(levels[0])
-    counts = np.array([[level[each] for each in expansions] for level in levels if level])
+    counts = np.array([[level.get(each, 0) for each in expansions] for level in levels if level])
     shares = counts[0] / counts[0].sum()
     for narrower in counts[1:]:
         shares = witten_bell(narrower, shares, strength)
     return dict(zip(expansions, shares.tolist(), strict=True))
 
 
-def _fragment_rules(expansions: dict[str, Counter[Expansion]], tags: Iterable[str]) -> list[Rule]:
+def _fragment_rules(expansions: dict[str, Counts], tags: Iterable[str]) -> list[Rule]:
     """Let any row of phrases be a sentence, at a weight so low that only a failure does so."""
-    counts = Counter(tags)
+    counts = dict.fromkeys(tags, 1.0)
     for symbol, seen in expansions.items():
         if symbol != ROOT and original_label(symbol) is not None:
-            counts[symbol] += seen.total()
-    del counts[ROOT]
-    total = 2 * counts.total()
+            counts[symbol] = counts.get(symbol, 0) + sum(seen.values())
+    counts.pop(ROOT, None)
+    total = 2 * sum(counts.values())
     return [Rule(ROOT, (_FRAGMENTS,), _FRAGMENTS_WEIGHT)] + [
         Rule(_FRAGMENTS, children, times / total)
         for symbol, times in counts.items()

@@ -26,6 +26,7 @@ class LexicalCounts:
     def __init__(
         self,
         sentences: Sequence[Sequence[tuple[str, str]]],
+        weights: Sequence[float],
         classes: WordClasses | None,
         smoothing: float,
     ) -> None:
@@ -33,20 +34,20 @@ class LexicalCounts:
         self.words = Vocabulary(["", *(classes.names if classes else ()), *frequency])
         # A wide class may have no words of its own, and then owes its tags to smoothing.
         self._smoothing = max(smoothing, _LEAST_SMOOTHING) if classes else smoothing
-        self._split: dict[str, Counter[int]] = defaultdict(Counter)
+        self._split: dict[str, dict[int, float]] = defaultdict(lambda: defaultdict(float))
         chains: dict[int, list[int]] = {}
-        rare_tokens: list[tuple[str, list[int]]] = []
+        rare_tokens: list[tuple[str, list[int], float]] = []
         rarest = min(frequency.values())
-        for sentence in sentences:
+        for sentence, weight in zip(sentences, weights, strict=True):
             for at, (tag, word) in enumerate(sentence):
                 number = self.words.get(word)
-                self._split[tag][number] += 1
+                self._split[tag][number] += weight
                 if classes and frequency[word] <= _SETTLED + rarest:
                     if number not in chains:
                         chains[number] = list(map(self.words.get, classes.chain(word, at == 0)))
                     if frequency[word] == rarest:
-                        self._split[tag][chains[number][-1]] += 1
-                        rare_tokens.append((tag, chains[number]))
+                        self._split[tag][chains[number][-1]] += weight
+                        rare_tokens.append((tag, chains[number], weight))
         self._tags = Vocabulary(map(unsplit_tag, self._split))
         counts = np.zeros((len(self._tags), len(self.words)))
         for tag, seen in self._split.items():
@@ -61,13 +62,13 @@ class LexicalCounts:
         counts: Floats,
         classes: WordClasses,
         chains: dict[int, list[int]],
-        rare_tokens: list[tuple[str, list[int]]],
+        rare_tokens: list[tuple[str, list[int], float]],
     ) -> None:
         """Give each class some of the tags of the next wider one, and each word some of its own."""
         wider = {b: a for chain in chains.values() for a, b in pairwise(chain)}
         shares = np.zeros((len(self._tags), 1 + len(classes.names)))
-        for tag, chain in rare_tokens:
-            shares[self._tags.get(unsplit_tag(tag)), chain] += 1
+        for tag, chain, weight in rare_tokens:
+            shares[self._tags.get(unsplit_tag(tag)), chain] += weight
         named = slice(1, shares.shape[1])  # The classes follow the empty word.
         parents = np.array([wider.get(number, 1) - 1 for number in range(1, shares.shape[1])])
         shares[:, named] = back_off_classes(shares[:, named].T, parents, _CLASS_PRIOR).T
@@ -79,12 +80,12 @@ class LexicalCounts:
 
     def emissions(self, tag: str) -> tuple[Ints, Floats]:
         """Return the words of a split tag, which need not have been seen, and their shares."""
-        seen = self._split.get(tag, Counter())
+        seen = self._split.get(tag, {})
         unsplit = self._unsplit[self._tags.get(unsplit_tag(tag))]
         prior = _TAG_SMOOTHING * self._smoothing * max(len(seen), 1)
         mass = prior * unsplit
         mass[list(seen)] += list(seen.values())
-        expected = mass * (max(seen.total(), 1) / mass.sum())
+        expected = mass * (max(sum(seen.values()), 1) / mass.sum())
         keep = expected >= np.minimum(_NEGLIGIBLE * self._totals, expected.max())
         keep[list(seen)] = True
         words = np.flatnonzero(keep & (mass > 0))
