@@ -115,6 +115,7 @@ class PairFormat(Format):
         return (Record(line, source.where(number)) for number, line in source.lines())
 
     def from_pairs(self, records: Iterable[Record[list[str]]], source: Source) -> Records:
+        """Yield the examples in the sides of parallel text."""
         if source.fields:
             rows = (
                 Record({str(number): side for number, side in enumerate(sides, 1)}, where)
@@ -132,6 +133,7 @@ class PairFormat(Format):
             yield Record(self.example(sides, where), where)
 
     def from_rows(self, records: Iterable[Record[Row]], source: Source) -> Records:
+        """Yield the examples in the rows of a table, whose fields are chosen or found."""
         table = Fields(records, source)
         names = table.chosen or _side_fields(table)
         if table.sample and not (names and 2 <= len(names) <= self.most_parts):

@@ -36,6 +36,7 @@ class RowFormat(Format):
         return False
 
     def from_rows(self, records: Iterable[Record[Row]], source: Source) -> Iterator[Record[Row]]:
+        """Yield the examples in the rows of a table, whose fields are chosen or found."""
         table = Fields(records, source)
         for record in (record for record in table.records if record.value):
             names = table.chosen or record.value
@@ -101,12 +102,14 @@ class NumberFormat(Format):
         return names
 
     def from_text(self, records: Iterable[Record[str]], source: Source) -> Iterator[Record[Floats]]:
+        """Yield the examples in lines of plain text."""
         lines = (record for record in records if not record.value.startswith("#"))
         for is_filled, run in groupby(lines, lambda record: bool(record.value)):
             if is_filled:
                 yield _stacked([Record(_cells(line), where) for line, where in run], False)
 
     def from_rows(self, records: Iterable[Record[Row]], source: Source) -> Iterator[Record[Floats]]:
+        """Yield the examples in the rows of a table, whose fields are chosen or found."""
         table = Fields(records, source)
         if not table.sample:
             return

@@ -58,18 +58,23 @@ class SentenceFormat(Format):
         )
 
     def from_text(self, records: Iterable[Record[str]], source: Source) -> Records:
+        """Yield the examples in lines of plain text."""
         return (Record(Sentence.of(composed_tokens(line)), where) for line, where in records)
 
     def from_sentences(self, records: Iterable[Record[Sentence]], source: Source) -> Records:
+        """Yield an example for each labelled sentence."""
         return iter(records)
 
     def from_documents(self, records: Iterable[Record[list[str]]], source: Source) -> Records:
+        """Yield an example for each list of words."""
         return (Record(self.example(words, where), where) for words, where in records)
 
     def from_trees(self, records: Iterable[Record[Tree | None]], source: Source) -> Records:
+        """Yield an example for each tree, and a blank one for None."""
         return (Record(self.example(tree or [], where), where) for tree, where in records)
 
     def from_rows(self, records: Iterable[Record[Row]], source: Source) -> Records:
+        """Yield the examples in the rows of a table, whose fields are chosen or found."""
         table = Fields(records, source)
         if not table.sample:
             return

@@ -48,12 +48,15 @@ class TokenFormat(Format):
         return [each for word in words for each in characters(word)] if self.characters else words
 
     def from_text(self, records: Iterable[Record[str]], source: Source) -> Records:
+        """Yield the examples in lines of plain text."""
         return (Record(self.example(line, where), where) for line, where in records)
 
     def from_documents(self, records: Iterable[Record[list[str]]], source: Source) -> Records:
+        """Yield an example for each list of words."""
         return (Record(self.example(words, where), where) for words, where in records)
 
     def from_sentences(self, records: Iterable[Record[Sentence]], source: Source) -> Records:
+        """Yield an example for each labelled sentence."""
         return (
             Record(self.example(sentence.words, where), where)
             for sentence, where in records
@@ -61,9 +64,11 @@ class TokenFormat(Format):
         )
 
     def from_trees(self, records: Iterable[Record[Tree | None]], source: Source) -> Records:
+        """Yield an example for each tree, and a blank one for None."""
         return (Record(self.example(tree or [], where), where) for tree, where in records)
 
     def from_pairs(self, records: Iterable[Record[list[str]]], source: Source) -> Records:
+        """Yield the examples in the sides of parallel text."""
         rows = (
             Record({str(number): side for number, side in enumerate(sides, 1)}, where)
             for sides, where in records
@@ -74,6 +79,7 @@ class TokenFormat(Format):
         return self._texts(table, table.chosen)
 
     def from_counts(self, records: Iterable[Record[tuple[Any, int]]], source: Source) -> Records:
+        """Yield the examples in a list of words with counts."""
         total = 0
         for (text, count), where in records:
             example = self.example(text, where)
@@ -86,6 +92,7 @@ class TokenFormat(Format):
                 yield from repeat(Repeat(example, where), count - 1)
 
     def from_rows(self, records: Iterable[Record[Row]], source: Source) -> Records:
+        """Yield the examples in the rows of a table, whose fields are chosen or found."""
         table = Fields(records, source)
         if not table.sample:
             return iter(())
