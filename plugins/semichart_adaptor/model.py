@@ -91,11 +91,17 @@ class AdaptorGrammar(sc.ChartModel[Line, Analysis]):
     examples = ("the dog", "the cat", "a dog", "see the dog", "see a cat", "cat", "dog")
     example_options: ClassVar[dict[str, Any]] = {"grammar": "colloc", "iterations": 3, "chains": 2}
 
+    _units = sc.Saved(str)
+    _is_labelled = sc.Saved(bool, "labelled")
+    _segments = sc.Saved(list[str])
+    _helper_names = sc.Saved(list[str], "helpers")
+    _vowels = sc.Saved(list[str])
+
     def format_for(self, *, training: bool = False) -> sc.Format:
         is_known = self.supervised if training else self.constrained
         if is_known:
             return LineOrTreeFormat(weighted=training)
-        is_labelled = self.notes["labelled"] if self.notes else notation.is_labelled(self.source)
+        is_labelled = self._is_labelled if self.notes else notation.is_labelled(self.source)
         # A label before a tab must not be taken for a column of a table.
         return sc.TokenFormat(weighted=training, layout="plain" if is_labelled else None)
 
@@ -120,8 +126,8 @@ class AdaptorGrammar(sc.ChartModel[Line, Analysis]):
         arrays = {name: each for name, each in self.weights.items() if isinstance(each, np.ndarray)}
         symbols, terminals = self.vocabularies["Symbol"], self.vocabularies["Terminal"]
         learnt = Approximation(Grammar.from_arrays(symbols, terminals, arrays), arrays)
-        symbols.encode([*self.notes["segments"], *self.notes["helpers"]])
-        self.tokeniser.terminals(self.notes["vowels"])
+        symbols.encode([*self._segments, *self._helper_names])
+        self.tokeniser.terminals(self._vowels)
         vars(self).update(_approximation=learnt, _parsers={})
         self.weights |= learnt.parameters()
 
@@ -136,7 +142,7 @@ class AdaptorGrammar(sc.ChartModel[Line, Analysis]):
     @property
     def tokeniser(self) -> Tokeniser:
         """How the grammar takes a line."""
-        return Tokeniser(self.notes["units"], bool(self.notes["labelled"]))
+        return Tokeniser(self._units, self._is_labelled)
 
     @property
     def program(self) -> sc.Program:
@@ -144,14 +150,14 @@ class AdaptorGrammar(sc.ChartModel[Line, Analysis]):
 
     def categories(self, grammar: Grammar) -> frozenset[int]:
         """Return the symbols whose edges are the boundaries."""
-        names = self.notes["segments"] if self.category is None else self.category.split(",")
+        names = self._segments if self.category is None else self.category.split(",")
         for name in (name for name in names if name not in grammar.symbols):
-            known = ", ".join(x for x in grammar.symbols if x not in self.notes["helpers"])
+            known = ", ".join(x for x in grammar.symbols if x not in self._helper_names)
             raise sc.InputError(f"the grammar has no symbol {name!r}; --category takes {known}")
         return frozenset(map(grammar.symbols.get, names))
 
     def _helpers(self, grammar: Grammar) -> frozenset[int]:
-        return frozenset(map(grammar.symbols.get, self.notes["helpers"]))
+        return frozenset(map(grammar.symbols.get, self._helper_names))
 
     def bracketing(self, grammar: Grammar, *, of_trees: bool) -> Bracketing:
         """Return the grammar with brackets around what known trees or segmentations show."""
@@ -256,8 +262,8 @@ class AdaptorGrammar(sc.ChartModel[Line, Analysis]):
         return "the grammar cannot derive this line"
 
     def show(self, top: int = 10) -> Iterator[str]:
-        if self.notes["vowels"]:
-            yield f"vowels: {' '.join(self.notes['vowels'])}"
+        if self._vowels:
+            yield f"vowels: {' '.join(self._vowels)}"
         yield from listing.show(self.learnt, top)
 
     def export(self, format: str) -> Iterator[str]:

@@ -46,6 +46,9 @@ class CRF(Labeller):
 
     scores_are_probabilities: ClassVar[bool] = False
 
+    _feature_columns = sc.Saved(list[int], "columns")
+    _function_names = sc.Saved(list[str], "functions")
+
     @property
     def program(self) -> sc.Program:
         return rules.random_field()
@@ -58,8 +61,8 @@ class CRF(Labeller):
         return weight
 
     def _functions(self) -> list[FeatureFunction]:
-        if list(map(feature_function_name, self.features)) != self.notes["functions"]:
-            names = ", ".join(self.notes["functions"])
+        if list(map(feature_function_name, self.features)) != self._function_names:
+            names = ", ".join(self._function_names)
             remedy = "name the same ones with --features" if names else "leave out --features"
             raise sc.InputError(f"training used the feature functions: {names or 'none'}; {remedy}")
         loaded = vars(self).setdefault("_loaded", {})
@@ -74,7 +77,7 @@ class CRF(Labeller):
 
     @property
     def _templates(self) -> list[Template]:
-        columns = len(self.notes["columns"])
+        columns = len(self._feature_columns)
         return templates.default_templates(columns) if self.default_features else [()]
 
     def _matrix(
@@ -89,14 +92,14 @@ class CRF(Labeller):
             return np.fromiter(map(known.add, names), np.int32)
 
         least = self.min_count if learning == "all" else 1
-        sources = self.notes["columns"], self._templates, self._functions()
+        sources = self._feature_columns, self._templates, self._functions()
         return templates.extract(self._with_columns(sentences), *sources, identify, least)
 
     def _with_columns(self, sentences: Sequence[sc.Sentence]) -> Sequence[sc.Sentence]:
         """Return the sentences, if they have the further columns that features read."""
-        columns = self.notes["columns"]
+        columns = self._feature_columns
         for sentence in filter(None, sentences if columns else ()):
-            same_kind = (sentence.layout == "conllu") == (self.notes["layout"] == "conllu")
+            same_kind = (sentence.layout == "conllu") == (self._training_layout == "conllu")
             if not same_kind or len(sentence.rows[0]) <= max(columns):
                 numbers = " and ".join(str(column + 1) for column in columns)
                 raise sc.InputError(
@@ -111,7 +114,7 @@ class CRF(Labeller):
     def _check_opening(self, sentence: sc.Sentence, where: str) -> None:
         super()._check_opening(sentence, where)
         known = self.vocabularies["Feature"]
-        for number, column in enumerate(self.notes["columns"] * self.default_features, 1):
+        for number, column in enumerate(self._feature_columns * self.default_features, 1):
             values = sentence.column(column) if column < len(sentence.rows[0]) else []
             new = [each for each in values if templates.column_feature(number, each) not in known]
             if len(new) > _MOSTLY * len(sentence):
@@ -167,7 +170,7 @@ class CRF(Labeller):
         """Fill in the features and their first weights, and return each shard's candidates."""
         if training.shard_size:
             # A join that is rare in each shard may be common in all, so they are counted first.
-            checked, columns = map(self._with_columns, shards()), self.notes["columns"]
+            checked, columns = map(self._with_columns, shards()), self._feature_columns
             for name in templates.common_joins(checked, columns, self._templates, self.min_count):
                 self.vocabularies["Feature"].add(name)
         learning: Learning = "all but joins" if training.shard_size else "all"
@@ -190,10 +193,10 @@ class CRF(Labeller):
         if self._label_index(first) in columns:
             raise sc.InputError("the labels cannot be a feature; change --columns", where)
         functions = list(map(feature_function_name, self.features))
-        self.notes |= {"columns": columns, "functions": functions}
+        self._feature_columns, self._function_names = columns, functions
         if init and (len(columns), functions) != (
-            len(init.notes["columns"]),
-            init.notes["functions"],
+            len(init._feature_columns),
+            init._function_names,
         ):
             raise sc.InputError("give the same --columns and --features as the --init model had")
         names = self._label_names(self.examples_in(records))
@@ -260,15 +263,12 @@ class CRF(Labeller):
 
     def validate(self) -> None:
         super().validate()
-        columns, functions = self.notes["columns"], self.notes["functions"]
         sound = (
             not self.features
             and self._weight.shape == (len(self.vocabularies["Feature"]), len(self.labels))
             and np.isfinite(self._weight.values).all()
-            and isinstance(self.notes["layout"], str)
-            and all(type(column) is int and column > 0 for column in columns)
-            and isinstance(columns, list)
-            and all(isinstance(name, str) for name in functions)
+            and self._training_layout is not None
+            and all(column > 0 for column in self._feature_columns)
         )
         if not sound:
             raise sc.InputError("the model's features do not fit its weights; train it again")

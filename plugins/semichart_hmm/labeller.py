@@ -25,7 +25,7 @@ FOREIGN = -2  # the id of a label that the model lacks
 
 
 @attrs.define(kw_only=True, eq=False, slots=False)
-class Chain(sc.ChartModel):
+class Chain(sc.ChartModel[Any, list[str]]):
     """A model whose analysis of a sequence is the name of each position's state."""
 
     risk_items: ClassVar[tuple[str, ...]] = ("state",)
@@ -83,6 +83,8 @@ class Labeller(Chain):
         "run/V",
     )
 
+    _training_layout = sc.Saved(str | None, "layout")
+
     def format_for(self, *, training: bool = False) -> LabelFormat:
         is_trained = "State" in self.vocabularies
         return LabelFormat(
@@ -110,7 +112,7 @@ class Labeller(Chain):
         """Note the layout that column numbers refer to, and return the records with words."""
         kept = self.without_blanks(records)
         widest, where = max(kept, key=lambda record: len(record.value.rows[0]))
-        self.notes["layout"], self.layout = widest.layout, None
+        self._training_layout, self.layout = widest.layout, None
         if (index := label_index(widest, self.label_column) or 0) >= len(widest.rows[0]):
             raise sc.InputError(f"there is no column {index + 1}; change --label-column", where)
         return kept
@@ -123,7 +125,7 @@ class Labeller(Chain):
         return sorted(found - {UNLABELLED})
 
     def _label_index(self, sentence: sc.Sentence) -> int | None:
-        as_trained = sentence.layout == self.notes.get("layout")
+        as_trained = sentence.layout == self._training_layout
         return label_index(sentence, self.label_column if as_trained else None)
 
     def _labels(self, sentences: Sequence[sc.Sentence]) -> list[str]:
@@ -157,6 +159,6 @@ class Labeller(Chain):
 
     def validate(self) -> None:
         super().validate()
-        is_numbered = str(self.label_column).isdecimal() and self.notes.get("layout") == "conllu"
+        is_numbered = str(self.label_column).isdecimal() and self._training_layout == "conllu"
         if self.label_column is not None and is_numbered:
             column_index(self.label_column, sc.Sentence([], "conllu"))

@@ -45,6 +45,11 @@ class NgramModel(sc.Model[Any, str]):
     examples: ClassVar[Sequence[str]] = ("the dog barks", "the cat sleeps", "a dog sees the cat")
     example_options: ClassVar[dict[str, Any]] = {"smoothing": "witten-bell"}
 
+    _smoother = sc.Saved(str | None)
+    _parameters = sc.Saved(dict[str, list[float]] | None)
+    _heldout_perplexity = sc.Saved(str | None, "held-out")
+    _is_closed = sc.Saved(bool | None, "closed")  # whether it has no <unk>
+
     def format_for(self, *, training: bool = False) -> sc.LineFormat:
         is_judged = not (training or self._of_characters)
         known = self.vocabularies.get("Word") if is_judged else None
@@ -64,13 +69,13 @@ class NgramModel(sc.Model[Any, str]):
         heldout = text.joined(self._encoded(training.heldout))
         counts = count(words, len(self.words), self.order, heldout)
         built = list(layers(counts, smoother.smooth(counts, training), [0, *cutoffs[1:]]))
-        self.notes["parameters"] = counts.parameters
+        self._parameters = counts.parameters
         del counts  # Assembly is when memory peaks.
         self.weights = trie.assemble(built)._asdict()
-        self.notes["smoother"] = repr(smoother) if attrs.has(type(smoother)) else self.smoothing
+        self._smoother = repr(smoother) if attrs.has(type(smoother)) else self.smoothing
         if len(heldout):
             total = self._walk(heldout)[0].sum()
-            self.notes["held-out"] = f"{np.exp(-total / np.sum(heldout != START)):.6g}"
+            self._heldout_perplexity = f"{np.exp(-total / np.sum(heldout != START)):.6g}"
         if training.iterations is not None and not training.history:
             sc.warn(f"--iterations had no effect, since {self.smoothing} does not iterate")
 
@@ -96,9 +101,6 @@ class NgramModel(sc.Model[Any, str]):
         if self.words.decode(range(len(MARKERS))) != list(MARKERS):
             raise sc.InputError("the vocabulary lacks its markers; train the model again")
         trie.check(self.weights, len(self.words), self.order)
-        parameters = self.notes.get("parameters", {})
-        if not isinstance(parameters, dict) or not all(map(_is_numbers, parameters.values())):
-            raise sc.InputError("the smoother's parameters are damaged; train the model again")
 
     @property
     def words(self) -> sc.Vocabulary:
@@ -108,7 +110,7 @@ class NgramModel(sc.Model[Any, str]):
     @property
     def smoothing_parameters(self) -> dict[str, list[float]]:
         """The smoother's parameters, whether fixed or tuned, by the options that would fix them."""
-        return {name: list(values) for name, values in self.notes.get("parameters", {}).items()}
+        return {name: list(values) for name, values in (self._parameters or {}).items()}
 
     @property
     def trie(self) -> Trie:
@@ -267,12 +269,12 @@ class NgramModel(sc.Model[Any, str]):
         return str(example)
 
     def show(self, top: int = 10) -> Iterator[str]:
-        if "smoother" in self.notes:
-            yield f"smoother: {self.notes['smoother']}"
+        if self._smoother:
+            yield f"smoother: {self._smoother}"
         for name, values in self.smoothing_parameters.items():
             yield f"{name.replace('_', '-')}: {' '.join(f'{value:.6g}' for value in values)}"
-        if "held-out" in self.notes:
-            yield f"held-out perplexity: {self.notes['held-out']}"
+        if self._heldout_perplexity:
+            yield f"held-out perplexity: {self._heldout_perplexity}"
         for order, span in enumerate(trie.spans(self.trie, self.order), 1):
             yield f"{len(span):,} {order}-grams"
         for title, state in (("with no history", ROOT), ("first", self.start_state)):
@@ -287,10 +289,6 @@ class NgramModel(sc.Model[Any, str]):
         return arpa_lines(self.trie, self.words, self.order)
 
 
-def _is_numbers(values: object) -> bool:
-    return isinstance(values, list) and all(isinstance(each, float) for each in values)
-
-
 def import_arpa(source: sc.Source) -> NgramModel:
     """Return the model in an ARPA file."""
     from semichart_ngram.arpa.reader import read_arpa
@@ -300,5 +298,5 @@ def import_arpa(source: sc.Source) -> NgramModel:
     if {word for word in arpa.vocabulary if len(word) > 1} == {*MARKERS, SPACE}:
         model.units = "characters"
     model.weights, model.vocabularies["Word"] = arpa.trie._asdict(), arpa.vocabulary
-    model.notes["closed"] = arpa.closed
+    model._is_closed = arpa.closed
     return model

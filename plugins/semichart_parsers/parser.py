@@ -62,6 +62,8 @@ class PrunedParser(sc.Model[Utterance, Tree]):
         "(S (NP (DT the) (NN dog)) (VP (VBD ate) (NP (NN grass)) (PP (IN in) (NP (NN May)))))",
     )
 
+    _root = sc.Saved[str | None](str | None)  # the label above the treebank's trees
+
     def charts(self, forests: list[Forest], lookups: list[Lookup], threshold: float) -> Charts:
         """Prune the forests further, and return the model's own charts over them."""
         raise NotImplementedError
@@ -78,7 +80,7 @@ class PrunedParser(sc.Model[Utterance, Tree]):
         if training.init is not None:
             raise sc.InputError("this parser is always trained from its treebank; drop --init")
         trees = gold_trees(records, self.corpus_weights)
-        self.notes["root"] = usual_root(each.tree for each, _ in records if each.tree)
+        self._root = usual_root(each.tree for each, _ in records if each.tree)
         return trees
 
     def count(self, trees: Sequence[BinarisedTree]) -> None:
@@ -119,8 +121,6 @@ class PrunedParser(sc.Model[Utterance, Tree]):
     def validate(self) -> None:
         self.base_grammar.validate()
         self.lexicon.validate(len(self.base_grammar.symbols))
-        if not isinstance(self.notes["root"], str | None):
-            raise sc.InputError("the root label is not text; train the model again")
 
     @property
     def longest(self) -> int:
@@ -179,4 +179,4 @@ class PrunedParser(sc.Model[Utterance, Tree]):
 
     def tree(self, rules: Sequence[int], words: Sequence[str]) -> Tree:
         """Return the tree of these rules, as the treebank would have it."""
-        return with_root(self.base_grammar.tree(rules, words, original_label), self.notes["root"])
+        return with_root(self.base_grammar.tree(rules, words, original_label), self._root)

@@ -62,6 +62,9 @@ class Reranker(LatentPCFG):
 
     _function_names = sc.Saved(list[str] | None, "functions")
 
+    _head_lines = sc.Saved(list[str], "heads")
+    _cross_validation = sc.Saved(dict[str, float], "cross-validation")
+
     def format_for(self, *, training: bool = False) -> UtteranceFormat:
         if training:
             return super().format_for(training=True)
@@ -71,7 +74,7 @@ class Reranker(LatentPCFG):
         trees, heldout = self.treebank(records, training), gold_trees(training.heldout)
         self._check_options(trees, heldout)
         self._function_names = list(map(feature_function_name, self.features))
-        self.notes["heads"] = HeadRules(sc.Source(self.head_rules, self.encoding)).lines
+        self._head_lines = HeadRules(sc.Source(self.head_rules, self.encoding)).lines
         estimator, classes = self._estimator(training), self._classes()
         names = sc.Vocabulary([BASE_SCORE])
         lists = self._collected(
@@ -80,7 +83,7 @@ class Reranker(LatentPCFG):
         )
         if not len(lists):
             raise sc.InputError("no training tree has a candidate parse; add trees")
-        self.notes["cross-validation"] = lists.figures()
+        self._cross_validation = lists.figures()
         kept = lists.frequent_features(self.min_sentences)
         features = self.vocabularies["Feature"] = sc.Vocabulary(names.decode(kept))
         others = self._collected(
@@ -221,16 +224,14 @@ class Reranker(LatentPCFG):
 
     @cached_property
     def _heads(self) -> HeadRules:
-        return HeadRules(sc.Source.of_lines(self.notes["heads"]))
+        return HeadRules(sc.Source.of_lines(self._head_lines))
 
     def _parses(self, scored: Scored) -> Parses:
         return Parses(scored, self._heads, self._functions())
 
     def normalised(self, scored: Scored) -> Scored:
         """Return another parser's trees as ours are: clean, and with the treebank's root."""
-        return [
-            (with_root(clean(tree) or tree, self.notes["root"]), score) for tree, score in scored
-        ]
+        return [(with_root(clean(tree) or tree, self._root), score) for tree, score in scored]
 
     def log_probabilities(self, scored: Scored) -> Floats:
         """Return the reranker's distribution over a sentence's candidates."""
@@ -272,8 +273,7 @@ class Reranker(LatentPCFG):
             not size
             or weights.shape != (size,)
             or weights.dtype.kind != "f"
-            or not np.isfinite([*weights, *self.notes["cross-validation"].values()]).all()
-            or not isinstance(self.notes["root"], str | None)
+            or not np.isfinite([*weights, *self._cross_validation.values()]).all()
             or not self._heads
         ):
             raise sc.InputError("the weights do not fit the features; train the model again")
@@ -281,7 +281,7 @@ class Reranker(LatentPCFG):
     def show(self, top: int = 10) -> Iterator[str]:
         """Yield the scores of the training lists, and the heaviest features of each class."""
         setting = "in the training lists" if self.nbest else "in cross-validation"
-        for name, figure in self.notes["cross-validation"].items():
+        for name, figure in self._cross_validation.items():
             yield f"{name} {setting}: {round(figure, 2)}"
         weights, names = sc.values_of(self.weights["features"]), self.vocabularies["Feature"]
         by_class: dict[str, list[int]] = {}

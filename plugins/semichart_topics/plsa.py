@@ -6,7 +6,7 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from semichart import InputError, Training, Weights, option, values_of
+from semichart import InputError, Saved, Training, Weights, option, values_of
 from semichart.arrays import Floats
 from semichart_topics.base import TopicModel
 from semichart_topics.corpus.collection import Collection
@@ -31,11 +31,13 @@ class PLSA(TopicModel):
 
     estimators: ClassVar = None
 
+    _tuned_temper = Saved(float | None, "temper")
+
     def _folding(self, *, completing: bool = False) -> FoldingIn:
         return FoldingIn(
             steps=self.fold_in_steps,
             pseudo_count=_COMPLETION_PSEUDO_COUNT * completing,
-            temper=self.notes.get("temper", self.temper or 1.0),
+            temper=(self.temper or 1.0) if self._tuned_temper is None else self._tuned_temper,
             threads=self.threads,
         )
 
@@ -44,7 +46,7 @@ class PLSA(TopicModel):
     ) -> Weights:
         is_open = self.temper is None and training.iterations is None
         if is_open and training.heldout and training.needs("em") != "collapsed counts":
-            weights, self.notes["temper"] = _tune_temper(problem, training)
+            weights, self._tuned_temper = _tune_temper(problem, training)
         else:
             weights = training.choose("em").fit(problem, training)
         return weights | {"size": documents.lengths @ values_of(weights["mix"])}

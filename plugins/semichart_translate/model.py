@@ -66,6 +66,8 @@ class Translator(sc.Model[Any, list[str]]):
         "un chat mange ||| a cat eats",
     )
 
+    _lm_file = sc.Saved[str | None](str | None, "lm file")
+
     def format_for(self, *, training: bool = False) -> sc.Format:
         return ParallelFormat() if training else SourceFormat(known=self.vocabularies.get("Source"))
 
@@ -91,7 +93,7 @@ class Translator(sc.Model[Any, list[str]]):
         if training.iterations and not heldout:
             sc.warn("--iterations counts rounds of tuning, so it has no effect without --heldout")
         self._build(self._complete(records, "training"), training).embed(self)
-        self.notes["lm file"] = self.lm or (start and start.notes["lm file"])
+        self._lm_file = self.lm or (start._lm_file if start else None)
         # Both are now part of the model. If they stayed set, they would override it.
         self.lm, self.weight = None, ()
         self._opened.clear()
@@ -124,7 +126,7 @@ class Translator(sc.Model[Any, list[str]]):
         target, target_text = encoded([pair.target for pair, _ in records])
         if self.lm:
             language = building.open_language_model(self.lm, self.encoding)
-        elif training.init and training.init.notes["lm file"]:
+        elif training.init and training.init._lm_file:
             language = training.init._tables().language
         else:
             sentences = [sc.Record(pair.target, where) for pair, where in records]
@@ -149,8 +151,6 @@ class Translator(sc.Model[Any, list[str]]):
             raise sc.InputError("the features' weights are damaged; train or copy the model again")
         self._opened.clear()
         self._tables()
-        if not isinstance(self.notes["lm file"], str | None):
-            raise sc.InputError("the model's notes are damaged; train or copy it again")
 
     def _tables(self) -> Tables:
         """Return the tables, with another language model if `lm` has been set since training."""
@@ -258,5 +258,5 @@ def import_phrase_table(source: sc.Source) -> Translator:
     texts = [sc.Record(each, source.name) for each in decoded(targets, words["Target"])]
     language = building.train_language_model(texts, order=3, smoothing="witten-bell")
     Tables(words["Source"], words["Target"], lexicon, phrases, language, False).embed(model)
-    model.weights["features"], model.notes["lm file"] = features.default_weights(), None
+    model.weights["features"], model._lm_file = features.default_weights(), None
     return model

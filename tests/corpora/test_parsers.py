@@ -6,6 +6,7 @@ from itertools import islice
 import pytest
 
 import semichart as sc
+from semichart_parsers import lexical
 from semichart_pcfg import BracketScorer, Utterance
 
 
@@ -30,7 +31,11 @@ def test_latent_states_beat_the_unsplit_grammar(trees):
     assert split > max(unsplit + 8, 80)
 
 
-def test_head_words_beat_the_grammar_without_them(trees):
+def test_head_words_beat_the_grammar_without_them(trees, monkeypatch):
     train, dev = trees
-    model = sc.train("lexical-pcfg", train)
-    assert f1(model, dev) > 80
+    with_words = f1(sc.train("lexical-pcfg", train), dev)
+    for outcome, contexts in lexical._CONTEXTS.items():
+        wordless = [context for context in contexts if "word" not in context]
+        monkeypatch.setitem(lexical._CONTEXTS, outcome, wordless)
+    without_words = f1(sc.train("lexical-pcfg", train), dev)
+    assert with_words > max(without_words + 0.5, 80)

@@ -36,7 +36,7 @@ TAGGED = Setting(bundled("tagged.txt") * 2, values={"layout": ["plain"]})
 COLUMNS = Setting(["a A B-X", "b B I-X", "", "b A O", "a B B-X"], values={"label_column": [2]})
 PARTLY_TAGGED = Setting([*examples("hmm"), "the/_ dog/_ chase/_ cat/N", "a/_ new/_"], {"order": 1})
 CONLLU = bundled("tiny-dependencies.conllu")
-SHORT = {"max_length": [6]}
+SHORT = {"max_length": [5]}
 HEADS = {"head_rules": [File("* left\n")], **SHORT}
 TREEBANK = Setting(bundled("tiny-treebank.mrg"), values={**HEADS, "marks": [("unary",)]})
 DOCUMENTS = Setting(
@@ -49,7 +49,7 @@ DOCUMENTS = Setting(
     },
 )
 GRAMMAR = File("S -> S S [.2] | 'a' [.3] | 'b' [.2] | S 'a' [.2] | 'b' S [.1]\n", ".pcfg")
-BRACKETED = ["a b a", "(a a) b a", "b (a (b a))", "(b b) (a a)"]
+BRACKETED = ["a b a", "( a a ) b a", "b ( a ( b a ) )", "( b b ) ( a a )"]
 CHAIN = sc.installed().get("models", "rules").example_options["rules"]
 TOKENISER = sc.bundled("tokeniser.rules").read_text(encoding="utf-8")
 MASKED = [
@@ -67,7 +67,7 @@ SETTINGS = {
             {"grammar": "unigram"},
             {"grammar": ["colloc"], "joiner": ["+"], "known": [File("the dog\n")]},
         ),
-        Setting(None, {"grammar": "unigram", "estimator": "particle-filter"}),
+        Setting(None, {"grammar": "unigram", "estimator": "particle-filter", "chains": 4}),
         Setting(None, {"grammar": "unigram", "supervised": True}),
         Setting(None, {"grammar": "colloc"}, {"category": ["Colloc"]}),
     ],
@@ -116,7 +116,7 @@ SETTINGS = {
         Setting(examples("pcfg") * 15),
     ],
     "plsa": [DOCUMENTS],
-    "reranker": [Setting(values={**HEADS, "max_length": [8]}), Setting(examples("reranker") * 10)],
+    "reranker": [Setting(values=HEADS), Setting(examples("reranker") * 10, values=HEADS)],
     "rules": [
         Setting(
             values={
