@@ -186,4 +186,15 @@ def cluster(address: str | None) -> Iterator[None]:
         yield
     finally:
         current_cluster.reset(token)
+        _close(client)
+
+
+def _close(client: Any) -> None:
+    """Close a client. If it is reconnecting, dask would log tracebacks for giving that up."""
+    logger = logging.getLogger("distributed.client")
+    was_disabled = logger.disabled
+    logger.disabled = was_disabled or client.status != "running"
+    try:
         client.close()
+    finally:
+        logger.disabled = was_disabled
