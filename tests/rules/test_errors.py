@@ -71,6 +71,7 @@ def test_a_fault_in_the_rules(line, column, message):
     ("lines", "message"),
     [
         ("given real x[n]\ngoal += x[t]", "such as `exp(x[t])`"),
+        ("given g[B]\nparam r[K, K + B]", "no param's shape reveals `B`"),
         ("let half = n / 2\nitem b[0 <= t < half]", "no plain whole number"),
         ("param sparse s[K]\ngoal += (1 - s[y])", "only a factor can read it"),
         ("param p[n]\ngoal += p[t]", "holds the example's own `n`, not `t`"),

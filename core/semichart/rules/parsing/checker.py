@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from semichart.errors import RuleError
 from semichart.rules.affine import feasible
 from semichart.rules.shapes import size_axes
-from semichart.rules.syntax import GOAL, Reference, Rule, Scope, atoms_of, is_domain
+from semichart.rules.syntax import GOAL, Reference, Rule, Scope, atoms_of, is_domain, is_measurable
 
 
 def check(scope: Scope, rules: Sequence[Rule], first_line: str) -> None:
@@ -15,8 +15,13 @@ def check(scope: Scope, rules: Sequence[Rule], first_line: str) -> None:
         if item.name not in derived:
             message = f"no rule derives `{item.name}`; add one of the form `{item.name} += ...`"
             raise RuleError(message, item.where or f"{first_line}:1")
-    known = atoms_of(size for table in scope.of_kind("param") for size in table.labels)
+    params = scope.of_kind("param")
+    known = atoms_of(size for table in params for size in table.labels if is_measurable(size))
     known |= {domain for domain, _ in scope.deductions(known)}
+    for each in params:
+        for size in sorted(atoms_of(each.labels) - known):
+            message = f"no param's shape reveals `{size}`; make it an axis of its own, or declare"
+            raise RuleError(f"{message} a sum like `domain Whole = Part + {size}`", each.where)
     for each in scope.of_kind("input", "given"):
         for size in sorted(filter(is_domain, atoms_of(each.labels) - known)):
             message = f"no param has the domain `{size}`; write it in lower case to take its size"
