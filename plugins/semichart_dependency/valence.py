@@ -27,6 +27,7 @@ from semichart import (
 from semichart.arrays import Array
 from semichart_dependency.base import DependencyModel
 from semichart_dependency.sentences import (
+    HEAD,
     MISSING,
     Dependencies,
     conllu_sentence,
@@ -131,6 +132,8 @@ class DMV(DependencyModel):
             0 < len(each) <= self.max_length and self._is_short(each) for each, _ in records
         ):
             raise InputError("every sentence is too long; raise --train-length or --max-length")
+        if self.supervised and all(set(each.column(HEAD)) <= {MISSING} for each, _ in records):
+            raise InputError("the data has no heads; give CoNLL-U with heads, or drop --supervised")
         # Without a pseudo-count, a new sentence with a new pair of tags might have no tree.
         super().fit(records, training.suggesting(pseudo_count=_PSEUDO_COUNT))
         self.weights = self._with_leaves(self.weights)

@@ -204,3 +204,8 @@ def test_malt_gives_its_heads(row):
 def test_a_faulty_row_is_named(text, message):
     with pytest.raises(sc.InputError, match=message):
         list(sc.read_sentences(source(text)))
+
+
+def test_supervision_needs_heads():
+    with pytest.raises(sc.InputError, match="no heads; give CoNLL-U with heads, or drop"):
+        sc.train("dmv", source(FILES["columns"]), supervised=True)

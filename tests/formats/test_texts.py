@@ -98,7 +98,9 @@ def test_prose_stays_prose(text):
 
 def test_an_unclear_table_is_refused_and_fields_choose():
     text = pandas.DataFrame({"question": TEXTS, "answer": FRENCH}).to_csv(index=False)
-    with pytest.raises(sc.InputError, match=r"CSV with the fields question, answer; .* --fields"):
+    with pytest.raises(
+        sc.InputError, match=r"CSV, which has the fields question, answer; .* --fields"
+    ):
         sc.train("ngram", source(text))
     for fields, expected in ((("answer",), FRENCH), (("1",), TEXTS)):
         found = values(sc.TokenFormat().read([source(text, fields=fields)]))
@@ -161,6 +163,12 @@ PARALLEL = {
 def test_every_parallel_text_gives_its_pairs(name):
     found = values(read_parallel([source(text) for text in PARALLEL[name]]))
     assert found == [(sc.tokens(a), sc.tokens(b), ()) for a, b in PAIRS]
+
+
+@pytest.mark.parametrize("row", ["{0}\tyes\n", "yes\t{0}\n"])
+def test_labelled_texts_are_no_pairs(row):
+    with pytest.raises(sc.InputError, match="say where to find the source and the target"):
+        list(read_parallel([source("".join(map(row.format, TEXTS)))]))
 
 
 def test_a_dictionary_is_parallel_text():

@@ -78,9 +78,11 @@ def _table(source: Source) -> Iterable[Record[Any]]:
     for format in (each() for each in (*readings, formats.RowFormat)):
         with contextlib.suppress(*([] if isinstance(format, formats.RowFormat) else [InputError])):
             records = format.read_file(source)
-            opening = list(islice(records, 1))
+            opening = list(islice(records, 2))
             first = opening[0].value if opening else None
-            if not isinstance(first, Sentence) or _labels(first):
+            labels = _labels(first)
+            are_counts = len(opening) == 1 and all(map(str.isdecimal, labels)) and bool(labels)
+            if not isinstance(first, Sentence) or (labels and not (are_counts and first.lines)):
                 source.remarks[0] = title
                 return chain(opening, records)
     return []
@@ -129,6 +131,8 @@ def _labels(value: Any) -> list[str]:
 def _text(value: Any) -> str:
     if labels := isinstance(value, Sentence) and _labels(value):
         return " ".join(map("/".join, zip(value.words, labels, strict=True)))
+    if isinstance(value, tuple) and list(map(type, value)) == [str, int]:
+        return f"{value[0]} ({value[1]} times)"
     if isinstance(value, tuple) and all(isinstance(side, list) for side in value[:2]):
         return " ||| ".join(map(_text, value[:2])) if any(value) else ""
     value = getattr(value, "tree", None) or getattr(value, "words", value)

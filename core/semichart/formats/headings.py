@@ -17,7 +17,7 @@ TEXT = (
 LABEL = (
     *("label", "labels", "tag", "tags", "ner_tags", "ner_tag", "ner", "ne", "bio", "iob", "entity"),
     *("chunk_tags", "chunk_tag", "chunk", "upos", "pos_tags", "pos_tag", "pos", "postag", "xpos"),
-    *("state", "states", "class", "gold"),
+    *("state", "states", "class", "gold", "sentiment", "category"),
 )
 # The fields that say which sentence, sequence or document a row belongs to.
 GROUP = tuple(

@@ -199,7 +199,7 @@ class Fields:
         """Return the error for a table in which it is not clear where `wanted` is."""
         likely = ",".join((self.texts() + self.names)[:example])
         what = self.source.remarks[0] if self.source.remarks else "a table"
-        cause = f"this is {what} with the fields {self._listing()}"
+        cause = f"this is {what}, which has the fields {self._listing()}"
         remedy = f"say where to find {wanted} with --fields, as in --fields {likely}"
         otherwise = "in Python, pass only those columns"
         if self.source.name != "the table":

@@ -176,8 +176,11 @@ def _side_fields(table: Fields) -> list[str] | None:
             texts.remove(name)
     if table.has_header and any(table.key(name) in headings.LABEL for name in texts):
         return None
-    is_uneven = len(texts) == 2 and table.length(texts[1]) > 3 and _is_incidental(table, texts[0])
-    return texts if len(texts) == 2 and not is_uneven else None
+    if len(texts) != 2:
+        return None
+    shorter, longer = sorted(texts, key=table.length)
+    is_label = table.length(shorter) == 1 and table.length(longer) > 3
+    return None if is_label and _is_incidental(table, shorter) else texts
 
 
 def _is_incidental(table: Fields, name: str) -> bool:
