@@ -48,7 +48,7 @@ def _recognise(opening: Opening) -> Evidence:
         return Evidence.CERTAIN if is_sure else Evidence.NONE
     # A damaged file is better refused at its bad line than read as something else.
     is_damaged = "\t" in first and any(MISSING in row for row in rows)
-    return Evidence.LIKELY if is_damaged else Evidence.NONE
+    return Evidence.CERTAIN if is_damaged else Evidence.NONE
 
 
 def _columns(opening: Opening, source: Source) -> Sequence[str]:
