@@ -63,7 +63,7 @@ PHRASES = File("le chat ||| a cat ||| 1 1 1 1\ndort ||| rests ||| 1 1 1 1\n")
 SETTINGS = {
     "adaptor": [
         Setting(
-            None,
+            examples("adaptor") * 2,
             {"grammar": "unigram"},
             {"grammar": ["colloc"], "joiner": ["+"], "known": [File("the dog\n")]},
         ),

@@ -52,7 +52,7 @@ def options_of_model(model):
 
 def restarts_of(model):
     def check(trial, _, left):
-        tried = {name: [4] for name in left}
+        tried = {name: [4, 40] for name in left}
         return option_effects(trial.kind, trial.data, tried, **trial.options) if left else ()
 
     return _settled(model, ["restarts"], check)["restarts"]

@@ -241,6 +241,7 @@ def option_effects(
     except _RefusedError:  # A model that only counts says that iterations have no effect.
         trial.options.pop("iterations", None)
         base = _outcome(trial, {})
-    for name, given in (dict.fromkeys(fields, ()) if values is None else values).items():
+    tried = dict.fromkeys(options_of(trial.kind), ()) if values is None else values
+    for name, given in tried.items():
         others = given or _other_values(fields[name], trial.options.get(name, fields[name].default))
         yield _option_effect(trial, {}, base, name, others)
