@@ -173,6 +173,12 @@ def test_fields_and_label_columns_are_chosen_by_name_or_by_their_number_in_the_f
         sc.train("hmm", FILES["Kaggle"].split("\n"), fields="form")
 
 
+@pytest.mark.parametrize("first", [("Tag", "NE"), ("text", "NN"), ("word", "O")])
+def test_a_first_word_that_could_be_a_heading_is_kept(first):
+    text = "\t".join(first) + "\nist\tVAFIN\n\nBonn\tNE\nStadt\tNN\n.\tO\n"
+    assert labelled(sc.read_sentences(source(text)))[0][0] == first
+
+
 def test_a_space_may_be_a_word():
     assert labelled(sc.read_sentences(source("a\tX\n \tO\nb\tO\n\nc\tX\n")))[0][1] == (" ", "O")
 

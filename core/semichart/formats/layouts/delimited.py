@@ -168,7 +168,9 @@ def _header(cells: Sequence[str], below: Sequence[Sequence[str]], width: int) ->
     is_repeated = any(row == cells for row in below)
     recurs = sum(name in column for name, column in zip(names, columns, strict=True))
     known = _known(names) + (names[0] == "")
-    if known == len(names) or (known >= 2 and not recurs):
+    # A word such as "word" may come again under its heading, but a label hardly does.
+    is_labelled = not is_repeated and names[-1] in columns[-1] and headings.is_label(names[-1])
+    if (known == len(names) and not is_labelled) or (known >= 2 and not recurs):
         return names
     if (recurs and not is_repeated) or any(map(headings.is_chunk_label, names)):
         return None
