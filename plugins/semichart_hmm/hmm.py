@@ -211,20 +211,30 @@ class HMM(Labeller):
             self.program, self.order, sentences, self.vocabularies, tags, clustered, training
         )
 
-    def _estimate(self, ngrams: Floats, words: Sequence[str], counts: Floats) -> None:
+    def _estimate(
+        self, ngrams: Floats, words: Sequence[str], counts: Floats, fitted: Floats | None = None
+    ) -> None:
         """Set every table from counts, with smoothing."""
         ngrams = transitions.interpolated(ngrams, self.smoothing)
         self.weights = transitions.as_tables(ngrams, self.program)
-        self._set_emissions(words, counts, self.smoothing)
+        self._set_emissions(words, counts, self.smoothing, fitted)
 
-    def _set_emissions(self, words: Sequence[str], counts: Floats, smoothing: float) -> None:
+    def _set_emissions(
+        self, words: Sequence[str], counts: Floats, smoothing: float, fitted: Floats | None = None
+    ) -> None:
+        """`counts` [word, state] decide the classes. `fitted` are the same after a prior."""
         seen = np.flatnonzero(counts.sum(axis=1) > _NEGLIGIBLE)
         vocabulary, counts = sc.Vocabulary(words[at] for at in seen.tolist()), counts[seen]
+        table = counts.copy()
         if self.unknown:
-            vocabulary, counts = emissions.with_classes(list(vocabulary), counts, smoothing)
-            self.weights["occupancy"] = counts.sum(axis=0)
+            vocabulary, table = emissions.with_classes(list(vocabulary), counts, smoothing)
+            self.weights["occupancy"] = table.sum(axis=0)
+        if fitted is not None:
+            smoothed, fitted = table[: len(seen)], fitted[seen]
+            scaled = smoothed * fitted / counts.clip(_NEGLIGIBLE)
+            smoothed[:] = np.where(counts > 0, scaled, smoothed + fitted)
         self.vocabularies["Word"] = vocabulary
-        self.weights |= sc.relative_frequency(self.program, {"emit": counts.T.copy()})
+        self.weights |= sc.relative_frequency(self.program, {"emit": table.T.copy()})
 
     def _measure(self, records: Sequence[sc.Record[Any]], training: sc.Training) -> None:
         """Counting needs no iteration, but held-out data asks for a likelihood."""
@@ -267,17 +277,17 @@ class HMM(Labeller):
         if not (labelled or self.unknown):
             return
         counts = problem.pooled(problem.expected_counts(self.weights))
-        if from_tables or not labelled:
-            counts = {
-                name: sc.values_of(self.weights[name]) * totals.clip(_NEGLIGIBLE)
-                for name, totals in problem.row_totals(counts).items()
-            }
-        words, emitted = list(self.vocabularies["Word"]), counts["emit"].T
-        if labelled:
-            emitted = np.where(emitted > _NEGLIGIBLE, emitted, 0.0)
-            self._estimate(transitions.as_ngrams(counts, self.order or 1), words, emitted)
-        else:
-            self._set_emissions(words, emitted, 0.0)
+        fitted = {
+            name: sc.values_of(self.weights[name]) * totals.clip(_NEGLIGIBLE)
+            for name, totals in problem.row_totals(counts).items()
+        }
+        words = list(self.vocabularies["Word"])
+        if not labelled:
+            self._set_emissions(words, fitted["emit"].T, 0.0)
+            return
+        ngrams = transitions.as_ngrams(fitted if from_tables else counts, self.order or 1)
+        emitted = np.where(counts["emit"] > _NEGLIGIBLE, counts["emit"], 0.0).T
+        self._estimate(ngrams, words, emitted, fitted["emit"].T if from_tables else None)
 
     def validate(self) -> None:
         super().validate()

@@ -83,3 +83,13 @@ def test_an_estimator_object_does_what_its_name_does(name, data, estimator, opti
     by_object = sc.train(name, data, estimator=estimator, iterations=2).weights
     for table, by_name in sc.train(name, data, iterations=2, **options).weights.items():
         assert_allclose(sc.values_of(by_object[table]), sc.values_of(by_name))
+
+
+def test_a_prior_leaves_the_classes_of_unknown_words_as_counting_finds_them():
+    counted, plain, flattened = (
+        sc.train("hmm", "bundled:tagged.txt", **options)
+        for options in ({}, {"estimator": "em"}, {"pseudo_count": 1000.0})
+    )
+    assert list(flattened.vocabularies["Word"]) == list(counted.vocabularies["Word"])
+    assert_allclose(plain.weights["emit"], counted.weights["emit"], atol=1e-12)
+    assert np.abs(flattened.weights["emit"] - counted.weights["emit"]).max() > 0.1
