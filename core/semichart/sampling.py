@@ -2,7 +2,8 @@
 
 from semichart.estimators.collapsed.priors import CollapsedPriors
 from semichart.estimators.collapsed.sampler import Chain, Sample, Sampler, State
-from semichart.inference.embedding import Embedding, Workspace, draw, uniform, without_dispatch
+from semichart.inference.draws import Workspace, draw, uniform, without_dispatch
+from semichart.inference.embedding import Embedding
 from semichart.tables.restaurants.hyperparameters import (
     resample_hyperparameters,
     seating_log_probability,

@@ -1,6 +1,5 @@
-"""Program x semiring -> loop plan -> Numba source -> cached machine code.
+"""A plan and an arithmetic, to machine code. The compiler decides nothing about the algorithm.
 
-The stages, a file each: `folding` factors rules, `nests` orders one rule's loops, `plan` orders
-the cells, `passes` and `source` write the module, and `cache` loads it. `constants`, `packing`
-and `batch` lay out its arguments, and `runner` calls it. Numba is imported on first use.
+`nests` turns one rule into loops, and `passes` puts those together into a kernel, in the language
+of `loops`. `emit` writes it as LLVM IR or as Python, and `runtime` compiles, caches and calls it.
 """

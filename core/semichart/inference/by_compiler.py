@@ -2,33 +2,44 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 import numpy as np
 
 from semichart.arrays import Array, Floats, Ints, offsets, ranges
-from semichart.compiler import arithmetic as ar
-from semichart.compiler.chart_edges import GOAL_NODE, ChartEdges
-from semichart.compiler.constants import Constants
-from semichart.compiler.packing import Packed
-from semichart.compiler.runner import Run
-from semichart.compiler.source import Task, plan_of
-from semichart.errors import DivergenceError
-from semichart.execution import ordered_map
+from semichart.compiler.nests.terms import is_number
+from semichart.compiler.runtime.calls import DTYPES, Call
+from semichart.compiler.runtime.chart_edges import GOAL_NODE, ChartEdges
+from semichart.compiler.runtime.packing import Algebra
+from semichart.compiler.runtime.runner import Recovered, in_example_order
+from semichart.errors import DivergenceError, InputError, warn
 from semichart.forest.kbest import in_order
-from semichart.inference.by_forest import ByForest, expectations_from_counts
+from semichart.inference import algebras
+from semichart.inference.by_forest import ByForest
 from semichart.inference.counts import Counts, Tally
+from semichart.inference.covariances import Covariances
+from semichart.inference.kernels import Kernels
 from semichart.rules import Corpus, Derivation, Derivations, Program
+from semichart.rules.derivation import step_width
 from semichart.semirings import Boolean, Counting, Log, Real, Semiring, Viterbi
-from semichart.tables import Table, Vocabulary
+from semichart.tables import Table, Vocabulary, values_of
 
-_EXACT_IN_A_DOUBLE = 2.0**53
+Result = TypeVar("Result")
+
+_UNSETTLED = (
+    "a cycle within a cell did not settle by iteration",
+    "keep its weight well below one, or write it as one rule from an item to itself, over params",
+)
+_UNCOMPILED = (
+    "this semiring cannot be compiled",
+    "make it a class of static methods over floats, and give formulas as tables",
+)
 
 
 class ByCompiler(ByForest):
-    """Falls back on the forest only for what generated code cannot do."""
+    """Falls back on the forest only for the examples that generated code cannot answer."""
 
     def __init__(
         self,
@@ -39,47 +50,49 @@ class ByCompiler(ByForest):
         *,
         compiled: bool,
         threads: int,
+        precision: str = "double",
     ) -> None:
         super().__init__(program, weights, domains, vocabularies)
-        self._compiled, self._threads = compiled, threads
-        self._packed: dict[object, Packed] = {}
-
-    @cached_property
-    def _constants(self) -> Constants:
-        return Constants(self._program, self._weights, self._domains, self._vocabularies)
-
-    def run(self, task: Task, arithmetic: ar.Arithmetic, corpus: Corpus) -> Run:
-        plan = plan_of(self._program, task)
-        if (plan, arithmetic) not in self._packed:
-            self._packed[plan, arithmetic] = Packed(
-                plan, arithmetic, self._weights, self._constants
-            )
-        packed = self._packed[plan, arithmetic]
-        return Run(
-            task, packed, corpus, self._domains, compiled=self._compiled, threads=self._threads
+        self.kernels = Kernels(
+            program, weights, domains, vocabularies, compiled=compiled, threads=threads
         )
+        self._precision = precision
+        self._warned: set[tuple[str, str]] = set()
 
-    def _summing(self, task: Task, corpus: Corpus, log_z: Floats) -> Iterator[tuple[Run, Ints]]:
-        """Yield a scaled run, then a log-space run for the examples that it left; fill `log_z`."""
-        ids = np.arange(len(corpus))
-        for arithmetic in (ar.SCALED, ar.LOG):
-            if len(ids):
-                run = self.run(task, arithmetic, corpus)
-                yield run, ids
-                done = slice(None) if arithmetic.scaled else ids
-                log_z[done] = run.totals[done]
-                ids = np.flatnonzero(np.isnan(log_z))
+    def _warn(self, obstacle: tuple[str, str]) -> None:
+        if obstacle not in self._warned:
+            self._warned.add(obstacle)
+            warn(
+                "{}, so the rules run on the forest, which is exact but slow; {}".format(*obstacle)
+            )
 
-    def _inside(self, arithmetic: ar.Arithmetic, corpus: Corpus) -> list[Any]:
-        run = self.run("total", arithmetic, corpus)
-        run.inside(np.arange(len(corpus)))
-        return list(run.totals.tolist())
+    @contextmanager
+    def _on_forest(self, corpus: Corpus, examples: Ints) -> Iterator[tuple[ByForest, Corpus]]:
+        """Yield the forest, with the examples that it must answer. It names any fault in them."""
+        try:
+            yield (
+                ByForest(self._program, self._weights, self._domains, self._vocabularies),
+                corpus.select(examples),
+            )
+        except InputError as error:
+            kind, _, number = error.where.partition(" ")
+            where = f"example {examples[int(number)]}" if kind == "example" else error.where
+            raise type(error)(error.message, where) from None
+        self.kernels.answered["the forest"] += len(examples)
+        if not self._program.scope.of_kind("formula"):
+            self._warn(_UNSETTLED)
+
+    def _inside(self, ladder: Sequence[Algebra], corpus: Corpus, semiring: Semiring) -> Array:
+        totals = np.full(len(corpus), np.nan, object if ladder[0].objects else np.float64)
+        for run, examples in self.kernels.attempts("total", ladder, corpus, totals):
+            run.inside(examples)
+        if len(left := _unanswered(totals)):
+            with self._on_forest(corpus, left) as (forest, rest):
+                totals[left] = forest.totals(rest, semiring)
+        return totals
 
     def log_z(self, corpus: Corpus) -> Floats:
-        log_z = np.empty(len(corpus))
-        for run, ids in self._summing("total", corpus, log_z):
-            run.inside(ids)
-        return log_z
+        return self._inside(algebras.sums(self._precision), corpus, Log)
 
     def totals(self, corpus: Corpus, semiring: Semiring) -> list[Any]:
         if semiring is Log or semiring is Real:
@@ -87,99 +100,255 @@ class ByCompiler(ByForest):
                 log_z = self.log_z(corpus)
                 return list((log_z if semiring is Log else np.exp(log_z)).tolist())
         if semiring is Viterbi:
-            return self._inside(ar.MAX, corpus)
+            return list(self._inside(algebras.maxima(), corpus, semiring).tolist())
+        scope = self._program.scope
+        has_formulas = not all(is_number(scope, each.name) for each in scope.of_kind("formula"))
         if semiring is Boolean:
-            return [count > 0 for count in self._inside(ar.FLOAT_COUNT, corpus)]
-        if semiring is Counting:
-            return self._exact_counts(corpus)
-        if arithmetic := ar.custom_arithmetic(semiring):
-            return self._inside(arithmetic, corpus)
+            found = self._inside([algebras.SUPPORT], corpus, semiring)
+            if np.all(found <= 1):  # Otherwise a formula is at fault, and the forest says how.
+                return list((found > 0).tolist())
+        elif semiring is Counting:
+            if (counts := self._exact_counts(corpus, has_formulas)) is not None:
+                return counts
+        elif (algebra := algebras.custom(semiring)) and not has_formulas:
+            return list(self._inside([algebra], corpus, semiring).tolist())
+        elif not self.kernels.profile(corpus, algebras.SUPPORT).is_small:
+            self._warn(_UNCOMPILED)
         return super().totals(corpus, semiring)
 
-    def _exact_counts(self, corpus: Corpus) -> list[Any]:
+    def _exact_counts(self, corpus: Corpus, has_formulas: bool) -> list[Any] | None:
         """Count in doubles, and again in big integers where those may have rounded."""
-        counts = self._inside(ar.FLOAT_COUNT, corpus)
-        large = [at for at, count in enumerate(counts) if _EXACT_IN_A_DOUBLE <= count < math.inf]
-        if large:
-            for at, exact in zip(
-                large, self._inside(ar.EXACT_COUNT, corpus.select(large)), strict=True
-            ):
-                counts[at] = exact
-        return [count if count == math.inf else int(count) for count in counts]
+        rough = np.full(len(corpus), np.nan)
+        for run, examples in self.kernels.attempts("total", [algebras.FLOAT_COUNT], corpus, rough):
+            run.inside(examples)
+        if has_formulas and not np.all(rough < algebras.EXACT_IN_A_DOUBLE):
+            return None
+        counts = [int(count) if count < math.inf else math.inf for count in rough.tolist()]
+        large = np.flatnonzero((rough >= algebras.EXACT_IN_A_DOUBLE) & (rough < math.inf))
+        # A count that does not settle is infinite, or else too large to tell from that.
+        unsettled, exact = (
+            _unanswered(rough),
+            self._inside([algebras.EXACT_COUNT], corpus.select(large), Counting),
+        )
+        for number, count in zip(
+            [*large, *unsettled],
+            [*exact, *super().totals(corpus.select(unsettled), Counting)],
+            strict=True,
+        ):
+            counts[number] = count
+        return counts
 
-    def counts(self, corpus: Corpus) -> Counts:
-        tally, log_z = Tally(corpus, self._weights), np.empty(len(corpus))
-        for run, ids in self._summing("counts", corpus, log_z):
-            of_weights, of_given, _ = run.counts(ids, corpus.counts)
-            tables = run.packed.by_table(of_weights)
-            constant = {name: tables.pop(name) for name in run.packed.plan.constants & set(tables)}
-            tables |= {name: of_given[span] for name, span in run.batch.given_spans.items()}
-            for name, values in tables.items():
+    def _tallied(
+        self,
+        ladder: Sequence[Algebra],
+        corpus: Corpus,
+        features: Mapping[str, Array],
+        tangents: Floats,
+    ) -> tuple[Tally, Floats]:
+        """Return what the outside pass adds up for each table entry, and each example's log Z."""
+        tally, log_z = Tally(corpus, self._weights), np.full(len(corpus), np.nan)
+        for run, examples in self.kernels.attempts(
+            "counts", ladder, corpus, log_z, features=features
+        ):
+            dtype = DTYPES[run.kernel.recipe.arithmetic.type]
+            given = {
+                n: np.zeros(len(a), dtype)
+                for n, a in corpus.arrays.items()
+                if f"counts_{n}_" in run.kernel.arguments
+            }
+            run.arguments |= {f"counts_{name}_": values for name, values in given.items()}
+            run.arguments |= {
+                "occurrences": np.ascontiguousarray(corpus.counts),
+                "tangents": tangents,
+            }
+            tables = run.counts(examples)
+            constant = {name: tables.pop(name) for name in run.kernel.plan.constants & set(tables)}
+            for name, values in (tables | given).items():
                 tally.add(name, values)
             if constant:
-                tally.add_edges(self._constants.counts(constant))
-        return tally.finish(log_z)
+                tally.add_edges(self.kernels.constants.counts(constant))
+        return tally, log_z
+
+    def _add_rest(
+        self, tally: Tally, corpus: Corpus, left: Ints, found: Counts | Covariances
+    ) -> None:
+        """Add what the forest found for some examples."""
+        for name, table in found.tables.items():
+            tally.add(name, values_of(table))
+        for name, values in found.given.items():
+            whole = np.zeros(len(corpus.arrays[name]))
+            whole[_places(corpus, name, left)] = values
+            tally.add(name, whole)
+
+    def counts(self, corpus: Corpus) -> Counts:
+        tally, log_z = self._tallied(algebras.sums(self._precision), corpus, {}, np.zeros(0))
+        if len(left := _unanswered(log_z)):
+            with self._on_forest(corpus, left) as (forest, rest):
+                found = forest.counts(rest)
+            log_z[left] = found.log_weights
+            self._add_rest(tally, corpus, left, found)
+        return tally.finish(log_z, self._precision)
+
+    def covariances(self, corpus: Corpus, features: Mapping[str, Array]) -> Covariances:
+        expected = np.zeros(len(corpus))
+        tally, log_z = self._tallied(algebras.tangents(self._precision), corpus, features, expected)
+        if len(left := _unanswered(log_z)):
+            with self._on_forest(corpus, left) as (forest, rest):
+                found = forest.covariances(rest, _features_of(corpus, left, features))
+            log_z[left], expected[left] = found.log_weights, found.expectations
+            self._add_rest(tally, corpus, left, found)
+        summed = tally.finish(log_z, self._precision)
+        return Covariances(log_z, expected, summed.tables, summed.given)
+
+    def _tangents(
+        self, corpus: Corpus, features: Mapping[str, Array] | None
+    ) -> tuple[Floats, Floats]:
+        """Return log Z, and the expectation of some features or else the entropy."""
+        ladder = algebras.tangents(self._precision, entropy=features is None)
+        log_z, tangents = np.full(len(corpus), np.nan), np.zeros(len(corpus))
+        for run, examples in self.kernels.attempts(
+            "total", ladder, corpus, log_z, features=features
+        ):
+            run.arguments["tangents"] = tangents
+            run.inside(examples)
+        return log_z, tangents
+
+    def expectations(self, corpus: Corpus, features: Mapping[str, Array]) -> tuple[Floats, Floats]:
+        log_z, expected = self._tangents(corpus, features)
+        if len(left := _unanswered(log_z)):
+            with self._on_forest(corpus, left) as (forest, rest):
+                log_z[left], expected[left] = forest.expectations(
+                    rest, _features_of(corpus, left, features)
+                )
+        return log_z, expected
+
+    def entropies(self, corpus: Corpus) -> Floats:
+        log_z, entropies = self._tangents(corpus, None)
+        if len(left := _unanswered(log_z)):
+            with self._on_forest(corpus, left) as (forest, rest):
+                entropies[left] = forest.entropies(rest)
+        return np.maximum(entropies, 0.0)
 
     def marginals(self, corpus: Corpus, item: str, *, maximal: bool) -> Floats:
         if item in self._program._order.constants:
             return super().marginals(corpus, item, maximal=maximal)
-        ones = np.ones(len(corpus))
-        if maximal:
-            return self.run("counts", ar.MAX, corpus).counts(np.arange(len(corpus)), ones, item)[2]
-        total = np.zeros(0)
-        for run, ids in self._summing("counts", corpus, np.empty(len(corpus))):
-            found = run.counts(ids, ones, item)[2]
-            total = found if run.arithmetic.scaled else total + np.exp(found)
-        return total
+        sizes = corpus._shapes(self._program.scope[item].shape, self._domains).prod(axis=1)
+        starts, totals = offsets(sizes), np.full(len(corpus), np.nan)
+        marginals = np.full(starts[-1], -np.inf) if maximal else np.zeros(starts[-1])
+        ladder = algebras.maxima() if maximal else algebras.sums(self._precision)
+        for run, examples in self.kernels.attempts("marginals", ladder, corpus, totals, item):
+            run.arguments |= {
+                "marginals": marginals,
+                "marginal_starts": starts,
+                "occurrences": np.ones(len(corpus)),
+            }
+            run.inside(examples)
+        if len(left := _unanswered(totals)):
+            with self._on_forest(corpus, left) as (forest, rest):
+                marginals[ranges(starts[left], sizes[left])] = forest.marginals(
+                    rest, item, maximal=maximal
+                )
+        return marginals
 
-    def expectations(self, corpus: Corpus, features: Mapping[str, Array]) -> tuple[Floats, Floats]:
-        if self._program._order.constants:
-            return expectations_from_counts(self.counts, corpus, features)
-        log_z, expected = np.empty(len(corpus)), np.zeros(len(corpus))
-        for run, ids in self._summing("expectation", corpus, log_z):
-            expected += run.expectations(ids, features)
-        return log_z, expected
+    def _derivations(
+        self,
+        ladder: Sequence[Algebra],
+        corpus: Corpus,
+        count: int,
+        seeds: Ints | None,
+        by_forest: Callable[[ByForest, Corpus, Ints], Derivations],
+    ) -> Derivations:
+        size, totals = len(corpus) * count, np.full(len(corpus), np.nan)
+        into = Recovered(
+            count,
+            np.zeros(0, np.int64) if seeds is None else seeds,
+            np.zeros(size, np.int64),
+            np.full(size, -np.inf),
+        )
+        lengths, log_weights = into.lengths.reshape(-1, count), into.log_weights.reshape(-1, count)
+        parts, firsts, used = [], np.zeros(len(corpus), np.int64), 0
+        for run, examples in self.kernels.attempts(
+            "best" if seeds is None else "sample", ladder, corpus, totals
+        ):
+            lengths[examples], log_weights[examples] = 0, -np.inf
+            steps, own = run.derive(examples, into)
+            firsts[examples], used = used + own[examples], used + len(steps)
+            parts.append(steps)
+        if len(left := _unanswered(totals)):
+            with self._on_forest(corpus, left) as (forest, rest):
+                found = by_forest(forest, rest, left)
+            lengths[left], log_weights[left] = (
+                e.reshape(-1, count) for e in (np.diff(found.starts), found.log_weights)
+            )
+            firsts[left] = used + found.starts[:-1:count]
+            parts.append(found.steps)
+        steps = (
+            parts[0]
+            if len(parts) == 1
+            else np.concatenate([np.zeros((0, step_width(self._program)), np.int32), *parts])
+        )
+        return Derivations(
+            self._program,
+            in_example_order(steps, firsts, lengths.sum(axis=1)),
+            into.lengths,
+            into.log_weights,
+        )
 
     def best(self, corpus: Corpus) -> Derivations:
         try:
-            run = self.run("best", ar.TRACEABLE_MAX, corpus)
+            return self._derivations(
+                algebras.maxima(traceable=True),
+                corpus,
+                1,
+                None,
+                lambda forest, rest, _: forest.best(rest),
+            )
         except DivergenceError:
             return super().best(corpus)
-        ids = np.arange(len(corpus))
-        lengths, log_weights = np.zeros((len(ids), 1), np.int64), np.full((len(ids), 1), -np.inf)
-        steps = run.derive(ids, np.zeros_like(ids), lengths, log_weights)
-        return Derivations(self._program, steps, lengths.ravel(), log_weights.ravel())
 
     def sample(self, corpus: Corpus, count: int, seeds: Ints) -> Derivations:
-        shape = len(corpus), count
-        lengths, log_weights = np.zeros(shape, np.int64), np.full(shape, -np.inf)
-        parts, starts, used = [], np.zeros(len(corpus), np.int64), 0
-        for run, ids in self._summing("sample", corpus, np.empty(len(corpus))):
-            parts.append(run.derive(ids, seeds, lengths, log_weights))
-            starts[ids] = used + offsets(lengths[ids].sum(axis=1))[:-1]
-            used += len(parts[-1])
-        if not parts:
-            return Derivations._joining(self._program, [])
-        steps = parts[0]
-        if len(parts) > 1:
-            steps = np.concatenate(parts)[ranges(starts, lengths.sum(axis=1))]
-        return Derivations(self._program, steps, lengths.ravel(), log_weights.ravel())
+        def by_forest(forest: ByForest, rest: Corpus, left: Ints) -> Derivations:
+            return forest.sample(rest, count, seeds[left])
+
+        seeds = np.ascontiguousarray(seeds, np.int64)
+        return self._derivations(algebras.sums(self._precision), corpus, count, seeds, by_forest)
 
     def kbest(self, corpus: Corpus, k: int) -> list[list[Derivation]]:
-        try:
-            run = self.run("edges", ar.TRACEABLE_MAX, corpus)
-        except DivergenceError:
-            return super().kbest(corpus, k)
-
-        def search(job: tuple[int, Array]) -> list[Derivation]:
-            ranked = itertools.islice(in_order(ChartEdges(run, *job, k), GOAL_NODE), k)
+        def search(call: Call) -> list[Derivation]:
+            ranked = itertools.islice(in_order(ChartEdges(call, k), GOAL_NODE), k)
             return [
                 Derivation(self._program, np.array(s, np.int32), weight) for weight, s in ranked
             ]
 
-        found: list[list[Derivation]] = []
-        for ids, slots in run.batch.sections(np.arange(len(corpus)), self._weights):
-            found += ordered_map(
-                search, [(number, slots) for number in ids.tolist()], self._threads
-            )
-        return found
+        found: dict[int, list[Derivation]] = {}
+        totals = np.full(len(corpus), np.nan)
+        try:
+            for run, examples in self.kernels.attempts(
+                "edges", algebras.maxima(traceable=True), corpus, totals
+            ):
+                if run.kernel.plan.ties:
+                    # A cycle may cost nothing. The best derivation shows that without looping.
+                    self.best(corpus)
+                found = run.each_chart(examples, search)
+        except DivergenceError:
+            return super().kbest(corpus, k)
+        if len(left := _unanswered(totals)):
+            with self._on_forest(corpus, left) as (forest, rest):
+                found |= dict(zip(left.tolist(), forest.kbest(rest, k), strict=True))
+        return [found[number] for number in range(len(corpus))]
+
+
+def _unanswered(totals: Array) -> Ints:
+    return np.flatnonzero(totals != totals)
+
+
+def _places(corpus: Corpus, name: str, examples: Ints) -> Ints:
+    starts = corpus.starts[name]
+    return ranges(starts[examples], np.diff(starts)[examples])
+
+
+def _features_of(corpus: Corpus, examples: Ints, features: Mapping[str, Array]) -> dict[str, Array]:
+    return {
+        name: values[_places(corpus, name, examples)] if name in corpus.arrays else values
+        for name, values in features.items()
+    }

@@ -94,6 +94,9 @@ class ByForest:
     def expectations(self, corpus: Corpus, features: Mapping[str, Array]) -> tuple[Floats, Floats]:
         return expectations_from_counts(self.counts, corpus, features)
 
+    def entropies(self, corpus: Corpus) -> Floats:
+        return np.array([self.forest(corpus, number).entropy() for number in range(len(corpus))])
+
     def covariances(self, corpus: Corpus, features: Mapping[str, Array]) -> Covariances:
         forests = (self.forest(corpus, number) for number in range(len(corpus)))
         return covariances_on_forests(forests, corpus, self._weights, features)

@@ -7,13 +7,14 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from semichart.arrays import Array, Floats, Ints, offsets
-from semichart.compiler.batch import ChartTooLargeError
+from semichart.compiler.runtime.calls import ChartTooLargeError
 from semichart.execution import cut
 from semichart.execution.cluster import Cluster, Resident
 from semichart.inference.by_compiler import ByCompiler
 from semichart.inference.by_forest import ByForest
 from semichart.inference.counts import Counts, add_counts
 from semichart.inference.covariances import Covariances
+from semichart.inference.kernels import Kernels
 from semichart.rules import Corpus, Derivation, Derivations, Program
 from semichart.rules.shards import Shards
 from semichart.semirings import Semiring
@@ -36,13 +37,29 @@ class Setting(NamedTuple):
 
     def backend_for(self, corpus: Corpus) -> ByForest:
         corpus._check_against(self.domains)
-        program = corpus.program
+        return self._backend(corpus.program)
+
+    def kernels_for(self, program: Program) -> Kernels:
+        """Return what compiles a program, even if this setting is to use the forest."""
+        is_forest = self.backend == "forest"
+        backend = (self._replace(backend="python", made={}) if is_forest else self)._backend(
+            program
+        )
+        assert isinstance(backend, ByCompiler)
+        return backend.kernels
+
+    def _backend(self, program: Program) -> ByForest:
         if program not in self.made:
             arguments = program, self.weights, self.domains, self.vocabularies
             self.made[program] = (
                 ByForest(*arguments)
-                if self.backend == "forest" or program._order.obstacle
-                else ByCompiler(*arguments, compiled=self.backend != "python", threads=self.threads)
+                if self.backend == "forest"
+                else ByCompiler(
+                    *arguments,
+                    compiled=self.backend != "python",
+                    threads=self.threads,
+                    precision=self.precision,
+                )
             )
         return self.made[program]
 
@@ -129,6 +146,9 @@ class ByParts(ByForest):
 
     def expectations(self, corpus: Corpus, features: Mapping[str, Array]) -> tuple[Floats, Floats]:
         return self._setting.backend_for(corpus).expectations(corpus, features)
+
+    def entropies(self, corpus: Corpus) -> Floats:
+        return np.concatenate(list(self._each(corpus, "entropies")))
 
     def covariances(self, corpus: Corpus, features: Mapping[str, Array]) -> Covariances:
         return self._setting.backend_for(corpus).covariances(corpus, features)

@@ -71,12 +71,13 @@ class Tally:
             places = places * size + column
         return places + self._corpus._starts[name][examples] if table is None else places
 
-    def finish(self, log_weights: Floats) -> Counts:
+    def finish(self, log_weights: Floats, precision: str = "double") -> Counts:
+        dtype = np.float32 if precision == "single" else np.float64
         scope = self._corpus.program._scope
         values = {
-            each.name: np.asarray(self._values[each.name], dtype=np.float64)
+            each.name: np.asarray(self._values[each.name], dtype)
             if each.name in self._values
-            else self._blank(each.name)
+            else self._blank(each.name).astype(dtype, copy=False)
             for each in scope.of_kind("param", "given")
         }
         names = self._corpus.program.parameters
@@ -102,7 +103,7 @@ def observed_pairs(corpus: Corpus, first: str, second: str, shape: tuple[int, in
 
     The entries are in the order that suits a rule which sums over `first` for each `second`.
     """
-    from semichart.compiler import slots
+    from semichart.compiler.runtime import slots
 
     arguments = []
     for name, size in ((second, shape[1]), (first, shape[0])):

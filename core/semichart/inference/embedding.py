@@ -1,76 +1,49 @@
 """The engine's sampling kernel, for a compiled loop to call on one example at a time.
 
 `Embedding` holds one example that the caller rewrites, and `CorpusEmbedding` a fixed corpus. With
-both, weights can change between draws. Samplers know the compiler through this file alone.
+both, weights can change between draws. Samplers know the compiler through this file and `draws`.
 """
 
 import copy
-import hashlib
 import math
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
-from numba import types
 
 from semichart.arrays import Array, Floats, Ints, offsets
-from semichart.compiler import arithmetic as ar
-from semichart.compiler import runtime
-from semichart.compiler.packing import Packed
-from semichart.compiler.runner import Run
+from semichart.compiler.loops.lowering import part_names
+from semichart.compiler.nests.memory import SLACK
+from semichart.compiler.passes.kernel import kernel_for
+from semichart.compiler.passes.recovery import node_width
+from semichart.compiler.runtime.batch import corpus_arguments, sections
+from semichart.compiler.runtime.calls import Call, padded
+from semichart.compiler.runtime.packing import Algebra, Packed
+from semichart.compiler.runtime.runner import Runner
+from semichart.compiler.runtime.tuning import usual_profile
 from semichart.errors import InputError, UnsupportedError
-from semichart.execution import jit
-from semichart.inference.by_compiler import ByCompiler
+from semichart.inference import algebras
+from semichart.inference.draws import VERSION, EmbeddedKernel, Workspace
+from semichart.inference.kernels import Kernels
 from semichart.rules import Corpus, Program
 from semichart.rules.derivation import step_width
 from semichart.tables import Table, values_of, with_values
 
-_LEAST_RANGE = 40  # binary orders; with fewer to spare, scaled arithmetic is not worth trying
-_ONLY = np.zeros(1, np.int64)
-_UPDATE = np.dtype([("target", np.int32), ("source", np.int32), ("weight", np.int32)])
-# As part of an argument's type, this digest keeps callers' cached code from going stale.
-_DIGEST = hashlib.sha256(Path(__file__).read_bytes() + Path(runtime.__file__).read_bytes())
-_RANGE = np.dtype([("bits", np.int64), ("reads", np.int64), (f"v{_DIGEST.hexdigest()}", np.int64)])
 
-TOO_LONG = -1
-"""What `draw_example` gives in place of a length when the workspace has too few steps."""
+class _Anchor(np.ndarray):  # type: ignore[type-arg]
+    """Keeps alive the arrays whose addresses a workspace holds."""
 
-_compiled = jit(_nrt=False, no_cfunc_wrapper=True)
-_internal = jit(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True)
+    calls: list[Call]
 
 
-class _Kernel(NamedTuple):
-    run: Any  # a first-class function, whose type is its signature and so can be cached
-    meta: Ints
-    index_pool: Ints
-    weights: Floats
-    given: Floats
-    places: Ints  # [copy, number]: where in `weights` each changing weight belongs
+class _Pooled(NamedTuple):
+    """A kernel whose weights lie in one array for each of their parts."""
 
-
-class Workspace(NamedTuple):
-    """What compiled code passes to `draw`. Only `steps` is for it to read."""
-
-    steps: Ints
-    scaled: _Kernel
-    exact: _Kernel  # in log space
-    numbers: Ints  # of the weights that `values` replaces
-    values: Floats
-    headers: Ints
-    ints: Ints
-    slots: Ints
-    chart: Floats
-    marks: Ints
-    ids: Ints
-    stack: Ints
-    flat_steps: Ints
-    totals: Floats
-    lengths: Ints
-    log_weights: Floats
-    updates: Array  # the closure of the cycles within cells
-    extremes: Floats  # for each label, the least and greatest product that those can form
-    range: Array
+    runner: Runner
+    spans: dict[str, slice]  # of each array of weights
+    parts: list[Floats]
+    places: Ints  # [copy, number]: where each changing weight belongs
 
 
 class CorpusEmbedding:
@@ -88,8 +61,8 @@ class CorpusEmbedding:
         rewritten: the given tables that the caller will rewrite too.
 
     Raises:
-        UnsupportedError: if the program is not compiled, or a changing weight is not read as it
-            stands but feeds a cycle or a constant item.
+        UnsupportedError: if a changing weight is not read as it stands, but feeds a cycle, a
+            constant item or a formula.
     """
 
     def __init__(
@@ -103,96 +76,115 @@ class CorpusEmbedding:
         self._program = program = corpus.program
         self._weights, self._corpus, self._changing = weights, corpus, changing
         self._count = 1 + max((int(each.max(initial=-1)) for each in changing.values()), default=-1)
-        tables = [program._declared(name, "param", "given") for name in (*changing, *rewritten)]
-        if program._order.obstacle:
-            raise _refusal(program._order.obstacle)
-        if any(each.log for each in tables):
-            raise _refusal("a table that is rewritten cannot be `log`")
-        scaled, exact = (self._run(each, np.ones(self._count)) for each in (ar.SCALED, ar.LOG))
-        self._plan = scaled.packed.plan
-        every = np.arange(len(corpus))
-        sections = scaled.batch.sections(every, scaled.packed.tables)
-        covered, slots = next(sections)
-        if len(covered) < len(corpus):
-            raise _refusal("its look-ups in a sparse table are too many to keep")
-        _, _, _, headers, ints, _, _, chart, marks = scaled.context(every, slots)
-        updates = _updates(scaled.packed)
-        labels = 1 + max(updates[end].max(initial=0) for end in ("source", "target"))
-        names = {each.name for each in tables}
-        reads = max(sum(each.name in names for each in rule.body) for rule in program._rules)
-        self.workspace = Workspace(
-            steps=np.zeros((0, step_width(program)), np.int32),
-            scaled=self._kernel(scaled),
-            exact=self._kernel(exact),
-            numbers=np.arange(listed, dtype=np.int32),
-            values=np.zeros(listed),
-            headers=headers.copy(),
-            ints=ints,
-            slots=slots,
-            chart=chart,
-            marks=marks,
-            ids=_ONLY,
-            stack=np.zeros(0, np.int32),
-            flat_steps=np.zeros(0, np.int32),
-            totals=np.zeros(1),
-            lengths=np.zeros((1, 1), np.int64),
-            log_weights=np.zeros((1, 1)),
-            updates=updates,
-            extremes=np.ones((labels, 2)),
-            range=np.array([(0 if scaled.meta is None else scaled.meta[0], reads, 0)], _RANGE),
-        )
+        tables = [program.declared(name, "param", "given") for name in (*changing, *rewritten)]
+        if any(each.log or each.real for each in tables):
+            raise _refusal("a table that is rewritten cannot be `log` or `real`")
+        if any(read.name in changing for rule in program.rules for read in rule.reads):
+            raise _refusal("a formula reads a changing param")
+        self._domains = program.domains(weights)
+        if not rewritten:
+            corpus._check_against(self._domains)
+        self._pools = [self._pooled(algebra) for algebra in algebras.sums("double")]
+        self._inputs = [self._corpus_arguments(pool.runner) for pool in self._pools]
+        self._open(np.arange(listed, dtype=np.int32), np.zeros(listed))
+
+    @property
+    def has_slots(self) -> bool:
+        return bool(self._pools[0].runner.kernel.slots)
 
     def make_room(self, steps: int) -> None:
         """Replace `workspace` by one for derivations of exactly up to this many steps."""
-        if steps == len(self.workspace.steps):
-            return
         rows = np.zeros((steps, step_width(self._program)), np.int32)
-        branches = max(len(rule.items) for rule in self._program._rules)
-        stack = np.zeros((steps + branches + 1) * self._plan.node_width, np.int32)
-        self.workspace = self.workspace._replace(
-            steps=rows, flat_steps=rows.reshape(-1), stack=stack
-        )
+        if rows.shape == self.workspace.steps.shape and steps:
+            return
+        branches = max(len(rule.items) for rule in self._program.rules)
+        stack = np.zeros((steps + branches + 1) * node_width(self._program), np.int32)
+        room = {"steps": rows.reshape(-1), "steps_room": rows.size}
+        for call in self._calls:
+            call.update({**room, "stack": stack, "stack_room": stack.size})
+        self.workspace = self.workspace._replace(steps=rows)
 
     def for_another_thread(self) -> "CorpusEmbedding":
         """Return an embedding that shares only what drawing leaves unchanged."""
-        space, twin = self.workspace, copy.copy(self)
-        scaled, exact = (
-            kernel._replace(meta=kernel.meta.copy(), weights=kernel.weights.copy())
-            for kernel in (space.scaled, space.exact)
-        )
-        scratch = "numbers values chart marks totals lengths log_weights extremes"
-        copies = {name: getattr(space, name).copy() for name in scratch.split()}
-        twin.workspace = space._replace(steps=space.steps[:0], scaled=scaled, exact=exact, **copies)
+        twin = copy.copy(self)
+        twin._open(self.workspace.numbers.copy(), self.workspace.values.copy())
         return twin
 
-    def _run(self, arithmetic: ar.Arithmetic, values: Floats) -> Run:
-        weights, padded = dict(self._weights), np.append(values, 0.0)
+    def _open(self, numbers: Ints, values: Floats) -> None:
+        """Make the calls and the workspace, with weights and a chart of their own."""
+        count = len(self._corpus)
+        results = {name: np.zeros(count) for name in ("totals", "log_weights")}
+        results |= {name: np.zeros(count, np.int64) for name in ("seeds", "lengths", "first_steps")}
+        self._calls, kernels = [], []
+        for pool, inputs in zip(self._pools, self._inputs, strict=True):
+            call, parts = pool.runner.new_call(), [padded(len(e), e.dtype) for e in pool.parts]
+            for number, (own, shared) in enumerate(zip(parts, pool.parts, strict=True)):
+                own[:] = shared
+                call.update({_part(name, number): own[span] for name, span in pool.spans.items()})
+            call.update({**inputs, **results, "examples": np.arange(count), "repeats": 1})
+            call.update({"steps": np.zeros(0, np.int32), "steps_room": 0})
+            call.update({"stack": np.zeros(0, np.int32), "stack_room": 0})
+            call.reserve(count)
+            assert call.machine
+            launch, control = call.machine.address("launch"), call.values
+            is_usable = pool.runner.packed.is_usable and not call.kernel.plan.has_unbounded_factors
+            kernels.append(
+                EmbeddedKernel(
+                    launch if is_usable or len(parts) > 1 else 0,
+                    call.block,
+                    control["state"],
+                    control["progress"],
+                    parts[0],
+                    parts[-1],
+                    pool.places,
+                )
+            )
+            self._calls.append(call)
+        anchor = _Anchor(1, VERSION)
+        anchor.calls = self._calls
+        steps = np.zeros((0, step_width(self._program)), np.int32)
+        outputs = (results[name] for name in ("seeds", "totals", "lengths", "log_weights"))
+        self.workspace = Workspace(
+            steps, *kernels, numbers, values, *outputs, anchor.view(np.ndarray)
+        )  # type: ignore[call-arg, arg-type]
+
+    def _corpus_arguments(self, runner: Runner) -> dict[str, Any]:
+        every = np.arange(len(self._corpus))
+        covered, slots = next(sections(runner.kernel, self._corpus, every, self._weights))
+        if len(covered) < len(every):
+            raise _refusal("its look-ups in a sparse table are too many to keep")
+        return corpus_arguments(runner.kernel, self._corpus, self._domains) | slots
+
+    def _packed(self, algebra: Algebra, values: Floats) -> Packed:
+        weights, or_zero = dict(self._weights), np.append(values, 0.0)
         for name, numbers in self._changing.items():
-            weights[name] = with_values(weights[name], padded[numbers])
-        domains = self._program._domains(weights)
-        backend = ByCompiler(self._program, weights, domains, {}, compiled=True, threads=1)
-        return backend.run("sample", arithmetic, self._corpus)
+            weights[name] = with_values(weights[name], or_zero[numbers])
+        kernels = Kernels(self._program, weights, self._domains, {}, compiled=True, threads=1)
+        profile = kernels.profile(self._corpus, algebra)
+        if profile.is_small:
+            usual = usual_profile(self._program, profile.domains)
+            profile = usual._replace(single=profile.single)
+        # Zeros may not stay zeros, and examples are drawn from one at a time.
+        profile = profile._replace(boxes=(), examples=1, large=frozenset())
+        plan, recipe = kernels.choose("sample", algebra, profile)
+        kernel = kernel_for(plan, attrs.evolve(recipe, lanes=1, uniform=frozenset()))
+        return Packed(kernel, algebra, weights, kernels.constants, {}, rescales=False)
 
-    def _kernel(self, run: Run) -> _Kernel:
-        places = self._places(run.arithmetic, spare=len(run.packed.weights))
-        (compiled,) = run.module.run.overloads.values()
-        meta = np.zeros(1, np.int64) if run.meta is None else run.meta
-        weights = np.append(run.packed.weights, 0.0)
-        function = types.CompileResultWAP(compiled)
-        return _Kernel(function, meta, run.packed.index, weights, run.given.copy(), places)
-
-    def _places(self, arithmetic: ar.Arithmetic, spare: int) -> Ints:
+    def _pooled(self, algebra: Algebra) -> _Pooled:
         """Find where the packing puts each weight, by packing two sets of marked ones.
 
-        A weight that has fewer copies than the others is also written to the `spare` place.
+        A weight that has fewer copies than the others is also written to a spare place.
         """
         count = self._count
         # Uneven steps keep a sum of marks from passing for a mark.
         uneven = np.arange(count) + np.random.default_rng(0).random(count) / 2
         marked = (count + uneven) / (4 * max(count, 1) ** 2)
-        packs = (self._run(arithmetic, each).packed.weights for each in (marked, marked / 2))
-        whole, halved = (each if arithmetic.scaled else np.exp(each) for each in packs)
-        targets = np.flatnonzero(whole != halved)
+        packed = self._packed(algebra, marked)
+        (spans, parts), (_, others) = _pool(packed), _pool(self._packed(algebra, marked / 2))
+        whole, halved = _numbers(parts), _numbers(others)
+        targets = (
+            np.flatnonzero(whole != halved) if len(whole) == len(halved) else np.arange(len(whole))
+        )
         targets = targets[np.argsort(whole[targets], kind="stable")]
         numbers = np.searchsorted((marked[1:] + marked[:-1]) / 2, whole[targets])
         if not np.allclose(marked[numbers], whole[targets], rtol=1e-12, atol=0):
@@ -201,9 +193,38 @@ class CorpusEmbedding:
                 " solved again for each draw"
             )
         copies = np.bincount(numbers, minlength=count)
-        places = np.full((copies.max(initial=0), count), spare, np.int32)
+        places = np.full((copies.max(initial=0), count), len(whole) - 1, np.int32)
         places[np.arange(len(numbers)) - offsets(copies)[numbers], numbers] = targets
-        return places
+        return _Pooled(Runner(packed, self._domains, compiled=True), spans, parts, places)
+
+
+def _part(name: str, number: int) -> str:
+    return part_names(name, number + 1)[number]
+
+
+def _pool(packed: Packed) -> tuple[dict[str, slice], list[Floats]]:
+    """Join a kernel's arrays of weights. The last place is a spare one."""
+    names = [
+        n for n in packed.arguments if n.startswith(("weights_", "cycle_weights_")) and n[-1] == "_"
+    ]
+    starts = offsets(
+        np.array([len(packed.arguments[n]) // SLACK * SLACK + 2 * SLACK for n in names], int)
+    )
+    spans = {
+        n: slice(at, at + len(packed.arguments[n]))
+        for n, at in zip(names, starts.tolist(), strict=False)
+    }
+    parts = [np.zeros(starts[-1] + 1) for _ in packed.types]
+    for number, part in enumerate(parts):
+        for name, span in spans.items():
+            part[span] = packed.arguments[_part(name, number)]
+    return spans, parts
+
+
+def _numbers(parts: Sequence[Floats]) -> Floats:
+    """Return the weights that some parts stand for."""
+    with np.errstate(over="ignore", under="ignore"):
+        return parts[0] if len(parts) == 1 else parts[0] * np.exp2(parts[1])
 
 
 class Embedding:
@@ -233,15 +254,14 @@ class Embedding:
         steps: int,
     ) -> None:
         self._program, self._changing = program, changing
-        self._corpus = _largest_example(program, {**sizes, **program._domains(weights)})
+        self._corpus = _largest_example(program, {**sizes, **program.domains(weights)})
         names = [program._declared(name, "param").name for name in changing]
         starting = [np.ravel(values_of(weights[name])) for name in names]
         self._starts = offsets(np.array([len(each) for each in starting], dtype=np.int64))
         numbers = {name: np.arange(*self._starts[at : at + 2]) for at, name in enumerate(names)}
         given = [each.name for each in program._scope.of_kind("given")]
         embedded = CorpusEmbedding(weights, self._corpus, numbers, int(self._starts[-1]), given)
-        self._plan = embedded._plan
-        if self._plan.slots:
+        if embedded.has_slots:
             raise _refusal("it reads a sparse table by a pair of inputs")
         embedded.make_room(steps)
         self.workspace = embedded.workspace
@@ -252,15 +272,12 @@ class Embedding:
 
         An input or given table is laid out for the sizes as they are when `draw` is called.
         """
-        space, header = self.workspace, self._plan.header
         if name in self._changing:
             place = self._changing.index(name)
-            return space.values[self._starts[place] : self._starts[place + 1]]
+            return self.workspace.values[self._starts[place] : self._starts[place + 1]]
         if name in self._program._scope.sizes:
-            return space.headers[0, header.index(name) :][:1]
-        declared = self._program._declared(name, "input", "given")
-        pool = space.ints if declared.kind == "input" else space.scaled.given
-        return pool[space.headers[0, header.index(declared)] :][: len(self._corpus._arrays[name])]
+            return self._corpus.sizes[name]
+        return self._corpus.arrays[self._program.declared(name, "input", "given").name]
 
     def locate(self, rule: str, variable: str) -> tuple[int, int]:
         """Return the number that opens a named rule's rows of `steps`, and a variable's column."""
@@ -285,124 +302,7 @@ def _largest_example(program: Program, sizes: Mapping[str, int]) -> Corpus:
         )
         for each in program._scope.of_kind("input", "given")
     }
-    return Corpus.packed(program, sizes, arrays)
-
-
-def _updates(packed: Packed) -> Array:
-    parts, labels = [np.zeros((0, 3), np.int32)], 0
-    for name in packed.plan.cyclic:
-        count = packed.starts[name, "count"]
-        pairs = packed.index[packed.starts[name, "pairs"] :][: 2 * count].reshape(-1, 2)
-        places = packed.starts[name, "weights"] + np.arange(count)
-        parts.append(np.column_stack([pairs + labels, places]).astype(np.int32))
-        labels += int(pairs.max(initial=0)) + 1
-    return np.concatenate(parts).view(_UPDATE).reshape(-1)
-
-
-def without_dispatch(function: Any) -> Any:
-    """Return a jitted function's one compiled form, once it has one, to call with the same types.
-
-    Numba takes milliseconds to find the type of a `Workspace`. Other types are not noticed.
-    """
-    return next((each.entry_point for each in list(function.overloads.values())), function)
-
-
-@_compiled
-def uniform(random: Ints) -> float:
-    """Draw from [0, 1), and advance `random`: an array of one 64-bit integer."""
-    return float(runtime.uniform(random))
-
-
-@_internal
-def _bits(values: Floats, count: int) -> float:
-    """Return how many binary orders the first non-zero values span, counting from one."""
-    low = high = 1.0
-    for at in range(count):
-        low, high = min(low, values[at] if values[at] > 0 else 1.0), max(high, values[at])
-    return math.log2(high) - math.log2(low)
-
-
-@_internal
-def _range_left(space: Workspace, listed: int, filled: int) -> float:
-    """Return what the rewritten weights leave of the range that scaled arithmetic can allow."""
-    extremes, weights = space.extremes, space.scaled.weights
-    for label in range(len(extremes)):
-        extremes[label, 0] = extremes[label, 1] = 1.0
-    low = high = 1.0
-    for update in space.updates:
-        weight, source, target = weights[update.weight], update.source, update.target
-        if weight > 0:
-            extremes[target, 0] = min(extremes[target, 0], extremes[source, 0] * weight)
-            extremes[target, 1] = max(extremes[target, 1], extremes[source, 1] * weight)
-            low, high = min(low, extremes[target, 0]), max(high, extremes[target, 1])
-    tables = max(_bits(space.values, listed), _bits(space.scaled.given, filled))
-    spent = space.range[0].reads * tables + math.log2(high) - math.log2(low)
-    return float(space.range[0].bits - spent)
-
-
-@_internal
-def _call(kernel: _Kernel, space: Workspace, example: int, random: Ints) -> float:
-    space.lengths[0, 0] = 0
-    finished = kernel.run(
-        kernel.meta, kernel.index_pool, kernel.weights, space.headers[example : example + 1],
-        space.ints, kernel.given, space.slots, space.chart, space.marks, space.ids, space.totals,
-        random, space.flat_steps, space.stack, space.lengths, space.log_weights,
-    )  # fmt: skip
-    if not finished:
-        space.lengths[0, 0] = TOO_LONG
-    return float(space.totals[0])
-
-
-@_internal
-def _draw(space: Workspace, example: int, listed: int, filled: int, random: Ints) -> float:
-    """Try scaled arithmetic if the weights leave it enough range, and then log space."""
-    scaled, exact, total = space.scaled, space.exact, math.nan
-    numbers, values = space.numbers, space.values
-    for copy_number in range(len(scaled.places)):
-        places = scaled.places[copy_number]
-        for at in range(listed):
-            # Unsigned indices spare this loop a test for negative ones.
-            scaled.weights[np.uint32(places[np.uint32(numbers[at])])] = values[at]
-    allowed = _range_left(space, listed, filled)
-    if allowed >= _LEAST_RANGE:
-        scaled.meta[0] = int(allowed)
-        total = _call(scaled, space, example, random)
-    if math.isnan(total):
-        for copy_number in range(len(exact.places)):
-            for at in range(listed):
-                exact.weights[exact.places[copy_number, numbers[at]]] = math.log(values[at])
-        for at in range(filled):
-            exact.given[at] = math.log(scaled.given[at])
-        total = _call(exact, space, example, random)
-    return total
-
-
-@_compiled
-def draw(space: Workspace, filled: int, random: Ints) -> tuple[float, int]:
-    """Sample a derivation of an `Embedding`'s example, into the first rows of `space.steps`.
-
-    Args:
-        space: the embedding's workspace.
-        filled: how many entries of the given tables, which lie end to end, are in use.
-        random: the state of `uniform`.
-
-    Returns:
-        The log of the example's total weight, and the number of rows: 0 if it has no derivation.
-    """
-    total = _draw(space, 0, len(space.values), filled, random)
-    if space.lengths[0, 0] == TOO_LONG:
-        raise MemoryError("the derivation is too long; make the embedding with more steps")
-    return total, space.lengths[0, 0]
-
-
-@_internal
-def draw_example(
-    space: Workspace, example: int, listed: int, random: Ints
-) -> tuple[float, float, int]:
-    """Set the first `listed` of a `CorpusEmbedding`'s weights, and sample into `space.steps`.
-
-    Returns:
-        The example's log Z, the derivation's log weight, and its number of rows or `TOO_LONG`.
-    """
-    total = _draw(space, example, listed, 0, random)
-    return total, space.log_weights[0, 0], space.lengths[0, 0]
+    corpus = Corpus.packed(program, sizes, arrays)
+    # The caller rewrites these, so they must be the very arrays that the kernel reads.
+    corpus._sizes = {name: np.array(size, np.int64) for name, size in corpus.sizes.items()}
+    return corpus

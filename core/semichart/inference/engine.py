@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from semichart.arrays import Array, Floats, log
-from semichart.compiler import arithmetic
-from semichart.compiler.source import Task, module_source, plan_of
-from semichart.errors import InputError, UnsupportedError
+from semichart.compiler.recipe import Task
+from semichart.errors import InputError
 from semichart.execution.cluster import current_cluster
 from semichart.forest import Forest
 from semichart.forest.applications import kl_divergence
@@ -19,6 +18,7 @@ from semichart.inference.by_forest import ByForest
 from semichart.inference.by_parts import Backend, ByParts, Precision, Setting
 from semichart.inference.counts import Counts, Tally
 from semichart.inference.covariances import Covariances
+from semichart.inference.explaining import source_of
 from semichart.inference.generation import generate
 from semichart.rules import Corpus, Derivation, Derivations, Example, Program
 from semichart.rules.corpus import split
@@ -112,12 +112,7 @@ class Engine:
 
     def source(self, task: Task = "total") -> str:
         """Return the code that is generated for "total", "counts", "best" or "sample"."""
-        if self.program._order.obstacle:
-            raise UnsupportedError(
-                f"this program runs on the forest: {self.program._order.obstacle}"
-            )
-        values = arithmetic.MAX if task in ("best", "edges") else arithmetic.SCALED
-        return module_source(plan_of(self.program, task), values, task)
+        return source_of(self._setting.kernels_for(self.program), task, self._setting.precision)
 
     def log_z(self, examples: Examples) -> Floats:
         """Return the log of each example's total weight; `-inf` if it has no derivation."""
@@ -262,10 +257,7 @@ class Engine:
     def entropy(self, examples: Examples) -> Floats:
         """Return the entropy of each example's derivations in nats; 0 if it has none."""
         backend, corpus = self._route(examples)
-        if corpus.program._scope.of_kind("formula"):
-            return np.array([backend.forest(corpus, n).entropy() for n in range(len(corpus))])
-        log_z, expected = backend.expectations(corpus, _finite(self._log_tables(corpus)))
-        return np.maximum(log_z - expected, 0.0)
+        return backend.entropies(corpus)
 
     def kl_divergence(self, examples: Examples, other: Mapping[str, Table]) -> Floats:
         """Return KL(this engine's posterior || the posterior under other weights), per example."""

@@ -3,11 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import attrs
+
+# A system in the course of elimination: the least constant for each tuple of terms.
+_System: TypeAlias = dict[tuple[tuple[str, int], ...], int]
+
+# Elimination can square the number of constraints. Forgetting some keeps every answer true.
+_MOST_CONSTRAINTS = 300
 
 
 @attrs.frozen(cache_hash=True, order=True)
@@ -45,10 +51,16 @@ class Affine:
         return self.without(atom) * -self.coefficient(atom)
 
     def substitute(self, values: Mapping[str, Affine]) -> Affine:
-        result = Affine((), self.constant)
+        terms: dict[str, int] = {}
+        constant = self.constant
         for atom, factor in self.terms:
-            result += values.get(atom, Affine.of(atom)) * factor
-        return result
+            if atom in values:
+                constant += values[atom].constant * factor
+                for inner, own in values[atom].terms:
+                    terms[inner] = terms.get(inner, 0) + own * factor
+            else:
+                terms[atom] = terms.get(atom, 0) + factor
+        return Affine(tuple(sorted(term for term in terms.items() if term[1])), constant)
 
     def evaluate(self, values: Mapping[str, Any]) -> Any:
         """Return the value, given integers or arrays of them for the atoms."""
@@ -97,35 +109,83 @@ def within(index: Affine, size: Affine) -> list[Affine]:
     return [index, size - index - 1]
 
 
-def _tightest(constraints: Iterable[Affine]) -> list[Affine]:
-    constants: dict[tuple[tuple[str, int], ...], int] = {}
+def _include(system: _System, terms: tuple[tuple[str, int], ...], constant: int) -> None:
+    divisor = math.gcd(*[factor for _, factor in terms])
+    if divisor > 1:
+        terms = tuple((atom, factor // divisor) for atom, factor in terms)
+        constant //= divisor
+    if (terms or constant < 0) and constant < system.get(terms, math.inf):
+        system[terms] = constant
+
+
+def _system(constraints: Iterable[Affine]) -> _System:
+    system: _System = {}
     for constraint in constraints:
-        terms, constant = constraint.terms, constraint.constant
-        if (divisor := math.gcd(*(factor for _, factor in terms))) > 1:
-            terms = tuple((atom, factor // divisor) for atom, factor in terms)
-            constant //= divisor
-        if terms or constant < 0:
-            constants[terms] = min(constant, constants.get(terms, constant))
-    return [Affine(terms, constant) for terms, constant in constants.items()]
+        _include(system, constraint.terms, constraint.constant)
+    return system
+
+
+def _eliminate(system: _System, atom: str) -> _System:
+    rest: _System = {}
+    lower, upper = [], []
+    for terms, constant in system.items():
+        factors = dict(terms)
+        factor = factors.pop(atom, 0)
+        if factor > 0:
+            lower.append((factor, factors, constant))
+        elif factor < 0:
+            upper.append((-factor, factors, constant))
+        else:
+            rest[terms] = constant
+    for a, low, low_constant in lower:
+        for b, high, high_constant in upper:
+            factors = {name: factor * b for name, factor in low.items()}
+            for name, factor in high.items():
+                factors[name] = factors.get(name, 0) + factor * a
+            terms = tuple(sorted([term for term in factors.items() if term[1]]))
+            _include(rest, terms, low_constant * b + high_constant * a)
+    if len(rest) > _MOST_CONSTRAINTS:
+        simplest = sorted(rest, key=lambda terms: sum(abs(factor) for _, factor in terms))
+        return {terms: rest[terms] for terms in simplest[:_MOST_CONSTRAINTS]}
+    return rest
+
+
+def _shadow(system: _System, keep: Collection[str]) -> _System:
+    """Eliminate all other atoms, each time the one that adds the fewest constraints."""
+    while () not in system:
+        sides: dict[str, list[int]] = {}
+        for terms in system:
+            for atom, factor in terms:
+                if atom not in keep:
+                    sides.setdefault(atom, [0, 0])[factor > 0] += 1
+        if not sides:
+            return system
+        one_sided = {atom for atom, counts in sides.items() if 0 in counts}
+        if one_sided:
+            system = {
+                terms: constant
+                for terms, constant in system.items()
+                if not any(atom in one_sided for atom, _ in terms)
+            }
+        else:
+            _, atom = min((a * b - a - b, atom) for atom, (a, b) in sides.items())
+            system = _eliminate(system, atom)
+    return {(): -1}
+
+
+def tightest(constraints: Iterable[Affine]) -> list[Affine]:
+    """Return the constraints in lowest terms, without those that a parallel one implies."""
+    return [Affine(*each) for each in _system(constraints).items()]
 
 
 def project(constraints: Iterable[Affine], keep: Collection[str]) -> list[Affine]:
     """Return what the constraints imply about `keep` alone (Fourier-Motzkin elimination)."""
-    system = _tightest(constraints)
-    for atom in sorted({atom for each in system for atom, _ in each.terms if atom not in keep}):
-        signed = [(each.coefficient(atom), each) for each in system]
-        lower = [(factor, each) for factor, each in signed if factor > 0]
-        upper = [(-factor, each) for factor, each in signed if factor < 0]
-        combined = [low * b + high * a for a, low in lower for b, high in upper]
-        system = [each for factor, each in signed if not factor]
-        if combined:
-            system = _tightest(system + combined)
-    return system
+    return [Affine(*each) for each in _shadow(_system(constraints), keep).items()]
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=2**14)
 def _feasible(constraints: frozenset[Affine]) -> bool:
-    return not project(constraints, ())
+    return not _shadow(_system(constraints), ())
 
 
 def feasible(constraints: Iterable[Affine]) -> bool:
@@ -135,14 +195,39 @@ def feasible(constraints: Iterable[Affine]) -> bool:
 
 def implies(known: Collection[Affine], claim: Affine) -> bool:
     """Return True only if `claim >= 0` follows from what is known."""
+    if not claim.terms and claim.constant >= 0:
+        return True
     return claim in known or not feasible([*known, claim * -1 - 1])
 
 
 def essential(constraints: Iterable[Affine], known: Collection[Affine]) -> list[Affine]:
     """Return the constraints that follow neither from each other nor from what is known."""
-    kept = sorted(_tightest(constraints))
+    kept = sorted(tightest(constraints), key=lambda each: (-len(each.terms), each))
     for constraint in list(kept):
         others = [other for other in kept if other != constraint]
         if implies([*known, *others], constraint):
             kept = others
     return kept
+
+
+def least(expression: Affine, known: Iterable[Affine]) -> int | None:
+    """Return a number that the expression cannot go below, or None if there is none."""
+    if not expression.terms:
+        return expression.constant
+    shadow = project([*known, *equal(Affine.of("@least"), expression)], {"@least"})
+    return next((-each.constant for each in shadow if each.coefficient("@least") > 0), None)
+
+
+def greatest(expression: Affine, known: Iterable[Affine]) -> int | None:
+    """Return a number that the expression cannot pass, or None if there is none."""
+    negated = least(expression * -1, known)
+    return None if negated is None else -negated
+
+
+def nested_bounds(constraints: Iterable[Affine], atoms: Sequence[str]) -> list[list[Affine]]:
+    """Return each atom's bounds in terms of the earlier ones, as for a nest of loops."""
+    system, found = _system(constraints), []
+    for atom in reversed(atoms):
+        found.append([Affine(*each) for each in system.items() if atom in dict(each[0])])
+        system = _eliminate(system, atom)
+    return found[::-1]

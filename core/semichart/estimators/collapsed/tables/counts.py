@@ -19,7 +19,7 @@ from scipy.special import gammaln
 
 from semichart.arrays import Array, Floats, Ints
 from semichart.execution import jit
-from semichart.inference.embedding import uniform
+from semichart.inference.draws import uniform
 from semichart.tables.restaurants.seating import (
     NO_TABLE,
     Restaurants,

@@ -21,7 +21,7 @@ from semichart.estimators.collapsed.tables.counts import (
     undo_remove,
 )
 from semichart.estimators.collapsed.tables.reads import Factors, Readable
-from semichart.inference.embedding import TOO_LONG, Workspace, draw_example, uniform
+from semichart.inference.draws import TOO_LONG, Workspace, draw_example, uniform
 
 UNREAD = -1
 _LEAST_WEIGHT = 1e-300

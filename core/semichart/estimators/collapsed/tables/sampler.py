@@ -35,7 +35,8 @@ from semichart.estimators.collapsed.tables.reads import (
     readable_entries,
 )
 from semichart.execution.memory import require_memory
-from semichart.inference.embedding import CorpusEmbedding, without_dispatch
+from semichart.inference.draws import without_dispatch
+from semichart.inference.embedding import CorpusEmbedding
 from semichart.rules import Corpus
 from semichart.rules.shards import Shards
 from semichart.tables import Weights, values_of
