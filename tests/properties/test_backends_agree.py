@@ -198,7 +198,7 @@ def test_drawn_programs(program, seed):
     except DivergenceError:
         assume(False)
     assert_generated_equals_forest(program, weights, examples)
-    if not program._order.cycles and not program._order.obstacle:
+    if not has_cycles(program):
         assert_forest_equals_enumeration(program, weights, examples[:1])
 
 
