@@ -257,6 +257,14 @@ def constant_labels(p):
 
 
 @shape
+def compared_labels(p):
+    p.add("item a[0 <= t <= n; K]", "a[0; x] += d1[x]")
+    tests = "x != y", "x == y", "x <= y + 1", "x + y != 1", "x < z, y != z", "x + t != y + 1"
+    p.rule("a[t+1; y] += a[t; x] * dw[y, w[t]] * d1[z]", p.pick(*tests), at="t")
+    p.rule("goal += a[t; x] * d1[y] * lasts[z, 0]", p.pick(*tests))
+
+
+@shape
 def formulas(p):
     score = p.pick(
         "-(series[t] - mean[y])^2 / 2",

@@ -3,17 +3,11 @@
 import pytest
 from hypothesis import given, settings
 
-from semichart import RuleError
 from tests.properties.agreement import assert_forest_equals_enumeration
 from tests.properties.drawing import SHAPES, cases
 
-UNORDERED = {"band", "band coordinates", "lexicographic order", "skewed order"}
-refused = pytest.mark.xfail(raises=RuleError, reason="no sum of positions orders the cells")
 
-
-@pytest.mark.parametrize(
-    "shape", [pytest.param(s, marks=[refused] * (s in UNORDERED)) for s in SHAPES]
-)
+@pytest.mark.parametrize("shape", SHAPES)
 def test_forest_equals_brute_force(shape):
     @settings(max_examples=max(4, settings.default.max_examples // 4))
     @given(cases(shape, longest=3, labels=2))

@@ -245,10 +245,29 @@ class Program:
                 if atom not in kept:
                     length = self._scope[lookup.name].labels[0]
                     conditions += [*within(lookup.labels[0], length), *rule.promised(atom)]
-            rules.append(attrs.evolve(rule, lookups=kept, conditions=tuple(conditions)))
-        declared = {name: each for name, each in self._scope.declared.items() if name not in inputs}
+            body = tuple(_passing(self._scope, factor, inputs) for factor in rule.body)
+            rules.append(attrs.evolve(rule, body=body, lookups=kept, conditions=tuple(conditions)))
+        declared = {
+            name: _taking(each, inputs)
+            for name, each in self._scope.declared.items()
+            if name not in inputs
+        }
         scope = attrs.evolve(self._scope, declared=declared)
         return self._variant(scope, rules, "_summing_over", inputs=tuple(inputs))
+
+
+def _taking(declared: Declaration, inputs: Sequence[str]) -> Declaration:
+    """Return a formula with one more axis in place of each of its look-ups in some inputs."""
+    axes = tuple(str(each) for each in declared.lookups if each.name in inputs)
+    kept = tuple(each for each in declared.lookups if each.name not in inputs)
+    return attrs.evolve(declared, variables=declared.variables + axes, lookups=kept)
+
+
+def _passing(scope: Scope, factor: Reference, inputs: Sequence[str]) -> Reference:
+    """Return a factor with an index for each axis that `_taking` adds."""
+    lookups = (each for each in scope[factor.name].lookups if each.name in inputs)
+    more = tuple(scope.atoms(factor)[str(each)] for each in lookups)
+    return attrs.evolve(factor, labels=factor.labels + more)
 
 
 @lru_cache(maxsize=256)

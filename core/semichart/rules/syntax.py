@@ -194,7 +194,7 @@ class Scope:
         """Return the constraints under which a reference names something that exists."""
         declaration = self[reference.name]
         if declaration.kind == "formula":
-            values = self._instance(reference)[0]
+            values = self.atoms(reference)
             bounds = [constraint.substitute(values) for constraint in declaration.region]
             return bounds + [bound for read in self.reads(reference) for bound in self.bounds(read)]
         cell = dict(zip(declaration.positions, reference.positions, strict=True))
@@ -206,7 +206,11 @@ class Scope:
 
     def formula(self, reference: Reference) -> Formula:
         """Return the expression that a reference to a formula stands for, in its own atoms."""
-        return formulas.substitute(self[reference.name].formula, self._instance(reference)[0])
+        return formulas.substitute(self[reference.name].formula, self.atoms(reference))
+
+    def atoms(self, reference: Reference) -> dict[str, Affine]:
+        """Return what each variable and look-up of a formula stands for in a reference to it."""
+        return self._instance(reference)[0]
 
     def lookups(self, reference: Reference) -> dict[str, Reference]:
         """Return the look-ups in `formula(reference)` by their atoms, inner ones first."""
