@@ -65,8 +65,10 @@ class Contraction:
 
     def summed(self, places: Places) -> set[str]:
         """Return the variables that only these factors need."""
-        others = (self._uses[place] for place in self.whole - places)
-        return self._used(places) - self._outer.union(*others)
+        own, others = self._used(places), self._used(self.whole - places)
+        # A test that also has a variable which the others may sum must wait for both.
+        waiting = (test for test in self._tests if test & (others - own - self._outer))
+        return own - self._outer.union(others, *waiting)
 
     def kept(self, places: Places) -> set[str]:
         """Return the variables on which the product of these factors depends, once summed."""

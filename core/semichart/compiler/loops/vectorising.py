@@ -223,7 +223,12 @@ class _Vectoriser:
         if index.scattered is None and index.stride == 1:
             code.add(ir.Store(array, index.base, value, combine, mask))
             return
-        assert combine, "only sums can be scattered"
+        if combine is None:
+            places, value = code.once("places", self._offsets(index)), code.once("value", value)
+            for lane in range(self.lanes):
+                with code.when(ir.lift(True, "bool") if mask is None else ir.lane_of(mask, lane)):
+                    code.store(array, index.base + ir.lane_of(places, lane), ir.lane_of(value, lane))
+            return
         if mask is not None:
             value = ir.select(mask, value, _neutral(combine, value.type))
         if index.is_uniform:

@@ -139,11 +139,7 @@ class Binder:
         if len({each.coefficient(variable) > 0 for each in bounds}) < 2:
             # One side is missing only if the range is always empty.
             bounds = within(Affine.of(variable), Affine())
-        ends = [
-            (b.coefficient(variable), b.without(variable).evaluate(self.middle)) for b in bounds
-        ]
-        low = max(-rest / factor for factor, rest in ends if factor > 0)
-        high = min(-rest / factor for factor, rest in ends if factor < 0)
+        low, high = typical_range(variable, bounds, self.middle)
         is_run = not atoms_of(bounds).isdisjoint(self.term.lookups)
         self.steps.append(st.Loop(variable, bounds, _RUN if is_run else max(high - low + 1, 1.0)))
         self._bind(variable, (low + high) / 2)
@@ -324,3 +320,12 @@ def iterations(steps: Iterable[st.Step]) -> float:
         s.length if isinstance(s, st.Loop) else _RUN for s in steps if isinstance(s, st.LOOPS)
     )
     return math.prod(lengths)
+
+
+def typical_range(
+    variable: str, bounds: Iterable[Affine], middle: Mapping[str, float]
+) -> tuple[float, float]:
+    """Return a variable's first and last value, where the other atoms have typical ones."""
+    ends = [(b.coefficient(variable), b.without(variable).evaluate(middle)) for b in bounds]
+    low = max((-rest / factor for factor, rest in ends if factor > 0), default=0)
+    return low, min((-rest / factor for factor, rest in ends if factor < 0), default=0)

@@ -60,7 +60,7 @@ class Chooser:
             if self._stride(outer.term, outer.term.target, loop.variable) == 1
         ]
         for loop in along:
-            for lanes in self._widths(loop):
+            for lanes in self._widths(loop, nests):
                 storing = 2 * values / self.native * self._waste(loop, lanes)
                 cost = sum(self._cost(nest, loop, lanes) for nest in nests) + storing
                 best = min(best, (cost, Choice(loop.variable, lanes)), key=lambda each: each[0])
@@ -89,8 +89,11 @@ class Chooser:
         tiles = self._tiles(loops, inner, choice.vector, lanes)
         return Choice(choice.vector, lanes, tiles) if tiles else choice
 
-    def _widths(self, loop: st.Loop) -> list[int]:
-        widths = [self.native * factor for factor in (1, 2, 4, 8) if factor * self.parts <= 8]
+    def _widths(self, loop: st.Loop, nests: Sequence[Nest]) -> list[int]:
+        """Only a long inner sum pays for more than two registers, whose edges are dear."""
+        inner = (nest.steps[[*nest.steps].index(loop) + 1 :] for nest in nests)
+        most = 8 if max(map(iterations, inner)) >= _LEAST_SUM else 2
+        widths = [self.native * n for n in (1, 2, 4, 8) if n <= max(most // self.parts, 1)]
         return [lanes for lanes in widths if lanes == self.native or lanes < 1.5 * loop.length]
 
     def _waste(self, loop: st.Loop, lanes: int) -> float:
@@ -104,7 +107,7 @@ class Chooser:
         choices += [
             (self._cost(nest, loop, lanes), Choice(loop.variable, lanes))
             for loop in loops
-            for lanes in self._widths(loop)
+            for lanes in self._widths(loop, [nest])
         ]
         return min(choices, key=lambda each: each[0])
 

@@ -11,7 +11,7 @@ from semichart.compiler.emit.llvm import STOP
 from semichart.compiler.loops import language as ir
 from semichart.compiler.loops.language import Array, Expr
 from semichart.compiler.nests import steps as st
-from semichart.compiler.nests.binder import Knowledge
+from semichart.compiler.nests.binder import Knowledge, typical_range
 from semichart.compiler.nests.choices import Choice, Nest
 from semichart.compiler.nests.factors import Place
 from semichart.compiler.nests.memory import Memory, argument, limits
@@ -80,7 +80,8 @@ class Pass(Writer):
         starts, ends = zip(*(limits(atom, each, place.atoms) for each in bounds), strict=True)
         start, end = ir.extreme("min", starts), ir.extreme("max", ends)
         common = [bound for bound in bounds[0] if all(bound in each for each in bounds)]
-        middle = max((_middle(atom, each, around) for each in bounds), key=abs)
+        ranges = [typical_range(atom, each, around.middle) for each in bounds]
+        middle = sum(max(ranges, key=lambda ends: ends[1] - ends[0])) / 2
         place = place.knowing(Knowledge({**around.middle, atom: middle}, (*around.known, *common)))
         if end - start == ir.lift(1):
             yield place.bound(atom, start)
@@ -246,9 +247,3 @@ class Pass(Writer):
             is_live = ir.is_nonzero(self.read(value, inner))
             self.code.assign(found, ir.select(is_live, ir.lift(1, "double"), 0), "max")
         return found > 0
-
-
-def _middle(atom: str, bounds: Sequence[Affine], around: Knowledge) -> float:
-    ends = [(b.coefficient(atom), b.without(atom).evaluate(around.middle)) for b in bounds]
-    low = max((-rest / factor for factor, rest in ends if factor > 0), default=0)
-    return float(low + min((-rest / factor for factor, rest in ends if factor < 0), default=0)) / 2

@@ -366,4 +366,4 @@ def _gains_by_sharing(plan: Plan, arithmetic: Arithmetic) -> bool:
         along = lengths[item.axes[-1]]
     else:
         along = bindings(clause, clause.variables, plan.sizes) / math.prod(lengths.values())
-    return along < 6 * native_lanes(arithmetic)
+    return along < (6 if storage.cells_last else 2) * native_lanes(arithmetic)
