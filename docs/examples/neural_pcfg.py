@@ -111,7 +111,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("train")
     parser.add_argument("tests", nargs="+")
-    parser.add_argument("--epochs", type=int, default=6)
+    parser.add_argument("--epochs", type=int, default=5)
     parser.add_argument("--phrases", type=int, default=30)
     parser.add_argument("--tags", type=int, default=60)
     parser.add_argument("--longest", type=int, default=25, help="of the training sentences")

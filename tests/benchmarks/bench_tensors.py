@@ -1,13 +1,24 @@
 """The layers beside their fastest peers: forward and backward, in float32, on one thread."""
 
 import math
+import re
+import sys
 import time
 from functools import partial, wraps
+from pathlib import Path
 from unittest import mock
 
 import semichart as sc
 from tests.benchmarks import tensor_peers
-from tests.benchmarks.harness import MissingPeerError, Row, alternate, is_short, sized
+from tests.benchmarks.harness import (
+    MissingPeerError,
+    Row,
+    alternate,
+    data,
+    is_short,
+    process,
+    sized,
+)
 
 BATCH, LENGTH = sized(32, 2), sized(30, 4)
 LABELS = sized((9, 45, 256), (3,))
@@ -218,3 +229,34 @@ def bench_marginals(torch, neural):
         ours = training(lambda *scores, f=marginals, costs=costs: f(*scores) * costs, *scores)
         job = f"{name}: marginals and a gradient through them"
         yield relative(job, ours, "The marginals alone", partial(marginals, *scores))
+
+
+def example(script, *arguments):
+    """Run a script of docs/examples, and return its cost and what it prints."""
+    return process(sys.executable, Path(__file__).parents[2] / "docs/examples" / script, *arguments)
+
+
+@with_torch
+def bench_long_bilstm_crf(torch, neural):
+    import torchcrf  # noqa: F401
+
+    if is_short():
+        raise MissingPeerError("the tests run this example on tiny files")
+    files = data() / "conll2002/esp.train", data() / "conll2002/esp.testb"
+    runs = [example("bilstm_crf.py", *files, *options) for options in ([], ["--pytorch-crf"])]
+    ours, theirs = (
+        f"F1 {re.findall(r'F1 ([0-9.]+)', run.output)[-1]}, {run.cpu:.0f} s" for run in runs
+    )
+    speed = f"{runs[1].cpu / runs[0].cpu:.2f} times as fast"
+    yield Row("BiLSTM-CRF, conll2002", ours, f"pytorch-crf {theirs}", speed)
+
+
+@with_torch
+def bench_long_neural_pcfg(torch, neural):
+    if is_short():
+        raise MissingPeerError("the tests run this example on tiny files")
+    run = example("neural_pcfg.py", data() / "ptb-sample/train.mrg", data() / "ptb-sample/test.mrg")
+    ours, baseline = re.search(r"F1 ([0-9.]+);.* ([0-9.]+)$", run.output).groups()
+    yield Row(
+        "Neural PCFG, ptb-sample", f"F1 {ours}, {run.cpu:.0f} s", f"Right-branching {baseline}"
+    )
