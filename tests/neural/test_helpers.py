@@ -1,4 +1,4 @@
-"""The losses, the conversions of trees, and spanning trees that are too large for the battery."""
+"""The losses, the conversions of trees, and cases that are too large for the battery."""
 
 import pytest
 import torch
@@ -6,7 +6,9 @@ from torch.testing import assert_close
 
 import semichart as sc
 import semichart_neural as neural
+from tests.benchmarks.tensor_peers import torch_pcfg
 from tests.neural.layers import head_lists
+from tests.torch.backends import on
 
 
 @pytest.mark.parametrize("reduction", ["none", "sum", "mean"])
@@ -69,3 +71,12 @@ def test_spanning_tree_marginals_in_inference_mode():
     expected = neural.NonProjective(arcs).marginals()
     with torch.inference_mode():
         assert_close(neural.NonProjective(arcs + 0).marginals(), expected)
+
+
+@on("compiled")
+def test_a_pcfg_of_the_usual_size(backend):
+    scores = [torch.randn(shape, requires_grad=True) for shape in ((3, 6, 60), (30, 90, 90), (30,))]
+    ours, theirs = neural.PCFG(*scores).log_z(), torch_pcfg(*scores)
+    assert_close(ours, theirs, atol=1e-4, rtol=1e-5)
+    gradients = (torch.autograd.grad(each.sum(), scores) for each in (ours, theirs))
+    assert_close(*gradients, atol=1e-5, rtol=1e-4)

@@ -144,6 +144,8 @@ class Instructions:
         return self.like(chosen, f"select {condition}, {chosen}, {otherwise}")
 
     def cast(self, name: str, value: Value, scalar: str) -> Value:
+        if value.scalar == scalar:  # LLVM refuses this, as for the bits of a mask of 64 lanes.
+            return value
         return self.emit(f"{name} {value} to {llvm_type(scalar, value.lanes)}", scalar, value.lanes)
 
     def reduce(self, op: str, vector: Value) -> Value:
