@@ -25,27 +25,45 @@ Value = TypeVar("Value")
 
 
 def offsets(lengths: Array) -> Ints:
-    """Return where each run of the given lengths starts, followed by the total."""
+    """Return where each run of the given lengths starts, followed by the total.
+
+    Args:
+        lengths: [runs] The length of each run.
+    """
     starts = np.zeros(len(lengths) + 1, dtype=np.int64)
     np.cumsum(lengths, out=starts[1:])
     return starts
 
 
 def ranges(starts: Array, lengths: Array) -> Ints:
-    """Return the concatenation of `range(start, start + length)` for each pair."""
+    """Return the concatenation of `range(start, start + length)` for each pair.
+
+    Args:
+        starts: [runs] The first number of each run.
+        lengths: [runs] The length of each run.
+    """
     packed = offsets(lengths)
     indices: Ints = np.arange(packed[-1]) + np.repeat(starts - packed[:-1], lengths)
     return indices
 
 
 def runs_within(sizes: Array, room: int) -> list[slice]:
-    """Cut a list of items into runs whose sizes add up to about `room`."""
+    """Cut a list of items into runs whose sizes add up to about `room`.
+
+    Args:
+        sizes: [items] The size of each item.
+        room: The total size that a run aims at.
+    """
     firsts = np.flatnonzero(np.diff(offsets(sizes)[:-1] // room, prepend=-1)).tolist()
     return [slice(*ends) for ends in pairwise([*firsts, len(sizes)])]
 
 
 def log(weights: Array) -> Floats:
-    """Return logarithms, with a quiet `-inf` for zero."""
+    """Return logarithms, with a quiet `-inf` for zero.
+
+    Args:
+        weights: Numbers that are not negative, of any shape.
+    """
     with np.errstate(divide="ignore"):
         logs: Floats = np.log(weights)
     return logs
@@ -65,14 +83,24 @@ def top_indices(scores: Array, count: int | None = None) -> Ints:
 
 
 class Ragged(NamedTuple):
-    """Sequences of integers, joined end to end: sequence n is `ids[starts[n] : starts[n + 1]]`."""
+    """Sequences of integers, joined end to end: sequence n is `ids[starts[n] : starts[n + 1]]`.
+
+    Args:
+        ids: [total length] All the integers.
+        starts: [sequences + 1] Where each sequence starts, followed by the total length.
+    """
 
     ids: Ints
     starts: Ints
 
     @classmethod
     def from_lengths(cls, ids: Ints, lengths: Array) -> "Ragged":
-        """Cut `ids` into consecutive sequences of the given lengths."""
+        """Cut `ids` into consecutive sequences of the given lengths.
+
+        Args:
+            ids: [total length] All the integers.
+            lengths: [runs] The length of each run.
+        """
         return cls(ids, offsets(lengths))
 
     @property
@@ -96,12 +124,20 @@ class Ragged(NamedTuple):
         return self.starts[self.owners + 1] - np.arange(len(self.ids))
 
     def select(self, numbers: Ints) -> "Ragged":
-        """Return the sequences with these numbers."""
+        """Return the sequences with these numbers.
+
+        Args:
+            numbers: Which sequences to keep, counted from 0.
+        """
         lengths = self.starts[numbers + 1] - self.starts[numbers]
         return Ragged(self.ids[ranges(self.starts[numbers], lengths)], offsets(lengths))
 
     def padded(self, edge: int, width: int = 1) -> tuple[Ints, Ints]:
         """Put `width` copies of `edge` before, between and after the sequences.
+
+        Args:
+            edge: The id that marks a boundary.
+            width: How many copies mark each boundary.
 
         Returns:
             The longer array, and where each id stands in it.
@@ -112,5 +148,9 @@ class Ragged(NamedTuple):
         return result, places
 
     def split(self, values: list[Value]) -> list[list[Value]]:
-        """Cut a list with one value for each id into one list for each sequence."""
+        """Cut a list with one value for each id into one list for each sequence.
+
+        Args:
+            values: A value for each id.
+        """
         return [values[start:end] for start, end in pairwise(self.starts.tolist())]

@@ -16,7 +16,12 @@ class SemichartError(Exception):
 
 
 class InputError(SemichartError, ValueError):
-    """Bad input, reported as `file:line: cause; remedy`."""
+    """Bad input, reported as `file:line: cause; remedy`.
+
+    Args:
+        message: The cause and the remedy.
+        where: The `file:line` that a message should name.
+    """
 
     def __init__(self, message: str, where: str = "") -> None:
         super().__init__(printable(f"{where}: {message}" if where else message))
@@ -28,7 +33,12 @@ class InputError(SemichartError, ValueError):
 
 
 class RuleError(InputError):
-    """A fault in the text of a rule program."""
+    """A fault in the text of a rule program.
+
+    Args:
+        message: The cause and the remedy.
+        where: The `file:line` that a message should name.
+    """
 
 
 class UnsupportedError(SemichartError):
@@ -44,6 +54,11 @@ class SemichartWarning(UserWarning):
 
 
 def warn(message: str, where: str = "") -> None:
-    """Issue a `SemichartWarning`, which commands print on standard error."""
+    """Issue a `SemichartWarning`, which commands print on standard error.
+
+    Args:
+        message: The cause and the remedy.
+        where: The `file:line` that a message should name.
+    """
     text = printable(f"{where}: {message}" if where else message)
     warnings.warn(text, SemichartWarning, stacklevel=2)

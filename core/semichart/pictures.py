@@ -33,7 +33,11 @@ class Drawing(NamedTuple):
     top: int = 10
 
     def source(self, number: int) -> Source:
-        """Return one of the files, counted from 0, as text."""
+        """Return one of the files, counted from 0, as text.
+
+        Args:
+            number: The file's place on the command line.
+        """
         return Source(self.files[number], self.encoding)
 
     def model(self) -> Model:
@@ -42,6 +46,10 @@ class Drawing(NamedTuple):
 
     def chosen(self, examples: Iterable[_Value], source: Source) -> _Value:
         """Return the example that the user chose among those of a source.
+
+        Args:
+            examples: The examples of the source, in order.
+            source: The file.
 
         Raises:
             InputError: The source has too few.

@@ -181,6 +181,9 @@ class Aligner(ParallelModel):
     def corpus(self, examples: Sequence[Pair]) -> sc.Corpus:
         """Return pairs as examples of the forward HMM, whose total is P(target | source).
 
+        Args:
+            examples: The examples.
+
         Raises:
             InputError: A pair has an empty side, or is too long.
         """

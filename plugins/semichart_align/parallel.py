@@ -14,7 +14,13 @@ _PAIRS_TO_JUDGE = 300
 
 
 class Pair(NamedTuple):
-    """A sentence and its translation, with any links that are known beforehand."""
+    """A sentence and its translation, with any links that are known beforehand.
+
+    Args:
+        source: The words of the sentence.
+        target: The words of its translation.
+        links: Pairs of a source position and a target position, counted from 0.
+    """
 
     source: Sequence[str]
     target: Sequence[str]
@@ -23,7 +29,11 @@ class Pair(NamedTuple):
 
 @attrs.frozen(kw_only=True)
 class ParallelFormat(PairFormat):
-    """An example is a `Pair`. Known links come in a third file or field, from 0 or from 1."""
+    """An example is a `Pair`. Known links come in a third file or field, from 0 or from 1.
+
+    Args:
+        checks_links: Whether to refuse a link that lies outside its pair.
+    """
 
     checks_links: bool = True
 

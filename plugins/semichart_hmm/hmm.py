@@ -63,6 +63,14 @@ class HMM(Labeller):
         """Make a first-order model from start[y], move[x, y], emit[y, word] and stop[x].
 
         Each row of `move` sums to one with its entry of `stop`. Names default to numbers.
+
+        Args:
+            start: [states] The probability of each first state.
+            move: [states, states] The probability of the next state, given the last.
+            emit: [states, words] The probability of each word, given the state.
+            stop: [states] The probability of ending after each state.
+            states: The name of each state.
+            words: The words, in the order of the columns of `emit`.
         """
         model = cls(order=1, unknown=False, stops=stop is not None)
         tables = {"start": start, "move": move, "emit": emit, "stop": stop}

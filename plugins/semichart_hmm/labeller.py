@@ -32,6 +32,7 @@ class Chain(sc.ChartModel[Any, list[str]]):
 
     @property
     def labels(self) -> sc.Vocabulary:
+        """The names of the states, in the order of the tables' rows."""
         return self.vocabularies["State"]
 
     def decode(self, example: Any, derivation: sc.Derivation) -> list[str]:
@@ -50,6 +51,9 @@ class Chain(sc.ChartModel[Any, list[str]]):
         """Return the probability of each state at each position: an array [n, states] an example.
 
         The columns follow `labels`. An example with no derivation has only zeros.
+
+        Args:
+            data: The examples: a file's name, a list of lines, or any other form of `Data`.
         """
         records = self.records(data)
         return [

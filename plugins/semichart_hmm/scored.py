@@ -30,7 +30,14 @@ class ScoredHMM(Chain):
         *,
         states: Sequence[str] | None = None,
     ) -> ScoredHMM:
-        """Make a model from start[y], move[x, y] and stop[x], as `HMM.from_tables` does."""
+        """Make a model from start[y], move[x, y] and stop[x], as `HMM.from_tables` does.
+
+        Args:
+            start: [states] The probability of each first state.
+            move: [states, states] The probability of the next state, given the last.
+            stop: [states] The probability of ending after each state.
+            states: The name of each state.
+        """
         model = cls(stops=stop is not None)
         transitions.adopt_tables(model, {"start": start, "move": move, "stop": stop}, State=states)
         return model

@@ -180,7 +180,16 @@ def transducer_loss(
     blank: int = 0,
     reduction: str = "mean",
 ) -> Tensor:
-    """Return `-Transducer(...).log_z()`, reduced over the batch by "mean", "sum" or "none"."""
+    """Return `-Transducer(...).log_z()`, reduced over the batch by "mean", "sum" or "none".
+
+    Args:
+        log_probs: `[batch, n, m + 1, classes]`, as for `Transducer`.
+        targets: `[batch, m]` The padded target classes.
+        lengths: `[batch]` The number of frames in each example.
+        target_lengths: `[batch]` The number of targets in each example.
+        blank: The class that moves on to the next frame.
+        reduction: "mean", "sum" or "none".
+    """
     alignments = Transducer(log_probs, targets, lengths, target_lengths, blank=blank)
     return _reduced(-alignments.log_z(), reduction)
 

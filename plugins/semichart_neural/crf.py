@@ -109,14 +109,27 @@ class CRF(nn.Module):  # type: ignore[misc]
         return likelihoods.sum() if reduction == "sum" else likelihoods.mean()
 
     def decode(self, emissions: Tensor, mask: Tensor | None = None) -> list[list[int]]:
-        """Return the best tags of each sequence's unmasked tokens; none if all are forbidden."""
+        """Return the best tags of each sequence's unmasked tokens; none if all are forbidden.
+
+        Args:
+            emissions: The score of each tag of each token, `[n, batch, tags]`, or `[batch, n,
+                tags]` with `batch_first`.
+            mask: Which tokens count, shaped like the first two axes of the emissions.
+        """
         _, (best,) = self.distribution(emissions, mask).best_uses(["emission"], 1)
         return _tag_lists(best[0])
 
     def nbest(
         self, emissions: Tensor, n: int, mask: Tensor | None = None
     ) -> list[list[tuple[list[int], float]]]:
-        """Return up to `n` pairs of tags and log probability for each sequence, best first."""
+        """Return up to `n` pairs of tags and log probability for each sequence, best first.
+
+        Args:
+            emissions: The score of each tag of each token, `[n, batch, tags]`, or `[batch, n,
+                tags]` with `batch_first`.
+            n: The largest number of labellings to return for each sequence.
+            mask: Which tokens count, shaped like the first two axes of the emissions.
+        """
         if n < 1:
             raise InputError(f"cannot list the {n} best sequences; ask for 1 or more")
         with torch.no_grad():
@@ -129,7 +142,13 @@ class CRF(nn.Module):  # type: ignore[misc]
         ]
 
     def marginals(self, emissions: Tensor, mask: Tensor | None = None) -> Tensor:
-        """Return each tag's probability, shaped like the emissions; zero at masked tokens."""
+        """Return each tag's probability, shaped like the emissions; zero at masked tokens.
+
+        Args:
+            emissions: The score of each tag of each token, `[n, batch, tags]`, or `[batch, n,
+                tags]` with `batch_first`.
+            mask: Which tokens count, shaped like the first two axes of the emissions.
+        """
         tokens = self._tokens(emissions, mask)
         marginals = self._chain(emissions, tokens).expected_uses(["emission"])[0]
         if tokens.places is not None:
@@ -137,7 +156,13 @@ class CRF(nn.Module):  # type: ignore[misc]
         return marginals if self.batch_first else marginals.transpose(0, 1)
 
     def distribution(self, emissions: Tensor, mask: Tensor | None = None) -> LinearChain:
-        """Return the distribution, for any other query. It has the unmasked tokens, batch first."""
+        """Return the distribution, for any other query. It has the unmasked tokens, batch first.
+
+        Args:
+            emissions: The score of each tag of each token, `[n, batch, tags]`, or `[batch, n,
+                tags]` with `batch_first`.
+            mask: Which tokens count, shaped like the first two axes of the emissions.
+        """
         return self._chain(emissions, self._tokens(emissions, mask))
 
     def _tokens(self, emissions: Tensor, mask: Tensor | None) -> _Tokens:

@@ -52,7 +52,11 @@ def arcs_of(heads: Tensor) -> Tensor:
 
 
 def heads_of(arcs: Tensor) -> Tensor:
-    """Return the heads `[..., n]` of structures `[..., n, n]`, as for `arcs_of`; -1 in padding."""
+    """Return the heads `[..., n]` of structures `[..., n, n]`, as for `arcs_of`; -1 in padding.
+
+    Args:
+        arcs: `[..., head, dependent]` One-hot arcs, with the roots on the diagonal.
+    """
     is_attached, rows = arcs.max(dim=-2)
     words = torch.arange(arcs.shape[-1], device=arcs.device)
     return torch.where(is_attached > 0, torch.where(rows == words, 0, rows + 1), -1)

@@ -36,7 +36,11 @@ class _Leaf(NamedTuple):
 
 
 class BracketScorer:
-    """Compares trees under an EVALB parameter file; by default, the settings of COLLINS.prm."""
+    """Compares trees under an EVALB parameter file; by default, the settings of COLLINS.prm.
+
+    Args:
+        parameters: The parameter file.
+    """
 
     def __init__(self, parameters: Source | None = None) -> None:
         source = parameters or Source.of_lines(_COLLINS)
@@ -61,6 +65,10 @@ class BracketScorer:
 
         None stands for a failed parse. If the trees disagree on which words are punctuation, the
         gold tags decide and "mismatched" is 1.
+
+        Args:
+            gold: The correct tree.
+            predicted: The parser's tree.
         """
         leaves = _leaves(gold)
         kept = [leaf.tag not in self._deleted for leaf in leaves]

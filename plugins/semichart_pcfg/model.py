@@ -63,7 +63,12 @@ class PCFG(Parser):
 
     @classmethod
     def from_grammar(cls, grammar: Grammar, **options: Any) -> PCFG:
-        """Return the model with exactly these rules and weights."""
+        """Return the model with exactly these rules and weights.
+
+        Args:
+            grammar: The grammar.
+            **options: The model's options.
+        """
         model = cls(**options)
         model._adopt(binarise(grammar))
         return model

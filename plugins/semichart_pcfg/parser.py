@@ -100,7 +100,11 @@ class Parser(sc.ChartModel[Utterance, Tree]):
         return UtteranceFormat(bracketed=self.constrained, training=training, known=known)
 
     def tokens(self, example: Utterance) -> Sequence[str]:
-        """Return the words that `surprisals` scores."""
+        """Return the words that `surprisals` scores.
+
+        Args:
+            example: One example.
+        """
         return example.words
 
     @property
@@ -210,7 +214,11 @@ class Parser(sc.ChartModel[Utterance, Tree]):
         return prefixes
 
     def prefix_scores(self, data: Data) -> list[float]:
-        """Return the natural-log probability that a sentence starts with each example's words."""
+        """Return the natural-log probability that a sentence starts with each example's words.
+
+        Args:
+            data: The examples: a file's name, a list of lines, or any other form of `Data`.
+        """
         scores: list[float] = []
         for batch in self._runs(data):
             found = self._prefixes.last([self._word_ids(example) for example, _ in batch])
@@ -223,6 +231,9 @@ class Parser(sc.ChartModel[Utterance, Tree]):
         """Return the surprisal, in bits, of each word of each sentence and then of its end.
 
         It is infinite from the first impossible word on.
+
+        Args:
+            data: The examples: a file's name, a list of lines, or any other form of `Data`.
         """
         found: list[Floats] = []
         for batch in self._runs(data):
@@ -241,7 +252,11 @@ class Parser(sc.ChartModel[Utterance, Tree]):
         return found
 
     def next_words(self, data: Data) -> list[dict[str, float]]:
-        """Return the distribution of the word after each prefix, likeliest first; "" is the end."""
+        """Return the distribution of the word after each prefix, likeliest first; "" is the end.
+
+        Args:
+            data: The examples: a file's name, a list of lines, or any other form of `Data`.
+        """
         found = []
         for batch in self._runs(data):
             examples = [example for example, _ in batch]

@@ -25,6 +25,11 @@ class Utterance:
     """Words, with what is known of their tree.
 
     A bracket is a label ("" if unknown) and the start and end of its words. Inner ones come first.
+
+    Args:
+        words: The words.
+        brackets: The known brackets.
+        tree: The whole tree, if it is known.
     """
 
     words: Sequence[str]
@@ -33,7 +38,11 @@ class Utterance:
 
     @classmethod
     def of(cls, example: Any) -> Utterance:
-        """Convert a raw tree, NLTK's too, a line of text or a list of words."""
+        """Convert a raw tree, NLTK's too, a line of text or a list of words.
+
+        Args:
+            example: The value to convert.
+        """
         if isinstance(example, Utterance):
             return example
         if isinstance(example, list) and hasattr(example, "label"):
@@ -129,7 +138,11 @@ def _is_tree(cell: object) -> bool:
 
 
 def read_treebank(sources: Sequence[Source]) -> Records:
-    """Yield each raw tree of some files with its words."""
+    """Yield each raw tree of some files with its words.
+
+    Args:
+        sources: The files, in order.
+    """
     return UtteranceFormat(treebank=True).read(sources)
 
 

@@ -191,7 +191,11 @@ class TopicModel(DocumentModel):
         return " ".join(example)
 
     def top_words(self, top: int = 10) -> list[list[tuple[str, float]]]:
-        """Return each topic's leading words, with the figures that `rank` orders them by."""
+        """Return each topic's leading words, with the figures that `rank` orders them by.
+
+        Args:
+            top: How many entries to give in each list.
+        """
         scores = self._table("topic")
         if self.rank == "smoothed":
             scores = self._word_counts() + _RANK_SMOOTHING
@@ -211,7 +215,11 @@ class TopicModel(DocumentModel):
             yield "  ".join([title, *(f"{word} {score:.3g}" for word, score in words)])
 
     def picture(self, top: int = 10) -> str:
-        """Return a bar chart of each topic's leading words, as SVG."""
+        """Return a bar chart of each topic's leading words, as SVG.
+
+        Args:
+            top: How many entries to give in each list.
+        """
         from semichart.pictures import bars
 
         return bars(self._titled_words(top))

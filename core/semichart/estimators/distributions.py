@@ -114,9 +114,15 @@ def normalised(
 def relative_frequency(
     program: Program, counts: Mapping[str, Table], pseudo_count: Prior = 0.0
 ) -> Weights:
-    """Turn counts into conditional distributions, as the program's `->` declares them.
+    """Return the conditional distributions that counts give, as the program's `->` declares them.
 
-    `pseudo_count` is added to every stored entry. A row with no counts becomes uniform.
+    A row with no counts becomes uniform.
+
+    Args:
+        program: The rules.
+        counts: The counts of each table, in its shape.
+        pseudo_count: Added to every stored entry. It is one number, or a mapping from tables to
+            numbers or arrays.
     """
     masses = {name: values_of(each) + prior_of(pseudo_count, name) for name, each in counts.items()}
     uniform = dict(counts)
@@ -139,7 +145,15 @@ def perturb(
     noise: float = 1.0,
     fixed: Collection[str] = (),
 ) -> Weights:
-    """Break symmetry: multiply each probability by `exp(noise * N(0, 1))`, and renormalise."""
+    """Break symmetry: multiply each probability by `exp(noise * N(0, 1))`, and renormalise.
+
+    Args:
+        program: The rules.
+        weights: The tables, by name.
+        rng: The source of random numbers.
+        noise: The standard deviation of the noise, in log space.
+        fixed: The names of tables to leave as they are.
+    """
     masses = {
         name: values_of(table) * rng.lognormal(0, noise, values_of(table).shape)
         for name, table in weights.items()

@@ -65,15 +65,27 @@ class Family:
         raise NotImplementedError
 
     def log_prior(self, weights: Mapping[str, Table]) -> float:
-        """Return the term, if any, that `refit` maximises along with the log likelihood."""
+        """Return the term, if any, that `refit` maximises along with the log likelihood.
+
+        Args:
+            weights: The tables, by name.
+        """
         return 0.0
 
     def restarted(self, rng: np.random.Generator) -> "Family":
-        """Return the family with other parameters to start from, for `--restarts`."""
+        """Return the family with other parameters to start from, for `--restarts`.
+
+        Args:
+            rng: The source of random numbers.
+        """
         return self
 
     def derived(self, weights: Mapping[str, Table]) -> Weights:
-        """Return the param tables that follow from the family's parameters among the weights."""
+        """Return the param tables that follow from the family's parameters among the weights.
+
+        Args:
+            weights: The tables, by name.
+        """
         return {}
 
     def gradient(self, weights: Mapping[str, Table], counts: Mapping[str, Array]) -> Weights:

@@ -95,12 +95,18 @@ class Parameters:
         """Return the tables and the families' parameters, each tied table set to its leader.
 
         Anything else is left out, so this takes the weights out of an estimator's state.
+
+        Args:
+            weights: The tables, by name.
         """
         own = {name: weights.get(name, first) for name, first in self._family_parameters.items()}
         return own | {name: weights[self.tied.get(name, name)] for name in self.program.parameters}
 
     def pooled(self, counts: Counts) -> Values:
         """Return the counts of the free tables, with those of tied ones added to their leaders'.
+
+        Args:
+            counts: The outcome of an E-step.
 
         Raises:
             InputError: A formula, such as `1 - p`, has made a count negative.
@@ -169,6 +175,9 @@ class Parameters:
 
         Tables that are declared together with `|` share their rows. Each result broadcasts
         against its table's values.
+
+        Args:
+            values: For some tables, numbers in the shape of their values.
         """
         totals: Values = {}
         for rows in rows_of(self.program, self.engine.weights):
@@ -177,17 +186,31 @@ class Parameters:
         return totals
 
     def normalised(self, masses: Mapping[str, Array], weights: Weights) -> Weights:
-        """Return the weights with each free table in proportion to its masses, row by row."""
+        """Return the weights with each free table in proportion to its masses, row by row.
+
+        Args:
+            masses: For each free table, numbers in the shape of its values.
+            weights: The tables, by name.
+        """
         return self.shared(normalised(self.program, masses, weights, self._not_free))
 
     def refined(self, weights: Weights, counts: Counts) -> Weights:
-        """Finish an M-step: refit the families to the counts, and apply `refine`."""
+        """Finish an M-step: refit the families to the counts, and apply `refine`.
+
+        Args:
+            weights: The tables, by name.
+            counts: The outcome of an E-step.
+        """
         statistics = {name: values_of(each) for name, each in counts.tables.items()}
         for family in self.families:
             weights = self.shared(weights | family.refit(weights, statistics))
         return weights | self.refine(weights, counts) if self.refine else weights
 
     def log_prior(self, weights: Weights) -> float:
-        """Return the term that the model's priors and families add to what `maximise` raises."""
+        """Return the term that the model's priors and families add to what `maximise` raises.
+
+        Args:
+            weights: The tables, by name.
+        """
         total = sum(family.log_prior(weights) for family in self.families)
         return total + sum(log_density(each, weights[name]) for name, each in self.priors.items())

@@ -102,6 +102,9 @@ class Problem(Parameters):
         """Return why the problem does not offer something, or "" if it does.
 
         A subclass extends this when it offers more, or has a constraint that rules something out.
+
+        Args:
+            need: "expected counts", "gradient" or "collapsed counts".
         """
         if need != "gradient" and self.feature_weights:
             return "its weights belong to features, which counts do not determine"
@@ -125,6 +128,9 @@ class Problem(Parameters):
     def require(self, need: Need) -> None:
         """Check that the problem offers something. An estimator calls this before all else.
 
+        Args:
+            need: "expected counts", "gradient" or "collapsed counts".
+
         Raises:
             InputError: It does not; the message has the reason.
         """
@@ -141,11 +147,20 @@ class Problem(Parameters):
             )
 
     def batches(self, size: int, rng: np.random.Generator) -> Iterator[tuple[Ints, Corpus]]:
-        """Yield the corpus in random mini-batches, each after the numbers of its examples."""
+        """Yield the corpus in random mini-batches, each after the numbers of its examples.
+
+        Args:
+            size: The number of examples in a mini-batch.
+            rng: The source of random numbers.
+        """
         return self.corpus.batches(size, rng)
 
     def expected_counts(self, weights: Weights, corpus: Corpus | None = None) -> Counts:
         """The E-step, on the whole corpus or on a part of it.
+
+        Args:
+            weights: The tables, by name.
+            corpus: The examples to count; by default, all the training examples.
 
         Returns:
             The counts. Their `tables` also hold the sufficient statistics of the families.
@@ -156,7 +171,12 @@ class Problem(Parameters):
         return self._by_parts(engine.expected_counts, weights, corpus)
 
     def derived_counts(self, weights: Weights, rng: np.random.Generator | None = None) -> Counts:
-        """Count one derivation of each example: the best, or with `rng` a posterior sample."""
+        """Count one derivation of each example: the best, or with `rng` a posterior sample.
+
+        Args:
+            weights: The tables, by name.
+            rng: The source of random numbers.
+        """
         count = partial(derived_counts, self.engine.with_weights(weights), rng)
         return self._by_parts(count, weights, self.corpus)
 
@@ -212,13 +232,21 @@ class Problem(Parameters):
         return self.refined(self.normalised(masses, weights), counts)
 
     def perturbed(self, rng: np.random.Generator, noise: float) -> "Problem":
-        """Return the same problem from another starting point, as `perturb` makes it."""
+        """Return the same problem from another starting point, as `perturb` makes it.
+
+        Args:
+            rng: The source of random numbers.
+            noise: The standard deviation of the noise, in log space.
+        """
         weights = perturb(self.program, self.engine.weights, rng, noise, self._not_free)
         families = [family.restarted(rng) for family in self.families]
         return attrs.evolve(self, engine=self.engine.with_weights(weights), families=families)
 
     def objective(self, log_weights: Floats) -> float:
         """Sum over the training examples, reporting those that have no derivation.
+
+        Args:
+            log_weights: [examples] The log of each example's total weight.
 
         Raises:
             InputError: None has one.
@@ -239,11 +267,19 @@ class Problem(Parameters):
         return _total(self.corpus, log_weights)
 
     def log_likelihood(self, weights: Weights) -> float:
-        """Return the log likelihood of those training examples that have a derivation."""
+        """Return the log likelihood of those training examples that have a derivation.
+
+        Args:
+            weights: The tables, by name.
+        """
         return self.objective(self._log_z(weights, self.corpus))
 
     def heldout_likelihood(self, weights: Weights) -> float | None:
-        """Return the log likelihood of those held-out examples that have a derivation."""
+        """Return the log likelihood of those held-out examples that have a derivation.
+
+        Args:
+            weights: The tables, by name.
+        """
         if self.heldout is None:
             return None
         return _total(self.heldout, self._log_z(weights, self.heldout))

@@ -30,7 +30,13 @@ def chart_limit() -> int:
 
 
 def require_memory(size: int, what: str, remedy: str) -> None:
-    """Raise `InputError`, naming `what` and the `remedy`, if `size` bytes exceed the memory."""
+    """Raise `InputError`, naming `what` and the `remedy`, if `size` bytes exceed the memory.
+
+    Args:
+        size: The number of bytes needed.
+        what: What needs them, for the message.
+        remedy: What the user can do about it.
+    """
     if size > (limit := memory_limit()):
         message = f"{what} needs {size / 2**30:,.1f} GB, but there are {limit / 2**30:,.1f} GB"
         raise InputError(f"{message}; {remedy}")

@@ -16,7 +16,12 @@ Item = TypeVar("Item")
 
 
 def batched(items: Iterable[Item], size: int | None) -> Iterator[list[Item]]:
-    """Yield runs of `size` items, or without a size, all of them as one."""
+    """Yield runs of `size` items, or without a size, all of them as one.
+
+    Args:
+        items: What to divide.
+        size: The length of a run; the last may be shorter.
+    """
     rest = iter(items)
     while batch := list(itertools.islice(rest, size or None)):
         yield batch

@@ -25,7 +25,13 @@ def interrupted() -> bool:
 def ordered_map(
     function: Callable[[Chunk], Result], chunks: Iterable[Chunk], threads: int
 ) -> Iterator[Result]:
-    """Yield `function(chunk)` in order, with few results waiting in memory at a time."""
+    """Yield `function(chunk)` in order, with few results waiting in memory at a time.
+
+    Args:
+        function: What to call on each chunk.
+        chunks: The argument of each call.
+        threads: How many calls may run at once.
+    """
     if threads <= 1 or (isinstance(chunks, Sized) and len(chunks) <= 1):
         yield from map(function, chunks)
         return

@@ -34,6 +34,7 @@ class Edge:
 
     @property
     def log_weight(self) -> float:
+        """The logarithm of the edge's own weight."""
         return self.score + sum(map(math.log, self.weights))
 
     def _value(self, semiring: Semiring) -> Any:
@@ -42,7 +43,12 @@ class Edge:
 
 
 class Forest:
-    """A set of derivations of `goal`, packed into a hypergraph whose nodes are any hashables."""
+    """A set of derivations of `goal`, packed into a hypergraph whose nodes are any hashables.
+
+    Args:
+        goal: The node whose derivations are wanted.
+        describe: Returns the text of a node, for pictures and messages.
+    """
 
     def __init__(self, goal: Hashable = "goal", describe: Callable[[Any], str] = str) -> None:
         self.goal = goal
@@ -58,7 +64,15 @@ class Forest:
         score: float = 0.0,
         label: Any = None,
     ) -> None:
-        """Add an edge with one weight or several, a log score, or both. Zero adds nothing."""
+        """Add an edge with one weight or several, a log score, or both. Zero adds nothing.
+
+        Args:
+            head: The node that the edge derives.
+            tails: The nodes that it is derived from.
+            weight: The edge's weight, or several whose product it is.
+            score: A log score that is added to the log of the weight.
+            label: Anything by which to know the edge again.
+        """
         weights = tuple(weight) if isinstance(weight, Sequence) else (weight,)
         if not (all(0 <= each < math.inf for each in weights) and score < math.inf):
             raise InputError(f"an edge into {self.describe(head)} is NaN, infinite or negative")
@@ -66,15 +80,27 @@ class Forest:
             self.edges.append(Edge(head, tuple(tails), weights, score, label))
 
     def inside(self, semiring: Semiring = Log) -> dict[Hashable, Any]:
-        """Return the sum over the derivations of each node that takes part in one of the goal."""
+        """Return the sum over the derivations of each node that takes part in one of the goal.
+
+        Args:
+            semiring: How the weights of derivations are multiplied and summed.
+        """
         return Ordered(self, [self.goal]).inside(semiring)
 
     def total(self, semiring: Semiring = Log) -> Any:
-        """Return the sum over all derivations of the goal."""
+        """Return the sum over all derivations of the goal.
+
+        Args:
+            semiring: How the weights of derivations are multiplied and summed.
+        """
         return self.inside(semiring).get(self.goal, semiring.zero)
 
     def outside(self, semiring: Semiring = Log) -> dict[Hashable, Any]:
-        """Return the sum over the contexts of each node."""
+        """Return the sum over the contexts of each node.
+
+        Args:
+            semiring: How the weights of derivations are multiplied and summed.
+        """
         ordered = Ordered(self, [self.goal])
         return ordered.outside(semiring, ordered.inside(semiring), {self.goal: semiring.one})
 
@@ -107,7 +133,18 @@ class Forest:
         return next(iter(self.kbest(1)), None)
 
     def kbest(self, k: int, semiring: Semiring = Viterbi) -> list[tuple[float, list[Edge]]]:
-        """Return up to `k` distinct derivations, best first."""
+        """Return up to `k` distinct derivations, best first.
+
+        Args:
+            k: The largest number to return.
+            semiring: Only `Viterbi` can rank derivations.
+
+        Returns:
+            The log weight and the edges of each derivation.
+
+        Raises:
+            UnsupportedError: The semiring is another one.
+        """
         if semiring is not Viterbi:
             raise UnsupportedError(
                 "k-best needs better parts to make a better whole, which is known to hold only"
@@ -117,7 +154,12 @@ class Forest:
         return list(itertools.islice(in_order(ranking, self.goal), k))
 
     def sample(self, count: int, rng: np.random.Generator) -> list[list[Edge]]:
-        """Draw derivations in proportion to their weights; none if the goal has none."""
+        """Draw derivations in proportion to their weights; none if the goal has none.
+
+        Args:
+            count: How many derivations to draw.
+            rng: The source of random numbers.
+        """
         ordered = Ordered(self, [self.goal])
         inside = ordered.inside(Log)
         samples = []
@@ -135,7 +177,11 @@ class Forest:
         return samples
 
     def svg(self, caption: str = "") -> str:
-        """Draw the nodes and edges that take part in some derivation of the goal."""
+        """Draw the nodes and edges that take part in some derivation of the goal.
+
+        Args:
+            caption: A line of text to go with the picture.
+        """
         ordered = Ordered(self, [self.goal])
         numbers = {node: n for n, node in enumerate(itertools.chain(*ordered.groups))}
         edges = [edge for node in numbers for edge in ordered.incoming[node]]

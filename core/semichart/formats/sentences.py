@@ -51,7 +51,12 @@ class Sentence:
 
     @classmethod
     def of(cls, words: Iterable[str], labels: Iterable[str] | None = None) -> Sentence:
-        """Return a sentence of these words, each with its label if there are any."""
+        """Return a sentence of these words, each with its label if there are any.
+
+        Args:
+            words: The words.
+            labels: The label of each word.
+        """
         if labels is None:
             return cls(_BareWords(list(words)))
         return cls(list(zip(words, labels, strict=True)), "tagged")
@@ -70,19 +75,32 @@ class Sentence:
         return self.headings.get("label", usual) if self.headings else usual
 
     def column(self, number: int) -> list[str]:
-        """Return one field of each word, counting from 0, or from the end if negative."""
+        """Return one field of each word, counting from 0, or from the end if negative.
+
+        Args:
+            number: The number of the field.
+        """
         if isinstance(self.rows, _BareWords) and number in (0, -1):
             return list(self.rows.words)
         return [row[number] for row in self.rows]
 
     def labelled(self, labels: Sequence[str], column: int = 3) -> str:
-        """Return the text with labels: in CoNLL-U's `column`, in a new column, or as word/TAG."""
+        """Return the text with labels: in CoNLL-U's `column`, in a new column, or as word/TAG.
+
+        Args:
+            labels: The label of each word.
+            column: The number of the CoNLL-U field, counted from 0.
+        """
         if self.layout in ("plain", "tagged") or not self.lines:
             return " ".join(map("/".join, zip(self.words, labels, strict=True)))
         return self.filled({column: labels})
 
     def filled(self, columns: dict[int, Sequence[str]]) -> str:
-        """Return the lines with some CoNLL-U fields replaced, or with columns added at the end."""
+        """Return the lines with some CoNLL-U fields replaced, or with columns added at the end.
+
+        Args:
+            columns: Maps the number of a field to its new value for each word.
+        """
         lines = list(self.lines)
         for word, line in enumerate(self.word_lines):
             new = {number: values[word] for number, values in columns.items()}

@@ -35,14 +35,23 @@ _NOT_TEXT = re.compile("[\0\udc80-\udcff]")
 
 
 class Record(NamedTuple, Generic[Value]):
-    """One example, and the `file:line` that it came from."""
+    """One example, and the `file:line` that it came from.
+
+    Args:
+        value: The example.
+        where: Its `file:line`.
+    """
 
     value: Value
     where: str
 
 
 def tokens(line: str) -> list[str]:
-    """Split at ASCII white space. Any other space, a non-breaking one too, is part of its token."""
+    """Split at ASCII white space. Any other space, a non-breaking one too, is part of its token.
+
+    Args:
+        line: One line of text.
+    """
     return line.split() if line.isascii() else _TOKEN.findall(line)
 
 
@@ -63,7 +72,12 @@ def bundled_files() -> dict[str, Path]:
 
 
 def bundled(name: str, *suffixes: str) -> Path | None:
-    """Return the grammar or sample shipped under this name, trying each suffix in turn."""
+    """Return the grammar or sample shipped under this name, trying each suffix in turn.
+
+    Args:
+        name: The name of the file, with or without its suffix.
+        *suffixes: Endings to try, such as ".pcfg".
+    """
     files = bundled_files()
     return next((files[name + end] for end in ("", *suffixes) if name + end in files), None)
 
@@ -135,14 +149,23 @@ class Source:
 
     @classmethod
     def of_text(cls, text: str, name: str = "<text>") -> Source:
-        """Return a source that reads from a string."""
+        """Return a source that reads from a string.
+
+        Args:
+            text: The whole text.
+            name: What messages call the source.
+        """
         source = cls("-")
         source.name, source._content = name, text.encode("utf-8", "surrogatepass")
         return source
 
     @classmethod
     def of_lines(cls, lines: Iterable[str]) -> Source:
-        """Return a source that reads these lines, which may or may not end in line feeds."""
+        """Return a source that reads these lines, which may or may not end in line feeds.
+
+        Args:
+            lines: The lines.
+        """
         bare = [line.removesuffix("\n").removesuffix("\r") for line in lines]
         text = "\n".join([*bare, ""])
         if text.count("\n") > len(bare):
@@ -179,7 +202,11 @@ class Source:
         return self
 
     def where(self, line: int) -> str:
-        """Return `file:line`, for a message."""
+        """Return `file:line`, for a message.
+
+        Args:
+            line: The number of a line, counted from 1.
+        """
         return f"{self.name}:{line}"
 
     def opening(self) -> Opening:
@@ -215,6 +242,9 @@ class Source:
         """Yield each line's number and text, without white space at its end.
 
         A line that starts with `comment` need not be in the file's encoding.
+
+        Args:
+            comment: What a comment line starts with.
         """
         for first, block in self.blocks(comment):
             for number, line in enumerate(block[:-1].split("\n"), first):
@@ -226,7 +256,11 @@ class Source:
             yield from enumerate(block[:-1].split("\n"), first)
 
     def blocks(self, comment: str = "") -> Iterator[tuple[int, str]]:
-        """Yield runs of whole lines, each ending in a line feed, after the first one's number."""
+        """Yield runs of whole lines, each ending in a line feed, after the first one's number.
+
+        Args:
+            comment: What a comment line starts with.
+        """
         for number, block in self._written_blocks(comment):
             yield number, unicodedata.normalize("NFC", block)
 

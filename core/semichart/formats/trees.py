@@ -36,7 +36,11 @@ class Tree:
 
     @classmethod
     def parse(cls, text: str) -> Tree:
-        """Read one tree from bracket notation."""
+        """Read one tree from bracket notation.
+
+        Args:
+            text: A tree such as `(S (NP we) (VP slept))`.
+        """
         from semichart.formats.layouts.brackets import parse_brackets
 
         source = Source.of_text(text)
@@ -75,7 +79,11 @@ class Tree:
                 position += 1
 
     def fold(self, combine: Callable[[Tree, list[Any]], Result]) -> Result:
-        """Call `combine(node, parts)` bottom-up; a part is a word or the result for a child."""
+        """Call `combine(node, parts)` bottom-up; a part is a word or the result for a child.
+
+        Args:
+            combine: Returns the result for a node, from the node and its parts.
+        """
         nodes: list[Tree] = []
         parts: list[list[Any]] = [[]]
         for node in self._walk():

@@ -88,7 +88,13 @@ class Tally:
 def count_derivations(
     corpus: Corpus, weights: Mapping[str, Table], derivations: Derivations
 ) -> Counts:
-    """Count the table entries that one derivation of each example uses."""
+    """Count the table entries that one derivation of each example uses.
+
+    Args:
+        corpus: The packed examples.
+        weights: The tables, by name.
+        derivations: One derivation of each example.
+    """
     tally = Tally(corpus, weights)
     for table in corpus.program._scope.of_kind("param", "given"):
         examples, keys = derivations._read_as(corpus.program).uses(table.name)
@@ -102,6 +108,12 @@ def observed_pairs(corpus: Corpus, first: str, second: str, shape: tuple[int, in
     """Return a table with a one for each pair of ids that two inputs of some example hold.
 
     The entries are in the order that suits a rule which sums over `first` for each `second`.
+
+    Args:
+        corpus: The packed examples.
+        first: The name of the input that indexes the rows.
+        second: The name of the input that indexes the columns.
+        shape: The sizes of their two domains.
     """
     from semichart.compiler.runtime import slots
 

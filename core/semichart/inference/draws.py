@@ -53,6 +53,9 @@ def without_dispatch(function: Any) -> Any:
     """Return a jitted function's one compiled form, once it has one, to call with the same types.
 
     Numba takes milliseconds to find the type of a `Workspace`. Other types are not noticed.
+
+    Args:
+        function: A function that was compiled with `jit`.
     """
     return next((each.entry_point for each in list(function.overloads.values())), function)
 
@@ -80,7 +83,11 @@ _launch = _launch_from_python if numba.config.DISABLE_JIT else _launch_from_numb
 
 @_compiled
 def uniform(random: Ints) -> float:
-    """Draw from [0, 1), and advance `random`: an array of one 64-bit integer."""
+    """Draw from [0, 1), and advance `random`: an array of one 64-bit integer.
+
+    Args:
+        random: [1] The state of the generator.
+    """
     mixed = np.uint64(random[0]) + np.uint64(0x9E3779B97F4A7C15)
     random[0] = np.int64(mixed)
     mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

@@ -271,6 +271,9 @@ class Embedding:
         """Return a flat, writable view of a size, an input, a given table or a changing param.
 
         An input or given table is laid out for the sizes as they are when `draw` is called.
+
+        Args:
+            name: Its name in the rules.
         """
         if name in self._changing:
             place = self._changing.index(name)
@@ -280,7 +283,12 @@ class Embedding:
         return self._corpus.arrays[self._program.declared(name, "input", "given").name]
 
     def locate(self, rule: str, variable: str) -> tuple[int, int]:
-        """Return the number that opens a named rule's rows of `steps`, and a variable's column."""
+        """Return the number that opens a named rule's rows of `steps`, and a variable's column.
+
+        Args:
+            rule: The name of the rule.
+            variable: One of its variables.
+        """
         number = self._program._rule_number(rule)
         columns = self._program._rules[number].columns
         if variable not in columns:

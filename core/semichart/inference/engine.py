@@ -37,12 +37,23 @@ _TIE_BREAK = 1e-7
 
 
 class Engine:
-    """A program with one set of weights. Each query takes a `Corpus` or a list of examples.
+    """A program with one set of weights, which answers every query.
 
-    `backend` is "compiled", "forest", or "python" to run the generated source uncompiled.
-    `precision` is "double", or "single" to let sums run in 32-bit floats. `vocabularies` names
-    the labels of each domain in messages and pictures. The weights are read on first use, so make
-    a new engine after changing them.
+    The weights are read on first use, so make a new engine after changing them. A query raises
+    `InputError` if an example does not fit the program, and `DivergenceError` if the sum over a
+    cycle is infinite.
+
+    Args:
+        program: The rules.
+        weights: The value of each `param` table, by name.
+        threads: How many threads share the examples. Results do not depend on it.
+        backend: "compiled"; "forest", to build each example's hypergraph; or "python", to run the
+            generated source uncompiled.
+        vocabularies: The symbols of each domain, for messages, pictures and look-ups of substrings.
+        precision: "double", or "single" to let sums run in 32-bit floats.
+
+    Raises:
+        InputError: The weights do not fit the program, or the backend or precision is unknown.
     """
 
     def __init__(
@@ -70,6 +81,9 @@ class Engine:
         """Return an engine like this one, with some or all of its tables replaced.
 
         A mapping with every table, such as a model's weights, may hold other things too.
+
+        Args:
+            weights: The new tables, by name.
 
         Raises:
             InputError: Only some tables are given, and a name is not that of a param table.
@@ -104,45 +118,90 @@ class Engine:
         return self._setting.backend_for(corpus), corpus
 
     def forest(self, example: Example | Corpus) -> Forest:
-        """Return one example's hypergraph. Its nodes are tuples of an item's name and indices."""
+        """Return one example's hypergraph. Its nodes are tuples of an item's name and indices.
+
+        Args:
+            example: One example, or a `Corpus` of one.
+
+        Raises:
+            InputError: The corpus has more examples, or none.
+        """
         backend, corpus = self._route(example if isinstance(example, Corpus) else [example])
         if len(corpus) != 1:
             raise InputError(f"a forest is of one example, not {len(corpus)}; use Corpus.select")
         return backend.forest(corpus, 0)
 
     def source(self, task: Task = "total") -> str:
-        """Return the code that is generated for "total", "counts", "best" or "sample"."""
+        """Return the code that is generated for "total", "counts", "best" or "sample".
+
+        Args:
+            task: The query whose code is wanted.
+        """
         return source_of(self._setting.kernels_for(self.program), task, self._setting.precision)
 
     def log_z(self, examples: Examples) -> Floats:
-        """Return the log of each example's total weight; `-inf` if it has no derivation."""
+        """Return the log of each example's total weight; `-inf` if it has no derivation.
+
+        Args:
+            examples: A `Corpus`, or a list of examples.
+        """
         backend, corpus = self._route(examples)
         return backend.log_z(corpus)
 
     def total(self, examples: Examples, semiring: Semiring) -> list[Any]:
-        """Return each example's sum over derivations in any semiring."""
+        """Return each example's sum over derivations in any semiring.
+
+        Args:
+            examples: A `Corpus`, or a list of examples.
+            semiring: How the weights of derivations are multiplied and summed.
+        """
         backend, corpus = self._route(examples)
         return backend.totals(corpus, semiring)
 
     def expected_counts(self, examples: Examples) -> Counts:
-        """Return how often each table entry is used: the gradient of log Z by its log weight."""
+        """Return how often each table entry is used: the gradient of log Z by its log weight.
+
+        Args:
+            examples: A `Corpus`, or a list of examples.
+        """
         backend, corpus = self._route(examples)
         return backend.counts(corpus)
 
     def best(self, examples: Examples) -> Derivations:
-        """Return each example's best derivation. Ties go the same way on every run."""
+        """Return each example's best derivation. Ties go the same way on every run.
+
+        Args:
+            examples: A `Corpus`, or a list of examples.
+        """
         backend, corpus = self._route(examples)
         return backend.best(corpus)
 
     def kbest(self, examples: Examples, k: int) -> list[list[Derivation]]:
-        """Return up to `k` distinct derivations of each example, best first."""
+        """Return up to `k` distinct derivations of each example, best first.
+
+        Args:
+            examples: A `Corpus`, or a list of examples.
+            k: The largest number to return for each example.
+
+        Raises:
+            InputError: `k` is below 1.
+        """
         if k < 1:
             raise InputError(f"cannot list the {k} best derivations; ask for 1 or more")
         backend, corpus = self._route(examples)
         return backend.kbest(corpus, k)
 
     def sample(self, examples: Examples, count: int = 1, seed: Seed = None) -> Derivations:
-        """Draw `count` derivations of the first example, then of the second, and so on."""
+        """Draw `count` derivations of the first example, then of the second, and so on.
+
+        Args:
+            examples: A `Corpus`, or a list of examples.
+            count: How many to draw.
+            seed: A seed, or a generator to draw from.
+
+        Raises:
+            InputError: `count` is below 1.
+        """
         if count < 1:
             raise InputError(f"cannot draw {count} samples; ask for 1 or more")
         backend, corpus = self._route(examples)
@@ -150,11 +209,21 @@ class Engine:
         return backend.sample(corpus, count, seeds)
 
     def marginals(self, examples: Examples, item: str) -> list[Floats]:
-        """Return the expected uses of an item's labels, in an array [positions..., labels...]."""
+        """Return the expected uses of an item's labels, in an array [positions..., labels...].
+
+        Args:
+            examples: A `Corpus`, or a list of examples.
+            item: The name of an item.
+        """
         return self._item_values(examples, item, maximal=False)
 
     def max_marginals(self, examples: Examples, item: str) -> list[Floats]:
-        """Return the log weight of the best derivation through each of an item's labels."""
+        """Return the log weight of the best derivation through each of an item's labels.
+
+        Args:
+            examples: A `Corpus`, or a list of examples.
+            item: The name of an item.
+        """
         return self._item_values(examples, item, maximal=True)
 
     def _item_values(self, examples: Examples, item: str, *, maximal: bool) -> list[Floats]:
@@ -163,7 +232,13 @@ class Engine:
         return split(backend.marginals(corpus, item, maximal=maximal), shapes)
 
     def rule_marginals(self, examples: Examples, rule: str, *variables: str) -> list[Floats]:
-        """Return the expected uses of a named rule, with an axis for each of these variables."""
+        """Return the expected uses of a named rule, with an axis for each of these variables.
+
+        Args:
+            examples: A `Corpus`, or a list of examples.
+            rule: The name of the rule.
+            *variables: The variables to keep; the others are summed over.
+        """
         corpus, table = self._corpus(examples), "rule__probe"
         probed, uses = self._probe(corpus, corpus.program._probing(rule, variables, table), table)
         return probed.unpack(table, uses)
@@ -185,8 +260,14 @@ class Engine:
     ) -> Derivations:
         """Return the possible derivation with the largest expected number of correct items.
 
-        Each use of one of `items` gains `worth * (posterior - threshold)`; `worth` is a number or
-        an array over the item's labels. A chain of labels within one cell counts once, at its top.
+        Each use of one of `items` gains `worth * (posterior - threshold)`. A chain of labels within
+        one cell counts once, at its top.
+
+        Args:
+            examples: A `Corpus`, or a list of examples.
+            items: The name of the item whose uses are scored, or several names.
+            threshold: The posterior above which a use is a gain.
+            worth: One number, or an array over the item's labels.
         """
         original = gained = self._corpus(examples)
         gains, worth = {}, np.asarray(worth, dtype=np.float64)
@@ -220,8 +301,11 @@ class Engine:
     def expectation(self, examples: Examples, features: Mapping[str, Any]) -> Floats:
         """Return the expected sum, over a derivation, of a number attached to each table entry.
 
-        A param's features have the shape of its values. A given table's are one array an example,
-        or one flat array packed like the corpus.
+        Args:
+            examples: A `Corpus`, or a list of examples.
+            features: A number for each entry of some tables. A param's have the shape of its
+                values. A given table's are one array an example, or one flat array packed like the
+                corpus.
         """
         backend, corpus = self._route(examples)
         return backend.expectations(corpus, self._features(corpus, features))[1]
@@ -230,7 +314,13 @@ class Engine:
         """Return the Hessian of log Z, by the log weights, times a vector of features.
 
         That is the covariance of each entry's uses with the sum of the features over a derivation,
-        and the gradient of `expectation`. `features` is as for `expectation`.
+        and the gradient of `expectation`.
+
+        Args:
+            examples: A `Corpus`, or a list of examples.
+            features: A number for each entry of some tables. A param's have the shape of its
+                values. A given table's are one array an example, or one flat array packed like the
+                corpus.
         """
         backend, corpus = self._route(examples)
         return backend.covariances(corpus, self._features(corpus, features))
@@ -255,12 +345,24 @@ class Engine:
         return arrays
 
     def entropy(self, examples: Examples) -> Floats:
-        """Return the entropy of each example's derivations in nats; 0 if it has none."""
+        """Return the entropy of each example's derivations in nats; 0 if it has none.
+
+        Args:
+            examples: A `Corpus`, or a list of examples.
+        """
         backend, corpus = self._route(examples)
         return backend.entropies(corpus)
 
     def kl_divergence(self, examples: Examples, other: Mapping[str, Table]) -> Floats:
-        """Return KL(this engine's posterior || the posterior under other weights), per example."""
+        """Return KL(this engine's posterior || the posterior under other weights), per example.
+
+        Args:
+            examples: A `Corpus`, or a list of examples.
+            other: The other weights, as `with_weights` takes them.
+
+        Raises:
+            InputError: A table has other entries in the two sets of weights.
+        """
         backend, corpus = self._route(examples)
         rival = self.with_weights(other)
         for name, table in rival.weights.items():
@@ -288,10 +390,16 @@ class Engine:
         max_length: int = 100,
         seed: Seed = None,
     ) -> list[tuple[dict[str, Array], Derivation]]:
-        """Draw new values of some inputs, each with its derivation, from a generative program.
+        """Return new values of some inputs, each with its derivation, from a generative program.
 
-        Every derivation must read each position of those inputs once. `given` holds the other
-        inputs, and any length that is fixed. Other lengths are drawn, up to `max_length` in all.
+        Every derivation must read each position of those inputs once.
+
+        Args:
+            inputs: The name of the input to draw, or several names.
+            count: How many to draw.
+            given: The other inputs, and any length that is fixed.
+            max_length: The bound on the sum of the lengths that are drawn.
+            seed: A seed, or a generator to draw from.
         """
         names = [inputs] if isinstance(inputs, str) else list(inputs)
         rng = np.random.default_rng(seed)

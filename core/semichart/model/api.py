@@ -42,13 +42,27 @@ def train(
     checkpoint_every: float = 60.0,
     **options: Any,
 ) -> Model:
-    """Estimate a model from one or more pieces of `Data`.
+    """Estimate a model from data.
 
-    `model` is a name, a class, a `.rules` file or a `Program`; the last two make a `RulesModel`.
-    `options` are those of the model, of `Training` (`iterations`, `seed`, `threads`, `estimator`,
-    ...) and of the estimator. With `output`, the model is saved there, and until then a
-    checkpoint is kept beside it, every `checkpoint_every` seconds, for `resume` to start from.
-    `layout` and `fields` say how to read the data, as they do for a `Source`.
+    Args:
+        model: A registered name such as "hmm", a `Model` class, a `.rules` file or a `Program`. The
+            last two make a `RulesModel`.
+        *data: One or more pieces of training `Data`.
+        output: Where to save the model. Until then a checkpoint is kept beside it.
+        init: A model, or the file of a model or grammar, to start from.
+        heldout: Data to measure, stop early or tune on.
+        encoding: The encoding of the files.
+        resume: Whether to go on from the checkpoint of a run that was stopped.
+        checkpoint_every: The seconds between checkpoints.
+        **options: Those of the model, of `Training` (`iterations`, `seed`, `threads`, `estimator`
+            and more) and of the estimator. `layout` and `fields` say how to read the data, as they
+            do for a `Source`.
+
+    Returns:
+        The trained model.
+
+    Raises:
+        InputError: The data cannot be read, or an option is unknown or out of range.
     """
     if output is not None:
         check_output(output, [*data, heldout, rules_file(model)], init, options)
@@ -236,7 +250,18 @@ def reading_options(kind: Any, options: dict[str, Any]) -> dict[str, Any]:
 def load(path: File, *, encoding: str | None = None, threads: int = 1, **options: Any) -> Model:
     """Open a saved model, a file that a plugin imports (a grammar, say), or a bundled one by name.
 
-    `options` change those of the model's options that do not affect what it has learnt.
+    Args:
+        path: The file, or the name of a bundled grammar.
+        encoding: The encoding of a text file, and of any file that an option names.
+        threads: How many threads answer a query.
+        **options: New values for those of the model's options that do not affect what it has
+            learnt.
+
+    Returns:
+        The model.
+
+    Raises:
+        InputError: The file is missing or is no model, or an option cannot be changed.
     """
     suffixes = installed().origins("importers")
     name = os.fspath(path)

@@ -95,28 +95,49 @@ class Model(Generic[ExampleT, AnalysisT]):
         return UndeclaredFormat()
 
     def read(self, sources: Sequence[Source]) -> Iterator[Record[Any]]:
-        """Yield each example of the input, blank ones too, as the model's format reads it."""
+        """Yield each example of the input, blank ones too, as the model's format reads it.
+
+        Args:
+            sources: The files, in order.
+        """
         return self.format_for().read(sources)
 
     def read_training(self, sources: Sequence[Source]) -> Iterator[Record[Any]]:
-        """Yield the training examples: by the format for training, or by an overridden `read`."""
+        """Yield the training examples: by the format for training, or by an overridden `read`.
+
+        Args:
+            sources: The files, in order.
+        """
         if type(self).read is not Model.read:
             return self.read(sources)
         return self.format_for(training=True).read(sources)
 
     def fit(self, records: Sequence[Record[ExampleT]], training: Training) -> None:
-        """Fill in `weights`, `vocabularies` and `notes`."""
+        """Fill in `weights`, `vocabularies` and `notes`.
+
+        Args:
+            records: The examples, each with the `file:line` that it came from.
+            training: The settings of the run, which also keeps its curves and checkpoints.
+        """
         self._refuse("be trained")
 
     def validate(self) -> None:
         """Raise `InputError` unless what was loaded is consistent and safe for compiled code."""
 
     def batches(self, records: Sequence[Record[ExampleT]]) -> Iterable[Batch[ExampleT, AnalysisT]]:
-        """Yield batches that hold these records, each once and in order."""
+        """Yield batches that hold these records, each once and in order.
+
+        Args:
+            records: The examples, each with the `file:line` that it came from.
+        """
         return [Batch(self, records)]
 
     def obstacle(self, example: ExampleT) -> str:
-        """Return why an example cannot be put in a batch at all, such as its length, or ""."""
+        """Return why an example cannot be put in a batch at all, such as its length, or "".
+
+        Args:
+            example: One example.
+        """
         return ""
 
     @property
@@ -128,6 +149,9 @@ class Model(Generic[ExampleT, AnalysisT]):
         """Yield the input of a query in pieces; by default, its `records` as one piece.
 
         Override it where making a record of each example would cost more than answering it.
+
+        Args:
+            data: The examples: a file's name, a list of lines, or any other form of `Data`.
         """
         return [self.records(data)]
 
@@ -147,17 +171,34 @@ class Model(Generic[ExampleT, AnalysisT]):
         return self._ask(self._driver.predict, data, decode or self.default_decoder)
 
     def kbest(self, data: Data, k: int) -> list[list[tuple[AnalysisT, float]]]:
-        """Return each example's best `k` analyses, with their log weights."""
+        """Return each example's best `k` analyses, with their log weights.
+
+        Args:
+            data: The examples: a file's name, a list of lines, or any other form of `Data`.
+            k: The largest number to return for each example.
+        """
         return self._ask(self._driver.kbest, data, k)
 
     def score(self, data: Data, semiring: str | Semiring = "log") -> list[Any]:
-        """Return each example's natural-log probability, its value in a semiring, or "entropy"."""
+        """Return each example's natural-log probability, its value in a semiring, or "entropy".
+
+        Args:
+            data: The examples: a file's name, a list of lines, or any other form of `Data`.
+            semiring: A `Semiring`, the name of an installed one such as "viterbi" or "count", or
+                "entropy".
+        """
         return self._ask(self._driver.score, data, semiring)
 
     def sample(
         self, data: Data, count: int = 1, seed: int | np.random.Generator = 0
     ) -> list[list[AnalysisT]]:
-        """Return `count` analyses of each example, drawn from its posterior."""
+        """Return `count` analyses of each example, drawn from its posterior.
+
+        Args:
+            data: The examples: a file's name, a list of lines, or any other form of `Data`.
+            count: How many to draw.
+            seed: A seed, or a generator to draw from.
+        """
         return self._ask(self._driver.sample, data, count, np.random.default_rng(seed))
 
     def marginals(self, data: Data, item: str | None = None) -> list[Floats | None]:
@@ -175,34 +216,64 @@ class Model(Generic[ExampleT, AnalysisT]):
     def generate(
         self, count: int, seed: int | np.random.Generator = 0
     ) -> list[tuple[ExampleT, AnalysisT]]:
-        """Return new examples, each with its analysis."""
+        """Return new examples, each with its analysis.
+
+        Args:
+            count: How many to draw.
+            seed: A seed, or a generator to draw from.
+        """
         self._refuse("generate examples")
 
     def training_predictions(self, records: Sequence[Record[ExampleT]]) -> list[AnalysisT | None]:
         """Return the analyses for `--predictions`. A sampler may prefer those that it ended on.
 
         If the model `streams`, it may be given one shard at a time.
+
+        Args:
+            records: The examples, each with the `file:line` that it came from.
         """
         return self.predict(records)
 
     def write(self, example: ExampleT, analysis: AnalysisT) -> str:
-        """Return the text of an analysis, without a final line end."""
+        """Return the text of an analysis, without a final line end.
+
+        Args:
+            example: One example.
+            analysis: The example's analysis.
+        """
         return self.format_for().write(example, analysis)
 
     def write_failure(self, example: ExampleT) -> str:
-        """Return the text that keeps the place of an example with no analysis."""
+        """Return the text that keeps the place of an example with no analysis.
+
+        Args:
+            example: One example.
+        """
         return self.format_for().write_failure(example)
 
     def write_generated(self, example: ExampleT, analysis: AnalysisT) -> str:
-        """Return the text of a generated example."""
+        """Return the text of a generated example.
+
+        Args:
+            example: One example.
+            analysis: The example's analysis.
+        """
         return self.write(example, analysis)
 
     def is_blank(self, example: ExampleT) -> bool:
-        """Whether the example is an empty line, which is answered by one."""
+        """Whether the example is an empty line, which is answered by one.
+
+        Args:
+            example: One example.
+        """
         return isinstance(example, Sized) and not len(example)
 
     def size(self, example: ExampleT) -> int:
-        """Return the number of tokens that perplexity is averaged over."""
+        """Return the number of tokens that perplexity is averaged over.
+
+        Args:
+            example: One example.
+        """
         return len(cast(Sized, example))
 
     def summarise(self, examples: Sequence[ExampleT], scores: Sequence[float]) -> dict[str, float]:
@@ -210,6 +281,10 @@ class Model(Generic[ExampleT, AnalysisT]):
 
         A perplexity is printed for each pair of "X tokens" and "X log probability", X being empty
         or a qualifier.
+
+        Args:
+            examples: The examples.
+            scores: The score of each example.
         """
         scored = [
             (each, score) for each, score in zip(examples, scores, strict=True) if score > -np.inf
@@ -223,32 +298,62 @@ class Model(Generic[ExampleT, AnalysisT]):
         }
 
     def show(self, top: int = 10) -> Iterator[str]:
-        """Yield lines that describe what was learnt, with `top` entries in each list."""
+        """Yield lines that describe what was learnt, with `top` entries in each list.
+
+        Args:
+            top: How many entries to give in each list.
+        """
         yield from ()
 
     def export(self, format: str) -> Iterator[str]:
-        """Yield the lines of the model in a text format."""
+        """Yield the lines of the model in a text format.
+
+        Args:
+            format: The name of the format, such as "tables".
+        """
         self._refuse(f"be exported as {format!r}")
 
     def records(self, data: Data, *, training: bool = False) -> list[Record[ExampleT]]:
-        """Return any form of `Data` as records."""
+        """Return any form of `Data` as records.
+
+        Args:
+            data: The examples: a file's name, a list of lines, or any other form of `Data`.
+            training: Whether the examples are to be trained on.
+        """
         return list(self.stream(data, training=training))
 
     def stream(self, data: Data, *, training: bool) -> Iterable[Record[Any]]:
-        """Yield any form of `Data` as records. Extend it to accept other Python objects."""
+        """Yield any form of `Data` as records. Extend it to accept other Python objects.
+
+        Args:
+            data: The examples: a file's name, a list of lines, or any other form of `Data`.
+            training: Whether the examples are to be trained on.
+        """
         read = self.read_training if training else self.read
         return records_of(data, self.format_for(training=training), read)
 
     def without_blanks(self, records: Sequence[Record[ExampleT]]) -> Sequence[Record[ExampleT]]:
-        """Return the records that are not blank. Unlike a list, this leaves shards on disk."""
+        """Return the records that are not blank. Unlike a list, this leaves shards on disk.
+
+        Args:
+            records: The examples, each with the `file:line` that it came from.
+        """
         return filtered(lambda record: not self.is_blank(record.value), records)
 
     def examples_in(self, records: Sequence[Record[ExampleT]]) -> Sequence[ExampleT]:
-        """Return the records' values. Unlike a list, this leaves shards on disk."""
+        """Return the records' values. Unlike a list, this leaves shards on disk.
+
+        Args:
+            records: The examples, each with the `file:line` that it came from.
+        """
         return mapped(attrgetter("value"), records)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model's file, whole or not at all."""
+        """Write the model's file, whole or not at all.
+
+        Args:
+            path: The file to write.
+        """
         options = {name: getattr(self, name) for name in options_of(type(self))}
         content = {
             "model": installed().name_of("models", type(self)),

@@ -59,7 +59,11 @@ class Batch(Generic[ExampleT, AnalysisT]):
         self._refuse("list its best analyses")
 
     def totals(self, semiring: Semiring) -> Sequence[Any]:
-        """Return each example's sum over derivations; the semiring's zero if it has none."""
+        """Return each example's sum over derivations; the semiring's zero if it has none.
+
+        Args:
+            semiring: How the weights of derivations are multiplied and summed.
+        """
         self._refuse("score")
 
     def entropies(self) -> Sequence[float | None]:
@@ -67,7 +71,12 @@ class Batch(Generic[ExampleT, AnalysisT]):
         self._refuse("give entropies")
 
     def sample(self, count: int, rng: np.random.Generator) -> Sequence[list[AnalysisT]]:
-        """Return `count` analyses of each example from its posterior, or none if it has none."""
+        """Return `count` analyses of each example from its posterior, or none if it has none.
+
+        Args:
+            count: How many to draw.
+            rng: The source of random numbers.
+        """
         self._refuse("sample analyses")
 
     def marginals(self, item: str | None) -> Sequence[Floats | None]:
@@ -79,7 +88,11 @@ class Batch(Generic[ExampleT, AnalysisT]):
         self._refuse("give marginals")
 
     def explain(self, number: int) -> str:
-        """Return why an example of the batch has no derivation, or "" to give no warning."""
+        """Return why an example of the batch has no derivation, or "" to give no warning.
+
+        Args:
+            number: The example's place in the batch, counted from 0.
+        """
         return "the model gives it no derivation"
 
     def _refuse(self, action: str) -> NoReturn:

@@ -44,31 +44,62 @@ class ChartModel(Model[ExampleT, AnalysisT]):
         raise NotImplementedError
 
     def initialise(self, examples: Sequence[ExampleT], training: Training) -> Weights:
-        """Fill in the vocabularies, and return the weights to start from."""
+        """Fill in the vocabularies, and return the weights to start from.
+
+        Args:
+            examples: The examples.
+            training: The settings of the run, which also keeps its curves and checkpoints.
+        """
         raise NotImplementedError
 
     def encode(self, example: ExampleT) -> Example:
-        """Return an example's inputs and given tables."""
+        """Return an example's inputs and given tables.
+
+        Args:
+            example: One example.
+        """
         raise NotImplementedError
 
     def decode(self, example: ExampleT, derivation: Derivation) -> AnalysisT:
-        """Return the analysis that a derivation stands for."""
+        """Return the analysis that a derivation stands for.
+
+        Args:
+            example: One example.
+            derivation: One derivation of the example.
+        """
         raise NotImplementedError
 
     def constraints(self, example: ExampleT) -> Example:
-        """Return masks on items for what is known of the analysis. Training always obeys them."""
+        """Return masks on items for what is known of the analysis. Training always obeys them.
+
+        Args:
+            example: One example.
+        """
         return {}
 
     def assemble(self, inputs: Mapping[str, Array]) -> ExampleT:
-        """Return the example that generated inputs stand for. Define it to get `generate`."""
+        """Return the example that generated inputs stand for. Define it to get `generate`.
+
+        Args:
+            inputs: The integers of each input, by name.
+        """
         self._refuse("generate examples")
 
     def explain(self, example: ExampleT) -> str:
-        """Return why an example has no derivation."""
+        """Return why an example has no derivation.
+
+        Args:
+            example: One example.
+        """
         return "the model gives it no derivation"
 
     def corpus(self, examples: Sequence[ExampleT], *, constrained: bool = False) -> Corpus:
-        """Encode many examples. Override it with `Corpus.packed` where speed matters."""
+        """Encode many examples. Override it with `Corpus.packed` where speed matters.
+
+        Args:
+            examples: The examples.
+            constrained: Whether to add the masks of `constraints`.
+        """
         if not constrained:
             return Corpus(self.program, map(self.encode, examples))
         return Corpus(
@@ -78,7 +109,12 @@ class ChartModel(Model[ExampleT, AnalysisT]):
     def decode_all(
         self, examples: Sequence[ExampleT], derivations: Derivations
     ) -> list[AnalysisT | None]:
-        """Decode many derivations. Override it with `Derivations.uses` where speed matters."""
+        """Decode many derivations. Override it with `Derivations.uses` where speed matters.
+
+        Args:
+            examples: The examples.
+            derivations: One derivation of each example.
+        """
         pairs = zip(examples, derivations, strict=True)
         return [self.decode(example, found) if found else None for example, found in pairs]
 
@@ -99,7 +135,12 @@ class ChartModel(Model[ExampleT, AnalysisT]):
         )
 
     def problem(self, records: Sequence[Record[ExampleT]], training: Training) -> Problem:
-        """Return what the estimator is given. Extend it to fix or tie tables."""
+        """Return what the estimator is given. Extend it to fix or tie tables.
+
+        Args:
+            records: The examples, each with the `file:line` that it came from.
+            training: The settings of the run, which also keeps its curves and checkpoints.
+        """
         if not records:
             raise InputError("the training data holds no examples")
         heldout = self.without_blanks(training.heldout)

@@ -121,6 +121,10 @@ class ConditionalBatch(ChartBatch[ExampleT, AnalysisT]):
 
     The log and real totals are the probability of the example's constraints. The Viterbi total
     and the k-best weights are the log probabilities of derivations.
+
+    Args:
+        model: The model whose queries are answered.
+        records: The examples, each with the `file:line` that it came from.
     """
 
     @cached_property

@@ -20,7 +20,11 @@ Answer = TypeVar("Answer")
 
 
 def as_semiring(semiring: str | Semiring) -> Semiring:
-    """Return the semiring that is installed under a name, or the one given."""
+    """Return the semiring that is installed under a name, or the one given.
+
+    Args:
+        semiring: A name such as "viterbi", or a `Semiring`.
+    """
     found: Semiring = (
         installed().get("semirings", semiring) if isinstance(semiring, str) else semiring
     )
@@ -67,7 +71,12 @@ class Driver(Generic[ExampleT, AnalysisT]):
     def predict(
         self, records: Sequence[Record[ExampleT]], decode: str = "viterbi"
     ) -> list[AnalysisT | None]:
-        """Return each example's analysis by "viterbi" or "mbr" decoding, or None if it has none."""
+        """Return each example's analysis by "viterbi" or "mbr" decoding, or None if it has none.
+
+        Args:
+            records: The examples, each with the `file:line` that it came from.
+            decode: "viterbi" for the best derivation, or "mbr" for the least expected loss.
+        """
         if decode not in ("viterbi", "mbr"):
             raise InputError(f"unknown decoder {decode!r}; use viterbi or mbr")
         if decode == "viterbi":
@@ -77,7 +86,12 @@ class Driver(Generic[ExampleT, AnalysisT]):
     def kbest(
         self, records: Sequence[Record[ExampleT]], k: int
     ) -> list[list[tuple[AnalysisT, float]]]:
-        """Return each example's best `k` analyses, each with its best derivation's log weight."""
+        """Return each example's best `k` analyses, each with its best derivation's log weight.
+
+        Args:
+            records: The examples, each with the `file:line` that it came from.
+            k: The largest number to return for each example.
+        """
         if k < 1:
             raise InputError(f"cannot list the {k} best derivations; ask for 1 or more")
         return self._run(records, _listed(lambda batch, _: _distinct_kbest(batch, k)))
@@ -85,7 +99,12 @@ class Driver(Generic[ExampleT, AnalysisT]):
     def score(
         self, records: Sequence[Record[ExampleT]], semiring: str | Semiring = "log"
     ) -> list[Any]:
-        """Return each example's total in a semiring, or its "entropy"; NaN if it is too large."""
+        """Return each example's total in a semiring, or its "entropy"; NaN if it is too large.
+
+        Args:
+            records: The examples, each with the `file:line` that it came from.
+            semiring: A `Semiring`, the name of an installed one, or "entropy".
+        """
         if semiring == "entropy":
             entropies = _optional(lambda batch, _: batch.entropies())
             found = self._run(records, entropies._replace(unknown=lambda: math.nan))
@@ -106,7 +125,13 @@ class Driver(Generic[ExampleT, AnalysisT]):
         count: int = 1,
         seed: int | np.random.Generator = 0,
     ) -> list[list[AnalysisT]]:
-        """Return `count` analyses of each example, drawn from its posterior."""
+        """Return `count` analyses of each example, drawn from its posterior.
+
+        Args:
+            records: The examples, each with the `file:line` that it came from.
+            count: How many to draw.
+            seed: A seed, or a generator to draw from.
+        """
         if count < 1:
             raise InputError(f"cannot draw {count} samples; ask for 1 or more")
         return self._run(records, _listed(lambda batch, rng: batch.sample(count, rng)), seed)
@@ -114,7 +139,12 @@ class Driver(Generic[ExampleT, AnalysisT]):
     def marginals(
         self, records: Sequence[Record[ExampleT]], item: str | None = None
     ) -> list[Floats | None]:
-        """Return what `Batch.marginals` does, for each example."""
+        """Return what `Batch.marginals` does, for each example.
+
+        Args:
+            records: The examples, each with the `file:line` that it came from.
+            item: An item of the model's rules; by default, the model chooses.
+        """
         return self._run(records, _optional(lambda batch, _: batch.marginals(item)))
 
     def _run(

@@ -10,6 +10,10 @@ def on_first_use(package: str, *modules: str) -> Callable[[str], Any]:
     """Return a package's `__getattr__`, which seeks the names of `__all__` in these modules.
 
     Every command imports every plugin's package. List the modules that load quickly first.
+
+    Args:
+        package: The package's `__name__`.
+        *modules: The names of its modules, relative to it.
     """
 
     def find(name: str) -> Any:

@@ -12,7 +12,11 @@ from semichart.rules.corpus import Corpus
 
 
 class Shards(Corpus):
-    """Consecutive corpora that act as one in queries and in every estimator that sums counts."""
+    """Consecutive corpora that act as one in queries and in every estimator that sums counts.
+
+    Args:
+        parts: The corpora, in order.
+    """
 
     def __init__(self, parts: Iterable[Corpus]) -> None:
         self._kept: Store[Corpus] = Store()

@@ -26,13 +26,27 @@ class Semiring(Protocol):
         """The value of an empty product."""
 
     def plus(self, a: Any, b: Any, /) -> Any:
-        """Combine alternative derivations."""
+        """Combine alternative derivations.
+
+        Args:
+            a: One value of the semiring.
+            b: Another.
+        """
 
     def times(self, a: Any, b: Any, /) -> Any:
-        """Combine the parts of one derivation."""
+        """Combine the parts of one derivation.
+
+        Args:
+            a: One value of the semiring.
+            b: Another.
+        """
 
     def from_weight(self, weight: float, /) -> Any:
-        """Return the value of a positive weight."""
+        """Return the value of a positive weight.
+
+        Args:
+            weight: A weight from a table.
+        """
 
 
 def lift_log(semiring: Semiring, score: float) -> Any:
@@ -52,18 +66,22 @@ class Real:
 
     @staticmethod
     def plus(a: float, b: float) -> float:
+        """Return the sum."""
         return a + b
 
     @staticmethod
     def times(a: float, b: float) -> float:
+        """Return the product."""
         return a * b
 
     @staticmethod
     def from_weight(weight: float) -> float:
+        """Return the weight itself."""
         return weight
 
     @staticmethod
     def star(a: float) -> float:
+        """Return the sum over all repetitions of a cycle."""
         if a >= 1 - _ROUNDING:
             raise DivergenceError(f"its weight is {a:g}, and must be below 1")
         return 1 / (1 - a)
@@ -75,14 +93,17 @@ class _LogWeights:
 
     @staticmethod
     def times(a: float, b: float) -> float:
+        """Return the logarithm of the product."""
         return a + b
 
     @staticmethod
     def from_weight(weight: float) -> float:
+        """Return the logarithm of the weight."""
         return math.log(weight) if weight else -math.inf
 
     @staticmethod
     def from_log(score: float) -> float:
+        """Return the score itself."""
         return score
 
 
@@ -91,11 +112,13 @@ class Log(_LogWeights):
 
     @staticmethod
     def plus(a: float, b: float) -> float:
+        """Return `log(exp(a) + exp(b))`."""
         high, low = max(a, b), min(a, b)
         return high if low == -math.inf else high + math.log1p(math.exp(low - high))
 
     @staticmethod
     def star(a: float) -> float:
+        """Return the log of the sum over all repetitions of a cycle."""
         if a >= -_ROUNDING:
             raise DivergenceError(f"its log weight is {a:g}, and must be below 0")
         return -math.log(-math.expm1(a))
@@ -106,10 +129,12 @@ class Viterbi(_LogWeights):
 
     @staticmethod
     def plus(a: float, b: float) -> float:
+        """Return the larger log weight."""
         return max(a, b)
 
     @staticmethod
     def star(a: float) -> float:
+        """Return the log weight of the best number of repetitions of a cycle."""
         if a > _ROUNDING:
             raise DivergenceError(f"its log weight is {a:g}, so each turn improves a derivation")
         return 0.0
@@ -123,22 +148,27 @@ class Boolean:
 
     @staticmethod
     def plus(a: bool, b: bool) -> bool:
+        """Return whether either alternative is possible."""
         return a or b
 
     @staticmethod
     def times(a: bool, b: bool) -> bool:
+        """Return whether both parts are possible."""
         return a and b
 
     @staticmethod
     def from_weight(weight: float) -> bool:
+        """Return whether a weight allows a derivation."""
         return weight > 0
 
     @staticmethod
     def from_log(score: float) -> bool:
+        """Return whether a log score allows a derivation."""
         return score > -math.inf
 
     @staticmethod
     def star(a: bool) -> bool:
+        """Return true, since a cycle may be taken no times."""
         return True
 
 
@@ -151,22 +181,27 @@ class Counting:
     @staticmethod
     def plus(a: float, b: float) -> float:
         # Adding a float infinity to a huge integer would overflow in the conversion.
+        """Return the number of derivations by either alternative."""
         return math.inf if math.inf in (a, b) else a + b
 
     @staticmethod
     def times(a: float, b: float) -> float:
+        """Return the number of ways to derive both parts."""
         if not a or not b:
             return 0
         return math.inf if math.inf in (a, b) else a * b
 
     @staticmethod
     def from_weight(weight: float) -> int:
+        """Return 1 for a weight that allows a derivation."""
         return int(weight > 0)
 
     @staticmethod
     def from_log(score: float) -> int:
+        """Return 1 for a log score that allows a derivation."""
         return int(score > -math.inf)
 
     @staticmethod
     def star(a: float) -> float:
+        """Return the number of ways to repeat a cycle."""
         return math.inf if a else 1

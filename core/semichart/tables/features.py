@@ -66,7 +66,11 @@ def _compact(codes: Ints) -> Ints:
 
 
 def feature_function_name(function: FeatureFunction | str) -> str:
-    """Return the name that a saved model records in place of a user's function."""
+    """Return the name that a saved model records in place of a user's function.
+
+    Args:
+        function: A feature function, or the text `module:name` or `file.py:name`.
+    """
     if isinstance(function, str):
         return function.rpartition(":")[2]
     return str(getattr(function, "__name__", type(function).__name__))
@@ -74,6 +78,9 @@ def feature_function_name(function: FeatureFunction | str) -> str:
 
 def load_feature_function(function: FeatureFunction | str) -> FeatureFunction:
     """Return the function itself, or the one that `module:name` or `file.py:name` stands for.
+
+    Args:
+        function: A feature function, or the text `module:name` or `file.py:name`.
 
     Raises:
         InputError: if it cannot be loaded.

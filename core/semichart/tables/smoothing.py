@@ -108,7 +108,12 @@ class SparseWittenBell:
         return np.asarray(np.ravel_multi_index([events[each] for each in fields], shape))
 
     def probabilities(self, events: Mapping[str, Ints], base: Floats) -> Floats:
-        """Return the probability of each event's outcome. `base` is the estimate of last resort."""
+        """Return the probability of each event's outcome.
+
+        Args:
+            events: Maps each field to its id in each event, [events].
+            base: [events] The estimate of last resort.
+        """
         mixed = np.array(base, dtype=np.float64)
         for level in self._levels:
             numbers, known = _find(level.contexts, self._codes(events, level.fields))

@@ -59,12 +59,21 @@ class Sparse:
 
     @classmethod
     def from_dict(cls, shape: Sequence[int], entries: Mapping[tuple[int, ...], float]) -> Sparse:
-        """Make a table from `{key: weight}`, keeping the order of the entries."""
+        """Make a table from `{key: weight}`, keeping the order of the entries.
+
+        Args:
+            shape: The size of each axis.
+            entries: Maps a tuple of indices to its weight.
+        """
         return cls(shape, list(entries), list(entries.values()))
 
     @classmethod
     def from_dense(cls, dense: ArrayLike) -> Sparse:
-        """Make a table from the non-zero entries of an array."""
+        """Make a table from the non-zero entries of an array.
+
+        Args:
+            dense: An array of any shape.
+        """
         array = np.asarray(dense, dtype=np.float64)
         return cls(array.shape, np.argwhere(array), array[array != 0])
 
@@ -139,12 +148,21 @@ Weights: TypeAlias = dict[str, Table]
 
 
 def values_of(table: Table) -> Array:
-    """Return the stored numbers of a dense or sparse table."""
+    """Return the stored numbers of a dense or sparse table.
+
+    Args:
+        table: An array or a `Sparse` table.
+    """
     return table.values if isinstance(table, Sparse) else table
 
 
 def with_values(table: Table, values: Array) -> Table:
-    """Return a table of the same kind and shape that holds `values`."""
+    """Return a table of the same kind and shape that holds `values`.
+
+    Args:
+        table: An array or a `Sparse` table.
+        values: The new numbers, shaped like `values_of(table)`.
+    """
     return (
         table.with_values(values)
         if isinstance(table, Sparse)

@@ -19,7 +19,11 @@ def _kind(character: str) -> str:
 
 
 def word_shape(word: str) -> str:
-    """Return the kinds of character in a word of any script, each run once: Xx-9 for Apollo-11."""
+    """Return the kinds of character in a word of any script, each run once: Xx-9 for Apollo-11.
+
+    Args:
+        word: The word, as it is written.
+    """
     return _squeezed("".join(map(_kind, word)))
 
 
@@ -43,5 +47,9 @@ def case_shape(word: str, first: bool = False) -> str:
 
 
 def case_flags(word: str) -> str:
-    """Return four bits, for a first capital, all capitals, all letters and a first digit."""
+    """Return four bits, for a first capital, all capitals, all letters and a first digit.
+
+    Args:
+        word: The word, as it is written.
+    """
     return f"{word[:1].isupper():d}{word.isupper():d}{word.isalpha():d}{word[:1].isdigit():d}"

@@ -21,14 +21,23 @@ class Vocabulary:
         self._ids = {symbol: number for number, symbol in enumerate(self._symbols)}
 
     def add(self, symbol: str) -> int:
-        """Return the symbol's id, giving it the next one if it is new."""
+        """Return the symbol's id, giving it the next one if it is new.
+
+        Args:
+            symbol: A word, a tag or any other string.
+        """
         number = self._ids.setdefault(symbol, len(self._symbols))
         if number == len(self._symbols):
             self._symbols.append(symbol)
         return number
 
     def get(self, symbol: str, default: int = -1) -> int:
-        """Return the symbol's id, or `default` if it has none."""
+        """Return the symbol's id, or `default` if it has none.
+
+        Args:
+            symbol: A word, a tag or any other string.
+            default: What to return for an unknown symbol.
+        """
         return self._ids.get(symbol, default)
 
     def encode(self, symbols: Iterable[str], unknown: int | None = None) -> Ints:
@@ -49,7 +58,11 @@ class Vocabulary:
             raise InputError(f"the model does not know the symbol {error.args[0]!r}") from None
 
     def decode(self, ids: Iterable[int]) -> list[str]:
-        """Return the symbols with these ids."""
+        """Return the symbols with these ids.
+
+        Args:
+            ids: Ids that the vocabulary has given.
+        """
         numbers = ids.tolist() if isinstance(ids, np.ndarray) else ids
         return list(map(self._symbols.__getitem__, numbers))
 

@@ -41,7 +41,13 @@ def _abilities(trial: Trial) -> set[str]:
 def checks_for(
     model: str | type[Model], data: Sequence[Source] | None = None, **options: Any
 ) -> list[Check]:
-    """Return the checks that apply to a model. They train it on `data` or on its own `examples`."""
+    """Return the checks that apply to a model. They train it on `data` or on its own `examples`.
+
+    Args:
+        model: A registered name, or a `Model` class.
+        data: The files to train on; by default, the class's `examples`.
+        **options: Options for training.
+    """
     trial = Trial(
         installed().get("models", model) if isinstance(model, str) else model, data, options
     )
@@ -52,7 +58,13 @@ def checks_for(
 def run_checks(
     model: str | type[Model], data: Sequence[Source] | None = None, **options: Any
 ) -> Iterator[tuple[str, str]]:
-    """Yield each check's name with the reason for its failure, which is empty if it passed."""
+    """Yield each check's name with the reason for its failure, which is empty if it passed.
+
+    Args:
+        model: A registered name, or a `Model` class.
+        data: The files to train on; by default, the class's `examples`.
+        **options: Options for training.
+    """
     for check in checks_for(model, data, **options):
         try:
             check()

@@ -50,7 +50,13 @@ def _table(draw: DrawFn, declared: Declaration, sizes: Mapping[str, int], zeros:
 def weights_for(
     program: Program, largest: int = 3, *, zeros: bool = True
 ) -> SearchStrategy[Weights]:
-    """Draw the params of a program, with domains of up to `largest` labels and normalised rows."""
+    """Draw the params of a program, with domains of up to `largest` labels and normalised rows.
+
+    Args:
+        program: The rules.
+        largest: The largest size of a domain.
+        zeros: Whether some weights may be zero.
+    """
     st = _strategies()
 
     def weights(draw: DrawFn) -> Weights:
@@ -70,7 +76,14 @@ def weights_for(
 def examples_for(
     program: Program, weights: Mapping[str, Table], longest: int = _LONGEST, *, zeros: bool = True
 ) -> SearchStrategy[Example]:
-    """Draw an example that suits some weights, with sizes from 1 to `longest`."""
+    """Draw an example that suits some weights, with sizes from 1 to `longest`.
+
+    Args:
+        program: The rules.
+        weights: The tables, by name.
+        longest: The largest size of an example.
+        zeros: Whether some weights may be zero.
+    """
     st, scope, domains = _strategies(), program.scope, program.domains(weights)
 
     def example(draw: DrawFn) -> Example:

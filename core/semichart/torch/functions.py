@@ -52,6 +52,13 @@ def marginals(
     The arguments and errors are those of `log_z`. `Distribution.marginals` takes a choice of
     tables, which spares the work of those that the batch shares.
 
+    Args:
+        program: The rules.
+        scores: A padded tensor for each `log` or `real` table, as for `log_z`.
+        sizes: Each example's true sizes by name, `[batch]` or one number.
+        inputs: A padded batch of integers for each `input`.
+        weights: Any other tables, as they are declared.
+
     Returns:
         A tensor `[batch, ...]` for each name in `scores`, which is zero in the padding.
     """

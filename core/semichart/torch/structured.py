@@ -70,27 +70,50 @@ class Structured(torch.distributions.Distribution):  # type: ignore[misc]
         raise NotImplementedError
 
     def scores_of(self, part: str) -> Tensor:
-        """Return the scores of a part, `[batch, ...]`."""
+        """Return the scores of a part, `[batch, ...]`.
+
+        Args:
+            part: The name of a part.
+        """
         if part not in self.scores:
             raise InputError(f"there is no part `{part}`; choose from {', '.join(self.scores)}")
         return self.scores[part]
 
     def padding_of(self, part: str) -> Tensor:
-        """Return which entries of a part are padding, as booleans `[batch, ...]`."""
+        """Return which entries of a part are padding, as booleans `[batch, ...]`.
+
+        Args:
+            part: The name of a part.
+        """
         raise NotImplementedError
 
     def expected_uses(self, parts: Sequence[str]) -> list[Tensor]:
-        """Return each part's marginals, `[batch, ...]`. Users call `marginals`."""
+        """Return each part's marginals, `[batch, ...]`. Users call `marginals`.
+
+        Args:
+            parts: The names of the parts.
+        """
         raise NotImplementedError
 
     def best_uses(self, parts: Sequence[str], k: int) -> tuple[Tensor, list[Tensor]]:
-        """Return the k best scores `[k, batch]` and the parts' uses. Users call `topk`."""
+        """Return the k best scores `[k, batch]` and the parts' uses. Users call `topk`.
+
+        Args:
+            parts: The names of the parts.
+            k: The largest number to return for each example.
+        """
         raise NotImplementedError
 
     def sampled_uses(
         self, parts: Sequence[str], count: int, generator: torch.Generator | None
     ) -> list[Tensor]:
-        """Return each part's uses in samples, `[count, batch, ...]`. Users call `sample`."""
+        """Return each part's uses in samples, `[count, batch, ...]`. Users call `sample`.
+
+        Args:
+            parts: The names of the parts.
+            count: How many samples to draw.
+            generator: The source of random numbers; by default, PyTorch's own.
+        """
         raise NotImplementedError
 
     def _batched(self, part: str) -> Tensor:
@@ -125,11 +148,19 @@ class Structured(torch.distributions.Distribution):  # type: ignore[misc]
         return tensor.to(next(iter(self.scores.values())).dtype)
 
     def marginals(self, parts: Parts = None) -> Structure:
-        """Return the expected uses of each entry of some parts, which are differentiable."""
+        """Return the expected uses of each entry of some parts, which are differentiable.
+
+        Args:
+            parts: The name of one part, for a tensor, or a list of names, for a dictionary.
+        """
         return self._structure(parts, self.expected_uses(self._names(parts)))
 
     def argmax(self, parts: Parts = None) -> Structure:
-        """Return each example's best structure."""
+        """Return each example's best structure.
+
+        Args:
+            parts: The name of one part, for a tensor, or a list of names, for a dictionary.
+        """
         _, uses = self.best_uses(self._names(parts), 1)
         return self._structure(parts, [each[0] for each in uses])
 
@@ -148,6 +179,10 @@ class Structured(torch.distributions.Distribution):  # type: ignore[misc]
 
         The scores are differentiable, and are not normalised. An example with fewer than k
         structures is filled up with `-inf` and empty ones.
+
+        Args:
+            k: The largest number to return for each example.
+            parts: The name of one part, for a tensor, or a list of names, for a dictionary.
         """
         if k < 1:
             raise InputError(f"cannot list the {k} best structures; ask for 1 or more")
@@ -193,7 +228,13 @@ class Structured(torch.distributions.Distribution):  # type: ignore[misc]
         *,
         generator: torch.Generator | None = None,
     ) -> Structure:
-        """Draw exact samples, `[*sample_shape, batch, ...]`, with PyTorch's random numbers."""
+        """Draw exact samples, `[*sample_shape, batch, ...]`, with PyTorch's random numbers.
+
+        Args:
+            sample_shape: The leading axes of the result, with a sample at each index.
+            parts: The name of one part, for a tensor, or a list of names, for a dictionary.
+            generator: The source of random numbers; by default, PyTorch's own.
+        """
         count = math.prod(sample_shape)
         drawn = self.sampled_uses(self._names(parts), max(count, 1), generator)
         shaped = [each[:count].reshape((*sample_shape, *each.shape[1:])) for each in drawn]
@@ -206,7 +247,13 @@ class Structured(torch.distributions.Distribution):  # type: ignore[misc]
         *,
         generator: torch.Generator | None = None,
     ) -> Structure:
-        """Draw exact samples that have the gradient of the marginals. See `sample`."""
+        """Draw exact samples that have the gradient of the marginals. See `sample`.
+
+        Args:
+            sample_shape: The leading axes of the result, with a sample at each index.
+            parts: The name of one part, for a tensor, or a list of names, for a dictionary.
+            generator: The source of random numbers; by default, PyTorch's own.
+        """
         names = self._names(parts)
         drawn = self._by_name(self.sample(sample_shape, names, generator=generator))
         pairs = zip(drawn.values(), self.expected_uses(names), strict=True)
@@ -224,6 +271,12 @@ class Structured(torch.distributions.Distribution):  # type: ignore[misc]
 
         The samples are approximate. Each has the gradient of the marginals under its own
         perturbed scores, divided by `temperature`. See `sample` for the rest.
+
+        Args:
+            sample_shape: The leading axes of the result, with a sample at each index.
+            parts: The name of one part, for a tensor, or a list of names, for a dictionary.
+            temperature: What the scores of the relaxation are divided by.
+            generator: The source of random numbers; by default, PyTorch's own.
         """
         if not temperature > 0:
             raise InputError(f"the temperature is {temperature}; make it positive")
@@ -350,11 +403,19 @@ class Structured(torch.distributions.Distribution):  # type: ignore[misc]
         return self.cross_entropy(self)
 
     def cross_entropy(self, other: Structured) -> Tensor:
-        """Return the expectation of `-other.log_prob`, for other scores on the same examples."""
+        """Return the expectation of `-other.log_prob`, for other scores on the same examples.
+
+        Args:
+            other: A distribution of the same kind.
+        """
         return self._like_scores(self._in_double()._cross_entropy(other._in_double()))
 
     def kl_divergence(self, other: Structured) -> Tensor:
-        """Return KL(self || other). `torch.distributions.kl_divergence` gives the same."""
+        """Return KL(self || other). `torch.distributions.kl_divergence` gives the same.
+
+        Args:
+            other: A distribution of the same kind.
+        """
         ours, theirs = self._in_double(), other._in_double()
         return self._like_scores(ours._cross_entropy(theirs) - ours._cross_entropy(ours))
 

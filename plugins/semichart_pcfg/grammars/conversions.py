@@ -21,7 +21,11 @@ def _nltk() -> ModuleType:
 
 
 def to_nltk(value: Tree | Grammar) -> Any:
-    """Return an `nltk.Tree`, or an `nltk.PCFG`, whose rules must sum to one for each parent."""
+    """Return an `nltk.Tree`, or an `nltk.PCFG`, whose rules must sum to one for each parent.
+
+    Args:
+        value: A `Tree` or a `Grammar`.
+    """
     nltk = _nltk()
     if isinstance(value, Tree):
         return value.fold(lambda node, parts: nltk.Tree(node.label, parts))
@@ -40,7 +44,11 @@ def to_nltk(value: Tree | Grammar) -> Any:
 
 
 def from_nltk(value: Any) -> Any:
-    """Return the `Tree` or `Grammar` for one of NLTK's. A CFG's rules share equally."""
+    """Return the `Tree` or `Grammar` for one of NLTK's. A CFG's rules share equally.
+
+    Args:
+        value: An `nltk.Tree`, `nltk.CFG` or `nltk.PCFG`.
+    """
     nltk = _nltk()
     if isinstance(value, nltk.Tree):
         root = Tree(str(value.label()))
@@ -86,6 +94,14 @@ def hmm_grammar(
 
     The tables are `start[y]`, `move[x, y]`, `stop[x]` and `emit[y, word]`. State `y` yields a word,
     and `y...` the rest of the sentence from `y` on.
+
+    Args:
+        states: The name of each state.
+        words: The words, in the order of the columns of `emit`.
+        start: [states] The probability of each first state.
+        move: [states, states] The probability of the next state, given the last.
+        stop: [states] The probability of ending after each state.
+        emit: [states, words] The probability of each word, given the state.
     """
     size = len(states)
     shapes = [np.shape(each) for each in (start, move, stop, emit)]

@@ -13,13 +13,26 @@ MAX_RULES = 2_000_000
 
 
 class Terminal(NamedTuple):
-    """A word among a rule's children. A plain string there is a nonterminal."""
+    """A word among a rule's children. A plain string there is a nonterminal.
+
+    Args:
+        word: The word, as it is written.
+    """
 
     word: str
 
 
 class Rule(NamedTuple):
-    """`a` and `b` are the optional second and third numbers of a rule in Johnson's notation."""
+    """One rule of a `Grammar`.
+
+    Args:
+        parent: The nonterminal that is rewritten.
+        children: Nonterminals, as strings, and `Terminal`s.
+        weight: The rule's weight.
+        a: The optional second number of a rule in Johnson's notation.
+        b: The optional third number.
+        line: The rule's line in its file.
+    """
 
     parent: str
     children: tuple[str | Terminal, ...]
@@ -30,7 +43,13 @@ class Rule(NamedTuple):
 
 
 class Grammar:
-    """Rules in their written order. `start` defaults to the first parent; `name` is the file's."""
+    """A weighted context-free grammar.
+
+    Args:
+        rules: The rules, in their written order.
+        start: The start symbol; by default, the first parent.
+        name: The name of its file, for messages.
+    """
 
     def __init__(self, rules: Iterable[Rule], start: str | None = None, name: str = "") -> None:
         self.rules, self.name = tuple(rules), name
@@ -74,7 +93,11 @@ class Grammar:
         return Grammar(rules, self.start, self.name)
 
     def where(self, rule: Rule) -> str:
-        """Return a rule's `file:line`, for messages."""
+        """Return a rule's `file:line`, for messages.
+
+        Args:
+            rule: One of the grammar's rules.
+        """
         return f"{self.name}:{rule.line}" if rule.line else self.name
 
     def __repr__(self) -> str:

@@ -18,6 +18,10 @@ def read_grammar(file: str | os.PathLike[str] | Source, *, normalise: bool = Tru
 
     Johnson's weights are scaled to sum to one for each parent, unless `normalise` is false.
     NLTK's are kept as written.
+
+    Args:
+        file: The grammar file.
+        normalise: Whether to scale the weights of Johnson's notation.
     """
     source = file if isinstance(file, Source) else Source(file)
     lines, comments = _rule_lines(source)
@@ -33,7 +37,12 @@ def read_grammar(file: str | os.PathLike[str] | Source, *, normalise: bool = Tru
 
 
 def write_grammar(grammar: Grammar, notation: str = "nltk") -> Iterator[str]:
-    """Yield the lines of a grammar file in the notation "nltk" or "johnson"."""
+    """Yield the lines of a grammar file in the notation "nltk" or "johnson".
+
+    Args:
+        grammar: The grammar.
+        notation: "nltk" or "johnson".
+    """
     if notation not in ("nltk", "johnson"):
         raise InputError(f"unknown notation {notation!r}; use nltk or johnson")
     return nltk_notation.write(grammar) if notation == "nltk" else johnson_notation.write(grammar)

@@ -24,6 +24,9 @@ def clean(tree: Tree) -> Tree | None:
     """Remove traces and function tags, and root the tree in `TOP`. None if no word is left.
 
     A phrase left with one child of its own label is merged with it. Tags stay as they are.
+
+    Args:
+        tree: A tree as the treebank has it.
     """
 
     def rebuild(node: Tree, parts: list[Any]) -> Tree | None:
@@ -43,13 +46,22 @@ def clean(tree: Tree) -> Tree | None:
 
 
 def usual_root(trees: Iterable[Tree]) -> str | None:
-    """Return the label of the outer bracket that wraps most raw trees; None if they have none."""
+    """Return the label of the outer bracket that wraps most raw trees; None if they have none.
+
+    Args:
+        trees: Trees as the treebank has them.
+    """
     labels = Counter(tree.label if tree.label in WRAPPERS else None for tree in trees)
     return labels.most_common(1)[0][0] if labels else None
 
 
 def with_root(tree: Tree, root: str | None) -> Tree:
-    """Put a `usual_root` in the place of a tree's `TOP`."""
+    """Put a `usual_root` in the place of a tree's `TOP`.
+
+    Args:
+        tree: A cleaned tree.
+        root: What `usual_root` returned.
+    """
     if root is not None:
         return Tree(root, tree.children)
     only = tree.children[0]
@@ -57,5 +69,9 @@ def with_root(tree: Tree, root: str | None) -> Tree:
 
 
 def penn_word(word: str) -> str:
-    """Return a word as bracket notation spells it."""
+    """Return a word as bracket notation spells it.
+
+    Args:
+        word: The word, as it is written.
+    """
     return word.replace("(", "-LRB-").replace(")", "-RRB-")

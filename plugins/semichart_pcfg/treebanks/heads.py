@@ -16,6 +16,9 @@ class HeadRules:
     """Lines of `LABEL DIRECTION CHILD...`; the bundled `penn.heads` explains them.
 
     `lines` holds the table as text, and `HeadRules(Source.of_lines(lines))` restores it.
+
+    Args:
+        file: The table of head rules.
     """
 
     def __init__(self, file: str | os.PathLike[str] | Source = "bundled:penn.heads") -> None:
@@ -37,7 +40,12 @@ class HeadRules:
             raise InputError("the file has no head rules; write one such as `* left`", source.name)
 
     def head(self, label: str, children: Sequence[str]) -> int:
-        """Return the position of the head among the labels of a phrase's children."""
+        """Return the position of the head among the labels of a phrase's children.
+
+        Args:
+            label: The label of the phrase.
+            children: The labels of its children.
+        """
         order = forwards = range(len(children))
         for from_left, groups in self._searches.get(label) or self._searches.get("*", []):
             order = forwards if from_left else forwards[::-1]
@@ -48,7 +56,11 @@ class HeadRules:
         return next((at for at in order if not _is_punctuation(children[at])), order[0])
 
     def dependencies(self, tree: Tree) -> list[int]:
-        """Return the head of each word of a cleaned tree, counting from 1; 0 marks the root."""
+        """Return the head of each word of a cleaned tree, counting from 1; 0 marks the root.
+
+        Args:
+            tree: A cleaned tree.
+        """
         heads = [0] * len(tree.leaves())
         spans = tree.spans()
 

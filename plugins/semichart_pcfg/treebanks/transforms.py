@@ -34,7 +34,11 @@ def _bare(label: str) -> str:
 
 @lru_cache(maxsize=2**16)
 def original_label(label: str) -> str | None:
-    """Return the treebank's label behind a transformed one; None if binarisation made it."""
+    """Return the treebank's label behind a transformed one; None if binarisation made it.
+
+    Args:
+        label: A label of a transformed tree.
+    """
     return None if label.startswith("@") else unquote(_bare(label))
 
 
@@ -57,11 +61,16 @@ class _Phrase(NamedTuple):
 
 @attrs.frozen(kw_only=True)
 class TreeTransform:
-    """By default this only binarises, and forgets nothing.
+    """A reversible change of treebank trees. By default it only binarises, and forgets nothing.
 
-    `horizontal` is how many siblings a binarised symbol remembers (None: all), and `vertical` how
-    many labels a phrase carries, its own included. `tag_parents` gives tags their parent's label.
-    `function_words` holds pairs of a tag and a lower-case word that get a tag of their own.
+    Args:
+        binarise: How a long rule is divided: "left", "right" or from its "head".
+        horizontal: How many siblings a binarised symbol remembers; None for all.
+        vertical: How many labels a phrase carries, its own included.
+        tag_parents: Whether tags carry their parent's label.
+        marks: The further splits of labels to make, by name.
+        function_words: Pairs of a tag and a lower-case word that get a tag of their own.
+        heads: The rules that find each phrase's head.
     """
 
     binarise: Binarisation = "right"
@@ -73,7 +82,11 @@ class TreeTransform:
     heads: HeadRules = attrs.field(factory=HeadRules)
 
     def apply(self, tree: Tree) -> Tree:
-        """Return a cleaned tree with split labels, and at most two children to a node."""
+        """Return a cleaned tree with split labels, and at most two children to a node.
+
+        Args:
+            tree: The tree to change.
+        """
         result = tree.fold(lambda node, parts: self._phrase(node, parts, node is tree)).tree
         if self.vertical > 1 or self.tag_parents:
             for node in result.subtrees():
@@ -86,7 +99,11 @@ class TreeTransform:
 
     @staticmethod
     def undo(tree: Tree) -> Tree:
-        """Return the tree that `apply` was given."""
+        """Return the tree that `apply` was given.
+
+        Args:
+            tree: The tree to change.
+        """
 
         def restore(node: Tree, parts: list[Any]) -> list[Any]:
             children = [each for part in parts for each in ([part] if type(part) is str else part)]

@@ -21,7 +21,11 @@ def _descriptions(word: str, first: bool) -> list[str]:
 
 
 class WordClasses:
-    """A tree of classes. `names` lists them, and `WordClasses(names)` restores them."""
+    """A tree of classes. `names` lists them, and `WordClasses(names)` restores them.
+
+    Args:
+        names: The names of the classes.
+    """
 
     def __init__(self, names: Iterable[str] = ()) -> None:
         self.names = list(dict.fromkeys([_ANY, *names]))
@@ -31,7 +35,13 @@ class WordClasses:
     def learn(
         cls, sentences: Iterable[Sequence[str]], *, rare: int = 1, least: int = 15
     ) -> WordClasses:
-        """Keep each class that has `least` different words seen at most `rare` times."""
+        """Keep each class that has `least` different words seen at most `rare` times.
+
+        Args:
+            sentences: The words of each training sentence.
+            rare: The largest count of a rare word.
+            least: How many rare words a class needs.
+        """
         seen = Counter((word, at == 0) for words in sentences for at, word in enumerate(words))
         sizes = Counter(
             name
@@ -42,9 +52,19 @@ class WordClasses:
         return cls(name for name, size in sizes.items() if size >= least)
 
     def chain(self, word: str, first: bool = False) -> list[str]:
-        """Return a word's classes, from the widest down. `first` says it starts its sentence."""
+        """Return a word's classes, from the widest down. `first` says it starts its sentence.
+
+        Args:
+            word: The word, as it is written.
+            first: Whether the word starts its sentence.
+        """
         return [name for name in _descriptions(word, first) if name in self._known]
 
     def classify(self, word: str, first: bool = False) -> str:
-        """Return a word's narrowest class."""
+        """Return a word's narrowest class.
+
+        Args:
+            word: The word, as it is written.
+            first: Whether the word starts its sentence.
+        """
         return self.chain(word, first)[-1]

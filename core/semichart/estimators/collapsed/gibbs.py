@@ -54,7 +54,12 @@ class CollapsedGibbs(CollapsedPriors):
     needs: ClassVar[Need] = "collapsed counts"
 
     def fit(self, problem: Problem, training: Training) -> Weights:
-        """Return the posterior mean. The curve is log p(data, derivations)."""
+        """Return the posterior mean. The curve is log p(data, derivations).
+
+        Args:
+            problem: The model's program, its data and its starting weights.
+            training: The settings of the run, which also keeps its curves and checkpoints.
+        """
         problem.require(self.needs)
         sampler = problem.collapsed_counts(self)
 

@@ -72,7 +72,12 @@ class ParticleFilter(CollapsedPriors):
     needs: ClassVar[Need] = "collapsed counts"
 
     def fit(self, problem: Problem, training: Training) -> Weights:
-        """Return the posterior mean. The curve estimates log p(the examples read so far)."""
+        """Return the posterior mean. The curve estimates log p(the examples read so far).
+
+        Args:
+            problem: The model's program, its data and its starting weights.
+            training: The settings of the run, which also keeps its curves and checkpoints.
+        """
         problem.require(self.needs)
         if training.iterations == 0:
             raise InputError(

@@ -48,6 +48,9 @@ class Chain(ABC):
     def add(self, examples: Ints) -> float:
         """Give each of these examples in turn its first derivation. Only particles need this.
 
+        Args:
+            examples: The examples' numbers in the corpus.
+
         Returns:
             The log importance weight: the log of the derivations' probability given the earlier
             ones, less that of proposing them.
@@ -55,7 +58,11 @@ class Chain(ABC):
         raise UnsupportedError(_ONLY_SWEEPS)
 
     def resample(self, examples: Ints) -> None:
-        """Resample the derivations of some examples that have one. Only particles need this."""
+        """Resample the derivations of some examples that have one. Only particles need this.
+
+        Args:
+            examples: The examples' numbers in the corpus.
+        """
         raise UnsupportedError(_ONLY_SWEEPS)
 
     @abstractmethod
@@ -105,4 +112,8 @@ class Sampler(ABC):
 
     @abstractmethod
     def estimate(self, samples: Sequence[Sample]) -> Weights:
-        """Return the outcome of a run, from what its chains or particles have recorded."""
+        """Return the outcome of a run, from what its chains or particles have recorded.
+
+        Args:
+            samples: The chains or particles at the end of the run.
+        """

@@ -22,6 +22,13 @@ class Features:
     `values`, or else ones. Weights of the shape [features] give one entry of the table a row;
     weights [features, labels], dense or `Sparse`, give one entry for each label. To work features
     out on demand, subclass this and override `__init__`, `__len__`, `scores` and `accumulate`.
+
+    Args:
+        table: The name of the `given log` table.
+        name: The name of the feature weights.
+        starts: [rows + 1] Where each row starts in `ids`.
+        ids: [entries] The features of all rows, end to end.
+        values: [entries] The value of each feature; by default, one.
     """
 
     def __init__(
@@ -53,18 +60,34 @@ class Features:
         return len(self._split[0][1])
 
     def scores(self, weights: Table, rows: Ints) -> Floats:
-        """Return the scores of some rows, as an array [rows, labels]."""
+        """Return the scores of some rows, as an array [rows, labels].
+
+        Args:
+            weights: The feature weights.
+            rows: The numbers of some rows of the matrix.
+        """
         scores = np.zeros((len(rows), width_of(weights)))
         self._multiply(weights, rows, scores, transposed=False)
         return scores
 
     def accumulate(self, totals: Table, rows: Ints, amounts: Floats) -> None:
-        """Add `matrix[rows].T @ amounts`, in place, to a table that is shaped like the weights."""
+        """Add `matrix[rows].T @ amounts`, in place, to a table that is shaped like the weights.
+
+        Args:
+            totals: The table to add to.
+            rows: The numbers of some rows of the matrix.
+            amounts: [rows, labels] The multiple of each row to add.
+        """
         amounts = np.ascontiguousarray(amounts, np.float64).reshape(len(rows), width_of(totals))
         self._multiply(totals, rows, amounts, transposed=True)
 
     def apply(self, corpus: Corpus, weights: Mapping[str, Table]) -> Corpus:
-        """Return the corpus with the features' scores added to its table, ready for any query."""
+        """Return the corpus with the features' scores added to its table, ready for any query.
+
+        Args:
+            corpus: The packed examples.
+            weights: The tables, by name.
+        """
         self._row_starts(corpus, weights[self.name])
         scores = self.scores(weights[self.name], np.arange(len(self))).reshape(-1)
         scores += corpus.arrays[self.table]

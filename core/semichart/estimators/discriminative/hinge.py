@@ -34,7 +34,12 @@ class Violation:
     _by_given: Mapping[str, Floats]
 
     def add_to(self, vector: Floats, factor: float = 1.0) -> None:
-        """Add, in place, a multiple of the gold counts less those of the best candidates."""
+        """Add, in place, a multiple of the gold counts less those of the best candidates.
+
+        Args:
+            vector: [weights] A vector that is laid out like a point.
+            factor: The multiple to add.
+        """
         vector[self._space.params] += factor * self._by_param
         given = {name: factor * each for name, each in self._by_given.items()}
         self._batch.accumulate(self._space, vector, given)
@@ -70,7 +75,12 @@ class HingeLoss:
         self.start, self.batches = self._space.start(), int(self._batches_in.sum())
 
     def violations(self, point: Floats, rng: np.random.Generator) -> Iterator[Violation]:
-        """Make a pass in random order, reading `point` anew for each mini-batch."""
+        """Make a pass in random order, reading `point` anew for each mini-batch.
+
+        Args:
+            point: [weights] The vector that is being optimised.
+            rng: The source of random numbers.
+        """
         for number in rng.permutation(len(self._data)).tolist():
             shard, first = self._data[number], self._data.starts[number]
             for ids in np.array_split(rng.permutation(len(shard.gold)), self._batches_in[number]):
@@ -86,7 +96,11 @@ class HingeLoss:
         return Violation(examples, leads, space, batch, by_param, by_given)
 
     def heldout(self, point: Floats) -> float | None:
-        """Return the summed leads of the held-out examples, with no margin, if there are any."""
+        """Return the summed leads of the held-out examples, with no margin, if there are any.
+
+        Args:
+            point: [weights] The vector that is being optimised.
+        """
         if self._heldout is None:
             return None
         weights = self.weights(point)
@@ -96,7 +110,11 @@ class HingeLoss:
         return float(np.where(leads < np.inf, leads, 0.0) @ self._heldout.counts)
 
     def weights(self, point: Floats) -> Weights:
-        """Return the tables and feature weights that a point stands for."""
+        """Return the tables and feature weights that a point stands for.
+
+        Args:
+            point: [weights] The vector that is being optimised.
+        """
         return self._space.weights(point)
 
 

@@ -42,7 +42,12 @@ class LBFGS:
     needs: ClassVar[Need] = "gradient"
 
     def fit(self, problem: Problem, training: Training) -> Weights:
-        """Return the weights that maximise the penalised conditional likelihood."""
+        """Return the weights that maximise the penalised conditional likelihood.
+
+        Args:
+            problem: The model's program, its data and its starting weights.
+            training: The settings of the run, which also keeps its curves and checkpoints.
+        """
         likelihood = ConditionalLikelihood(problem, training.threads)
         point = self.maximise(
             likelihood,

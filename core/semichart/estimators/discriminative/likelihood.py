@@ -124,6 +124,9 @@ class ConditionalLikelihood:
     def heldout(self, point: Floats) -> tuple[float, Floats]:
         """Return the same for the problem's held-out examples.
 
+        Args:
+            point: [weights] The vector that is being optimised.
+
         Raises:
             InputError: It has none.
         """
@@ -132,5 +135,9 @@ class ConditionalLikelihood:
         return self._heldout(point)
 
     def weights(self, point: Floats) -> Weights:
-        """Return the tables and feature weights that a point stands for."""
+        """Return the tables and feature weights that a point stands for.
+
+        Args:
+            point: [weights] The vector that is being optimised.
+        """
         return self._space.weights(point)

@@ -35,7 +35,12 @@ class Perceptron:
     needs: ClassVar[Need] = "gradient"
 
     def fit(self, problem: Problem, training: Training) -> Weights:
-        """Return the averaged weights."""
+        """Return the averaged weights.
+
+        Args:
+            problem: The model's program, its data and its starting weights.
+            training: The settings of the run, which also keeps its curves and checkpoints.
+        """
         loss = HingeLoss(problem, self.batch_size, self.margin)
 
         def step(state: State, iteration: Iteration) -> tuple[State, float]:

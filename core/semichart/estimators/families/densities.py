@@ -70,6 +70,11 @@ class DensityFamily(Family):
     def from_parameters(cls, table: str, density: Density, parameters: Parameters) -> DensityFamily:
         """Take parameters that a user wrote.
 
+        Args:
+            table: The name of the given table that the density computes.
+            density: The kind of density.
+            parameters: The density's arrays, by name.
+
         Raises:
             InputError: if they do not suit the density.
         """
@@ -81,7 +86,13 @@ class DensityFamily(Family):
     def from_weights(
         cls, table: str, density: Density, weights: Mapping[str, Table]
     ) -> DensityFamily:
-        """Take the parameters from the weights of a trained model."""
+        """Take the parameters from the weights of a trained model.
+
+        Args:
+            table: The name of the given table that the density computes.
+            density: The kind of density.
+            weights: The tables, by name.
+        """
         return cls(table, density, _named(f"{table} ", weights))
 
     @property
@@ -118,6 +129,9 @@ class DensityFamily(Family):
     def joined(self, sequences: Sequence[Floats]) -> Floats:
         """Return some examples' observations [n, dimensions] end to end, after checks.
 
+        Args:
+            sequences: Each example's observations, [n, dimensions].
+
         Raises:
             InputError: if they have other dimensions, or the density cannot give them.
         """
@@ -130,11 +144,20 @@ class DensityFamily(Family):
         return observations
 
     def restartable(self, sequences: Iterable[Floats], rng: np.random.Generator) -> DensityFamily:
-        """Return the family with a `sample` of the training data."""
+        """Return the family with a `sample` of the training data.
+
+        Args:
+            sequences: Each example's observations, [n, dimensions].
+            rng: The source of random numbers.
+        """
         return attrs.evolve(self, sample=_sample(_usable(self.density, sequences), rng))
 
     def show(self, top: int = 10) -> Iterator[str]:
-        """Yield lines with the first `top` numbers of each row of each parameter."""
+        """Yield lines with the first `top` numbers of each row of each parameter.
+
+        Args:
+            top: How many entries to give in each list.
+        """
         for name, values in self.parameters.items():
             yield f"{self.table} {name}"
             for state, row in enumerate(np.atleast_2d(values)):

@@ -54,7 +54,12 @@ class VariationalBayes:
     needs: ClassVar[Need] = "expected counts"
 
     def fit(self, problem: Problem, training: Training) -> Weights:
-        """Return the posterior mean."""
+        """Return the posterior mean.
+
+        Args:
+            problem: The model's program, its data and its starting weights.
+            training: The settings of the run, which also keeps its curves and checkpoints.
+        """
         problem.require(self.needs)
         prior = problem.dirichlet(self.prior, _USUAL_PRIOR)
 
@@ -131,7 +136,12 @@ class Gibbs:
     needs: ClassVar[Need] = "expected counts"
 
     def fit(self, problem: Problem, training: Training) -> Weights:
-        """Return the posterior mean, averaged over the sweeps after the burn-in."""
+        """Return the posterior mean, averaged over the sweeps after the burn-in.
+
+        Args:
+            problem: The model's program, its data and its starting weights.
+            training: The settings of the run, which also keeps its curves and checkpoints.
+        """
         problem.require(self.needs)
         prior = problem.dirichlet(self.prior, _USUAL_PRIOR)
 

@@ -47,7 +47,12 @@ class EM:
         return problem.expected_counts(weights)
 
     def fit(self, problem: Problem, training: Training) -> Weights:
-        """Return the fitted weights."""
+        """Return the fitted weights.
+
+        Args:
+            problem: The model's program, its data and its starting weights.
+            training: The settings of the run, which also keeps its curves and checkpoints.
+        """
         problem.require(self.needs)
         added = _pseudo_counts(problem, self.pseudo_count)
 
@@ -89,7 +94,12 @@ class MapEM:
     needs: ClassVar[Need] = "expected counts"
 
     def fit(self, problem: Problem, training: Training) -> Weights:
-        """Return the fitted weights."""
+        """Return the fitted weights.
+
+        Args:
+            problem: The model's program, its data and its starting weights.
+            training: The settings of the run, which also keeps its curves and checkpoints.
+        """
         problem.require(self.needs)
         added = {}
         for name, each in problem.dirichlet(self.prior, _USUAL_MAP_PRIOR, missing=1.0).items():
@@ -116,7 +126,12 @@ class StepwiseEM:
     needs: ClassVar[Need] = "expected counts"
 
     def fit(self, problem: Problem, training: Training) -> Weights:
-        """Return the fitted weights. An iteration is a pass over the data."""
+        """Return the fitted weights. An iteration is a pass over the data.
+
+        Args:
+            problem: The model's program, its data and its starting weights.
+            training: The settings of the run, which also keeps its curves and checkpoints.
+        """
         problem.require(self.needs)
         size, added = len(problem.corpus), _pseudo_counts(problem, self.pseudo_count)
         batches = max(math.ceil(size / self.batch_size), 1)

@@ -38,7 +38,12 @@ class Estimator(Protocol):
     """
 
     def fit(self, problem: Problem, training: Training) -> Weights:
-        """Return the fitted weights."""
+        """Return the fitted weights.
+
+        Args:
+            problem: The model's program, its data and its starting weights.
+            training: The settings of the run, which also keeps its curves and checkpoints.
+        """
 
 
 class Iteration(NamedTuple):
@@ -98,7 +103,12 @@ class Training:
         self.rng = np.random.default_rng(self.seed)
 
     def choose(self, default: str, **defaults: Any) -> Estimator:
-        """Return the estimator to run: what `resolve` returns, with the run's restarts."""
+        """Return the estimator to run: what `resolve` returns, with the run's restarts.
+
+        Args:
+            default: The name of the estimator to run if the user chose none.
+            **defaults: The model's own defaults for that estimator's options.
+        """
         chosen = self.resolve(default, **defaults)
         self._chosen.append(chosen)
         return Restarts(chosen, self.restarts, _needs(chosen)) if self.restarts > 1 else chosen
@@ -132,20 +142,31 @@ class Training:
         return cast(Estimator, build(kind, {**settings, **self.estimator_options}, name))
 
     def needs(self, default: str) -> Need:
-        """Return what the user's estimator, or else the one named, will ask of its problem."""
+        """Return what the user's estimator, or else the one named, will ask of its problem.
+
+        Args:
+            default: The name of the estimator to run if the user chose none.
+        """
         return _needs(self.resolve(default))
 
     def suggesting(self, **options: Any) -> Training:
         """Return the same run, with a model's defaults for whichever estimator has these options.
 
         The user's options come first, and an estimator that is given as an object keeps its own.
+
+        Args:
+            **options: The defaults, by the name of the option.
         """
         staged = copy.copy(self)
         staged._suggested = {**self._suggested, **options}
         return staged
 
     def stage(self, **settings: Any) -> Training:
-        """Return the same run, with its curves and checkpoints, under other settings."""
+        """Return the same run, with its curves and checkpoints, under other settings.
+
+        Args:
+            **settings: The fields of `Training` to replace.
+        """
         staged = copy.copy(self)
         for name, value in settings.items():
             if name not in options_of(Training):
@@ -154,18 +175,31 @@ class Training:
         return staged
 
     def keep(self, shards: Iterable[Job]) -> Sequence[Job]:
-        """Hold what each shard was encoded as: on disk, if the run has a shard size."""
+        """Hold what each shard was encoded as: on disk, if the run has a shard size.
+
+        Args:
+            shards: What each shard of the data was encoded as, in order.
+        """
         return Store(shards) if self.shard_size else list(shards)
 
     def join(self, shards: Iterable[Corpus]) -> Corpus:
-        """Return the corpus whose parts are those of `batched(examples, self.shard_size)`."""
+        """Return the corpus whose parts are those of `batched(examples, self.shard_size)`.
+
+        Args:
+            shards: What each shard of the data was encoded as, in order.
+        """
         if self.shard_size:
             return Shards(shards)
         (whole,) = shards
         return whole
 
     def map(self, function: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
-        """Run independent jobs, such as chains, side by side. Both must be picklable."""
+        """Run independent jobs, such as chains, side by side. Both must be picklable.
+
+        Args:
+            function: What to call on each job.
+            jobs: The argument of each call.
+        """
         if cluster := current_cluster.get():
             nothing = Resident(lambda: None)
             sent = [(Resident(partial(lambda job: job, job)), function) for job in jobs]
@@ -185,13 +219,19 @@ class Training:
         scale: float = 0.0,
         heldout: Callable[[State], float | None] | None = None,
     ) -> State:
-        """Repeat `step`, which returns the next state and an objective, and return the last state.
+        """Repeat `step`, and return the last state.
 
-        The loop runs `iterations` times, or else as often as the user asked. Failing both, it runs
-        to `limit`, but if it `converges` it stops when the objective settles or, with
-        `early_stopping`, when the held-out likelihood falls. The state maps names to arrays or
-        `Sparse` tables, and must hold all that the steps change: it is what a checkpoint saves.
-        An objective that heads for zero is judged against `scale` rather than its own size.
+        Args:
+            label: The name of the curve and of the progress bar.
+            state: Arrays or `Sparse` tables by name. It must hold all that the steps change, since
+                it is what a checkpoint saves.
+            step: Takes the state and the `Iteration`, and returns the next state and the objective.
+            iterations: The exact number of steps; by default, as many as the user asked for.
+            limit: The largest number of steps, if no exact number is given.
+            converges: Whether the loop then stops when the objective settles.
+            early_stopping: Whether such a loop also stops when the held-out likelihood falls.
+            scale: The size against which an objective that heads for zero is judged.
+            heldout: Returns the held-out likelihood of a state, or None if there is none.
         """
         exact = self.iterations if iterations is None else iterations
         total, loop = limit if exact is None else exact, len(self.history)

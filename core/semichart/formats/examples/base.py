@@ -40,7 +40,11 @@ class Format:
     """The kinds of record for which `Evidence.POSSIBLE` is enough."""
 
     def read(self, sources: Sequence[Source]) -> Iterator[Record[Any]]:
-        """Yield each example of some files or folders, blank ones too."""
+        """Yield each example of some files or folders, blank ones too.
+
+        Args:
+            sources: The files, in order.
+        """
         return self.checked(chain.from_iterable(self._read_files(sources)))
 
     def _read_files(self, sources: Sequence[Source]) -> Iterator[Iterator[Record[Any]]]:
@@ -52,6 +56,9 @@ class Format:
 
     def read_file(self, source: Source) -> Iterator[Record[Any]]:
         """Yield each example of one file.
+
+        Args:
+            source: The file.
 
         Raises:
             InputError: if the format does not take the file's kind of record.
@@ -70,7 +77,11 @@ class Format:
         return iter(examples)
 
     def layout_of(self, source: Source) -> Layout:
-        """Return the layout in which a file is to be read."""
+        """Return the layout in which a file is to be read.
+
+        Args:
+            source: The file.
+        """
         if self.layout and not source.layout:
             return layout_named(self.layout)
         if source.fields and not source.layout:
@@ -78,7 +89,11 @@ class Format:
         return recognise(source, self.expected)
 
     def checked(self, records: Iterable[Record[Any]]) -> Iterator[Record[Any]]:
-        """Return the records, after a warning if the first ones do not suit the `known` words."""
+        """Return the records, after a warning if the first ones do not suit the `known` words.
+
+        Args:
+            records: The examples, each with the `file:line` that it came from.
+        """
         return iter(records) if self.known is None else self._doubted(iter(records), self.known)
 
     def _doubted(
@@ -95,32 +110,57 @@ class Format:
     def example(self, value: Any, where: str) -> Any:
         """Return an example for a value from Python. Given an example, it returns that.
 
+        Args:
+            value: The value that the user gave.
+            where: The `file:line` that a message should name.
+
         Raises:
             InputError: at `where`, if the value cannot be one.
         """
         return value
 
     def examples(self, records: Sequence[Record[Any]]) -> Iterable[Record[Any]]:
-        """Return the examples for some values from Python."""
+        """Return the examples for some values from Python.
+
+        Args:
+            records: The examples, each with the `file:line` that it came from.
+        """
         if records and all(self.is_row(value) for value, _ in records):
             return self.read_file(table_source([value for value, _ in records]))
         return (Record(self.example(value, where), where) for value, where in records)
 
     def is_row(self, value: Any) -> bool:
-        """Whether a value from Python is a row of a table, and not itself an example."""
+        """Whether a value from Python is a row of a table, and not itself an example.
+
+        Args:
+            value: The value that the user gave.
+        """
         return isinstance(value, Mapping)
 
     def words(self, example: Any) -> Sequence[str]:
-        """Return the words of an example, for warnings and to give back their spelling."""
+        """Return the words of an example, for warnings and to give back their spelling.
+
+        Args:
+            example: One example.
+        """
         is_listed = isinstance(example, list | tuple)
         return [word for word in example if isinstance(word, str)] if is_listed else []
 
     def write(self, example: Any, analysis: Any) -> str:
-        """Return the text of an analysis, without a final line end."""
+        """Return the text of an analysis, without a final line end.
+
+        Args:
+            example: One example.
+            analysis: The example's analysis.
+        """
         return str(analysis)
 
     def write_failure(self, example: Any) -> str:
-        """Return the text that keeps the place of an example with no analysis."""
+        """Return the text that keeps the place of an example with no analysis.
+
+        Args:
+            example: One example.
+        """
         return ""
 
 

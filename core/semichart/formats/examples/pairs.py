@@ -38,7 +38,12 @@ class PairFormat(Format):
     """How many files or fields make up a pair. A subclass may take more after the two sides."""
 
     def pair(self, parts: Sequence[Any], where: str) -> Any:
-        """Return the example for its parts, of which the first two are lists of tokens."""
+        """Return the example for its parts, of which the first two are lists of tokens.
+
+        Args:
+            parts: The source, the target and anything further.
+            where: The `file:line` that a message should name.
+        """
         return parts[0], parts[1]
 
     def example(self, value: Any, where: str) -> Any:
@@ -111,11 +116,20 @@ class PairFormat(Format):
             yield Record(self.pair(parts, further[-1].where if further else where), where)
 
     def read_further(self, source: Source) -> Records:
-        """Yield what a file after the two sides says of each pair; by default, its lines."""
+        """Yield what a file after the two sides says of each pair; by default, its lines.
+
+        Args:
+            source: The file.
+        """
         return (Record(line, source.where(number)) for number, line in source.lines())
 
     def from_pairs(self, records: Iterable[Record[list[str]]], source: Source) -> Records:
-        """Yield the examples in the sides of parallel text."""
+        """Yield the examples in the sides of parallel text.
+
+        Args:
+            records: The records that the file's layout yields.
+            source: The file that they came from.
+        """
         if source.fields:
             rows = (
                 Record({str(number): side for number, side in enumerate(sides, 1)}, where)
@@ -133,7 +147,12 @@ class PairFormat(Format):
             yield Record(self.example(sides, where), where)
 
     def from_rows(self, records: Iterable[Record[Row]], source: Source) -> Records:
-        """Yield the examples in the rows of a table, whose fields are chosen or found."""
+        """Yield the examples in the rows of a table, whose fields are chosen or found.
+
+        Args:
+            records: The records that the file's layout yields.
+            source: The file that they came from.
+        """
         table = Fields(records, source)
         names = table.chosen or _side_fields(table)
         if table.sample and not (names and 2 <= len(names) <= self.most_parts):

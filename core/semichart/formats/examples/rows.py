@@ -36,7 +36,12 @@ class RowFormat(Format):
         return False
 
     def from_rows(self, records: Iterable[Record[Row]], source: Source) -> Iterator[Record[Row]]:
-        """Yield the examples in the rows of a table, whose fields are chosen or found."""
+        """Yield the examples in the rows of a table, whose fields are chosen or found.
+
+        Args:
+            records: The records that the file's layout yields.
+            source: The file that they came from.
+        """
         table = Fields(records, source)
         for record in (record for record in table.records if record.value):
             names = table.chosen or record.value
@@ -102,14 +107,24 @@ class NumberFormat(Format):
         return names
 
     def from_text(self, records: Iterable[Record[str]], source: Source) -> Iterator[Record[Floats]]:
-        """Yield the examples in lines of plain text."""
+        """Yield the examples in lines of plain text.
+
+        Args:
+            records: The records that the file's layout yields.
+            source: The file that they came from.
+        """
         lines = (record for record in records if not record.value.startswith("#"))
         for is_filled, run in groupby(lines, lambda record: bool(record.value)):
             if is_filled:
                 yield _stacked([Record(_cells(line), where) for line, where in run], False)
 
     def from_rows(self, records: Iterable[Record[Row]], source: Source) -> Iterator[Record[Floats]]:
-        """Yield the examples in the rows of a table, whose fields are chosen or found."""
+        """Yield the examples in the rows of a table, whose fields are chosen or found.
+
+        Args:
+            records: The records that the file's layout yields.
+            source: The file that they came from.
+        """
         table = Fields(records, source)
         if not table.sample:
             return

@@ -58,23 +58,48 @@ class SentenceFormat(Format):
         )
 
     def from_text(self, records: Iterable[Record[str]], source: Source) -> Records:
-        """Yield the examples in lines of plain text."""
+        """Yield the examples in lines of plain text.
+
+        Args:
+            records: The records that the file's layout yields.
+            source: The file that they came from.
+        """
         return (Record(Sentence.of(composed_tokens(line)), where) for line, where in records)
 
     def from_sentences(self, records: Iterable[Record[Sentence]], source: Source) -> Records:
-        """Yield an example for each labelled sentence."""
+        """Yield an example for each labelled sentence.
+
+        Args:
+            records: The records that the file's layout yields.
+            source: The file that they came from.
+        """
         return iter(records)
 
     def from_documents(self, records: Iterable[Record[list[str]]], source: Source) -> Records:
-        """Yield an example for each list of words."""
+        """Yield an example for each list of words.
+
+        Args:
+            records: The records that the file's layout yields.
+            source: The file that they came from.
+        """
         return (Record(self.example(words, where), where) for words, where in records)
 
     def from_trees(self, records: Iterable[Record[Tree | None]], source: Source) -> Records:
-        """Yield an example for each tree, and a blank one for None."""
+        """Yield an example for each tree, and a blank one for None.
+
+        Args:
+            records: The records that the file's layout yields.
+            source: The file that they came from.
+        """
         return (Record(self.example(tree or [], where), where) for tree, where in records)
 
     def from_rows(self, records: Iterable[Record[Row]], source: Source) -> Records:
-        """Yield the examples in the rows of a table, whose fields are chosen or found."""
+        """Yield the examples in the rows of a table, whose fields are chosen or found.
+
+        Args:
+            records: The records that the file's layout yields.
+            source: The file that they came from.
+        """
         table = Fields(records, source)
         if not table.sample:
             return

@@ -48,15 +48,30 @@ class TokenFormat(Format):
         return [each for word in words for each in characters(word)] if self.characters else words
 
     def from_text(self, records: Iterable[Record[str]], source: Source) -> Records:
-        """Yield the examples in lines of plain text."""
+        """Yield the examples in lines of plain text.
+
+        Args:
+            records: The records that the file's layout yields.
+            source: The file that they came from.
+        """
         return (Record(self.example(line, where), where) for line, where in records)
 
     def from_documents(self, records: Iterable[Record[list[str]]], source: Source) -> Records:
-        """Yield an example for each list of words."""
+        """Yield an example for each list of words.
+
+        Args:
+            records: The records that the file's layout yields.
+            source: The file that they came from.
+        """
         return (Record(self.example(words, where), where) for words, where in records)
 
     def from_sentences(self, records: Iterable[Record[Sentence]], source: Source) -> Records:
-        """Yield an example for each labelled sentence."""
+        """Yield an example for each labelled sentence.
+
+        Args:
+            records: The records that the file's layout yields.
+            source: The file that they came from.
+        """
         return (
             Record(self.example(sentence.words, where), where)
             for sentence, where in records
@@ -64,11 +79,21 @@ class TokenFormat(Format):
         )
 
     def from_trees(self, records: Iterable[Record[Tree | None]], source: Source) -> Records:
-        """Yield an example for each tree, and a blank one for None."""
+        """Yield an example for each tree, and a blank one for None.
+
+        Args:
+            records: The records that the file's layout yields.
+            source: The file that they came from.
+        """
         return (Record(self.example(tree or [], where), where) for tree, where in records)
 
     def from_pairs(self, records: Iterable[Record[list[str]]], source: Source) -> Records:
-        """Yield the examples in the sides of parallel text."""
+        """Yield the examples in the sides of parallel text.
+
+        Args:
+            records: The records that the file's layout yields.
+            source: The file that they came from.
+        """
         rows = (
             Record({str(number): side for number, side in enumerate(sides, 1)}, where)
             for sides, where in records
@@ -79,7 +104,12 @@ class TokenFormat(Format):
         return self._texts(table, table.chosen)
 
     def from_counts(self, records: Iterable[Record[tuple[Any, int]]], source: Source) -> Records:
-        """Yield the examples in a list of words with counts."""
+        """Yield the examples in a list of words with counts.
+
+        Args:
+            records: The records that the file's layout yields.
+            source: The file that they came from.
+        """
         total = 0
         for (text, count), where in records:
             example = self.example(text, where)
@@ -92,7 +122,12 @@ class TokenFormat(Format):
                 yield from repeat(Repeat(example, where), count - 1)
 
     def from_rows(self, records: Iterable[Record[Row]], source: Source) -> Records:
-        """Yield the examples in the rows of a table, whose fields are chosen or found."""
+        """Yield the examples in the rows of a table, whose fields are chosen or found.
+
+        Args:
+            records: The records that the file's layout yields.
+            source: The file that they came from.
+        """
         table = Fields(records, source)
         if not table.sample:
             return iter(())
@@ -120,7 +155,12 @@ class TokenFormat(Format):
                 yield Record(self.example([], record.where), record.where)
 
     def text_of(self, cell: Any, where: str) -> Any:
-        """Return the words of one cell of a table."""
+        """Return the words of one cell of a table.
+
+        Args:
+            cell: The value of the cell.
+            where: The `file:line` that a message should name.
+        """
         if isinstance(cell, int | float) and cell == cell:
             return [str(cell)]
         if isinstance(cell, list) and cell and all(isinstance(x, list | tuple) and x for x in cell):

@@ -12,7 +12,13 @@ _AXIS = 140  # room for the numbers beside a plot
 
 
 def heat_map(rows: Sequence[str], columns: Sequence[str], shades: Iterable[Iterable[float]]) -> str:
-    """Draw a matrix of values from 0 to 1, such as the posteriors of a trellis."""
+    """Draw a matrix of values from 0 to 1, such as the posteriors of a trellis.
+
+    Args:
+        rows: The label of each row.
+        columns: The label of each column.
+        shades: [rows, columns] The values.
+    """
     canvas = Canvas()
     for at, name in enumerate(columns):
         canvas.text((at + 0.5) * LINE, -6, name, "start", upright=True)
@@ -24,7 +30,11 @@ def heat_map(rows: Sequence[str], columns: Sequence[str], shades: Iterable[Itera
 
 
 def bars(panels: Mapping[str, Sequence[tuple[str, float]]]) -> str:
-    """Draw a titled panel for each list of weighted words."""
+    """Draw a titled panel for each list of weighted words.
+
+    Args:
+        panels: Maps each title to its words, each with its weight.
+    """
     canvas = Canvas()
     names = max((width_of(word) for each in panels.values() for word, _ in each), default=0) + 6
     across = max([names + _BAR, *map(width_of, panels)]) + LINE
@@ -41,7 +51,11 @@ def bars(panels: Mapping[str, Sequence[tuple[str, float]]]) -> str:
 
 
 def curves(series: Mapping[str, Sequence[float]]) -> str:
-    """Draw each series against its iteration number, in a panel of its own."""
+    """Draw each series against its iteration number, in a panel of its own.
+
+    Args:
+        series: Maps each title to its value at each iteration.
+    """
     canvas, columns = Canvas(), min(math.isqrt(len(series)), _PANELS_ACROSS)
     across = max([_PLOT_WIDTH, *map(width_of, series)]) + _AXIS
     for number, (title, values) in enumerate(series.items()):

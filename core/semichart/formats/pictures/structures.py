@@ -38,7 +38,11 @@ def _place(node: Any, parts: list[Any]) -> _Placed:
 
 
 def tree(root: _Foldable) -> str:
-    """Draw a `Tree`."""
+    """Draw a `Tree`.
+
+    Args:
+        root: The tree.
+    """
     canvas, stack = Canvas(), [(0.0, 0.0, root.fold(_place))]
     while stack:
         left, y, node = stack.pop()
@@ -60,7 +64,13 @@ def _centres(labels: Iterable[str]) -> list[float]:
 
 
 def arcs(words: Sequence[str], heads: Sequence[int], relations: Sequence[str] = ()) -> str:
-    """Draw dependencies. Heads count from 1, and 0 is the root. Relations go under their words."""
+    """Draw dependencies. Heads count from 1, and 0 is the root. Relations go under their words.
+
+    Args:
+        words: The words of the sentence.
+        heads: The head of each word.
+        relations: The relation of each word to its head.
+    """
     widest = (max(each, key=width_of) for each in zip_longest(words, relations, fillvalue=""))
     canvas, xs, foot = Canvas(), _centres(widest), -LINE / 2
     for relation, x in zip(relations, xs, strict=False):
@@ -92,7 +102,14 @@ def grid(
     links: Iterable[tuple[int, int]],
     possible: Iterable[tuple[int, int]] = (),
 ) -> str:
-    """Draw an alignment, with a row for each source word. Links that are `possible` are pale."""
+    """Draw an alignment, with a row for each source word. Links that are `possible` are pale.
+
+    Args:
+        source: The source words.
+        target: The target words.
+        links: Pairs of a source position and a target position, counted from 0.
+        possible: Further links, which are not sure.
+    """
     shade = dict.fromkeys(possible, _PALE) | dict.fromkeys(links, 1.0)
     shades = ([shade.get((i, j), 0.0) for j in range(len(target))] for i in range(len(source)))
     return heat_map(source, target, shades)

@@ -228,7 +228,11 @@ class Corpus:
         return corpus
 
     def observations(self, table: str) -> Floats:
-        """Return what `with_observations` was given, for the examples that the corpus has."""
+        """Return what `with_observations` was given, for the examples that the corpus has.
+
+        Args:
+            table: The name of the given table.
+        """
         if table not in self._observations:
             raise InputError(f"`{table}` has no observations; add them by `with_observations`")
         return self._observations[table]

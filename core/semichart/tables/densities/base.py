@@ -25,7 +25,11 @@ class Density:
     """
 
     def check(self, observations: Floats) -> None:
-        """Raise `InputError` if some finite observations [n, dimensions] cannot occur."""
+        """Raise `InputError` if some finite observations [n, dimensions] cannot occur.
+
+        Args:
+            observations: [n, dimensions] Real numbers.
+        """
 
     def start(self, observations: Floats, shares: Floats, rng: np.random.Generator) -> Parameters:
         """Return the parameters to start from.
@@ -38,11 +42,20 @@ class Density:
         raise NotImplementedError
 
     def completed(self, parameters: Mapping[str, Floats]) -> Parameters:
-        """Return parameters that a user wrote, with any others that `start` would have added."""
+        """Return parameters that a user wrote, with any others that `start` would have added.
+
+        Args:
+            parameters: The density's arrays, by name.
+        """
         return dict(parameters)
 
     def log_densities(self, parameters: Mapping[str, Floats], observations: Floats) -> Floats:
-        """Return [n, states] the log density of each observation [n, dimensions] in each state."""
+        """Return [n, states] the log density of each observation [n, dimensions] in each state.
+
+        Args:
+            parameters: The density's arrays, by name.
+            observations: [n, dimensions] Real numbers.
+        """
         raise NotImplementedError
 
     def statistics(
@@ -60,13 +73,24 @@ class Density:
     def refit(
         self, parameters: Mapping[str, Floats], statistics: Mapping[str, Floats]
     ) -> Parameters:
-        """Return the likeliest parameters. A state that was never used keeps its present ones."""
+        """Return the likeliest parameters. A state that was never used keeps its present ones.
+
+        Args:
+            parameters: The density's arrays, by name.
+            statistics: What `statistics` returned, summed over the data.
+        """
         raise NotImplementedError
 
     def draw(
         self, parameters: Mapping[str, Floats], states: Ints, rng: np.random.Generator
     ) -> Floats:
-        """Return [n, dimensions] a new observation from each of the states [n]."""
+        """Return [n, dimensions] a new observation from each of the states [n].
+
+        Args:
+            parameters: The density's arrays, by name.
+            states: [n] The state to draw each observation from.
+            rng: The source of random numbers.
+        """
         raise NotImplementedError
 
 
@@ -88,6 +112,9 @@ def parse_family(description: str) -> object:
 def as_density(density: str | Density) -> Density:
     """Return the density that a text such as `gaussian:covariance=full` names, or the one given.
 
+    Args:
+        density: A `Density`, or its name with any options.
+
     Raises:
         InputError: if no such density is installed, or it lacks an option.
     """
@@ -98,7 +125,11 @@ def as_density(density: str | Density) -> Density:
 
 
 def describe_density(density: str | Density) -> str:
-    """Return the text from which `as_density` makes the same density, for a model's file."""
+    """Return the text from which `as_density` makes the same density, for a model's file.
+
+    Args:
+        density: A `Density`, or its name with any options.
+    """
     if not isinstance(density, Density):
         return density
     name = installed().name_of("families", type(density))

@@ -46,7 +46,11 @@ def _likelihoods(seating: Restaurants) -> list[Callable[[float, float], float]]:
 
 
 def seating_log_probability(seating: Restaurants) -> Floats:
-    """Return each group's log probability of who sits with whom, leaving out the tables' dishes."""
+    """Return each group's log probability of who sits with whom, leaving out the tables' dishes.
+
+    Args:
+        seating: The restaurants.
+    """
     settings = zip(_likelihoods(seating), seating.discount, seating.concentration, strict=True)
     return np.array([likelihood(*parameters) for likelihood, *parameters in settings])
 

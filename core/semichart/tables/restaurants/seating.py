@@ -128,7 +128,11 @@ class Restaurants(NamedTuple):
 
     @classmethod
     def from_state(cls, state: Mapping[str, Array]) -> Restaurants:
-        """Undo `to_state`, sharing its memory if it is writable. The contents are trusted."""
+        """Undo `to_state`, sharing its memory if it is writable. The contents are trusted.
+
+        Args:
+            state: What `to_state` returned.
+        """
         kinds = float, float, _RESTAURANT, _DISH, _TABLE, _POOL
         arrays = (np.require(state[name], requirements=["C", "W"]) for name in cls._fields)
         return cls(*(array.view(kind) for array, kind in zip(arrays, kinds, strict=True)))
@@ -136,7 +140,12 @@ class Restaurants(NamedTuple):
 
 @_compiled
 def reuse_probability(seating: Restaurants, dish: int) -> float:
-    """Return the probability that the next customer joins an open table with this dish."""
+    """Return the probability that the next customer joins an open table with this dish.
+
+    Args:
+        seating: The restaurants.
+        dish: The number of the dish.
+    """
     served = seating.dishes[dish]
     room = seating.restaurants[served.restaurant]
     weight: float = served.customers - seating.discount[room.group] * served.tables
@@ -146,7 +155,12 @@ def reuse_probability(seating: Restaurants, dish: int) -> float:
 
 @_compiled
 def opening_probability(seating: Restaurants, restaurant: int) -> float:
-    """Return the probability that the next customer opens a table, whatever its dish."""
+    """Return the probability that the next customer opens a table, whatever its dish.
+
+    Args:
+        seating: The restaurants.
+        restaurant: The number of the restaurant.
+    """
     room = seating.restaurants[restaurant]
     weight: float = seating.concentration[room.group] + seating.discount[room.group] * room.tables
     total: float = room.customers + seating.concentration[room.group]
@@ -155,7 +169,13 @@ def opening_probability(seating: Restaurants, restaurant: int) -> float:
 
 @_compiled
 def dish_probability(seating: Restaurants, dish: int, base: float) -> float:
-    """Return the probability of a dish for the next customer, given its base probability."""
+    """Return the probability of a dish for the next customer, given its base probability.
+
+    Args:
+        seating: The restaurants.
+        dish: The number of the dish.
+        base: The dish's probability under the base distribution.
+    """
     opening = opening_probability(seating, seating.dishes[dish].restaurant)
     return reuse_probability(seating, dish) + opening * base
 
@@ -173,7 +193,12 @@ def _count(seating: Restaurants, table: int, customers: int, tables: int) -> Non
 
 @_compiled
 def open_table(seating: Restaurants, dish: int) -> int:
-    """Seat a customer at a new table, and return its number: that of the last one to close."""
+    """Seat a customer at a new table, and return its number: that of the last one to close.
+
+    Args:
+        seating: The restaurants.
+        dish: The number of the dish.
+    """
     pool, tables, served = seating.pool[0], seating.tables, seating.dishes[dish]
     if pool.free == 0:
         raise MemoryError("every table is taken; make the restaurants with a larger capacity")
@@ -192,13 +217,24 @@ def open_table(seating: Restaurants, dish: int) -> int:
 
 @_compiled
 def join_table(seating: Restaurants, table: int, customers: int = 1) -> None:
-    """Seat customers at an open table."""
+    """Seat customers at an open table.
+
+    Args:
+        seating: The restaurants.
+        table: The number of the table.
+        customers: How many to seat.
+    """
     _count(seating, table, customers, 0)
 
 
 @_compiled
 def leave_table(seating: Restaurants, table: int) -> bool:
-    """Take one customer from a table, and return whether that closed it."""
+    """Take one customer from a table, and return whether that closed it.
+
+    Args:
+        seating: The restaurants.
+        table: The number of the table.
+    """
     pool, tables, left = seating.pool[0], seating.tables, seating.tables[table]
     if left.customers > 1:
         _count(seating, table, -1, 0)
@@ -228,7 +264,13 @@ def _pick(seating: Restaurants, dish: int, discount: float, draw: float) -> int:
 
 @_compiled
 def choose_table(seating: Restaurants, dish: int, draw: float) -> int:
-    """Return an open table with this dish as a new customer would choose it, or -1 if none."""
+    """Return an open table with this dish as a new customer would choose it, or -1 if none.
+
+    Args:
+        seating: The restaurants.
+        dish: The number of the dish.
+        draw: A uniform random number in [0, 1).
+    """
     group = seating.restaurants[seating.dishes[dish].restaurant].group
     return _pick(seating, dish, seating.discount[group], draw)
 
@@ -265,5 +307,11 @@ def table_of_customer(seating: Restaurants, dish: int, draw: float) -> int:
 
 @_compiled
 def remove_customer(seating: Restaurants, dish: int, draw: float) -> bool:
-    """Take away a random one of a dish's customers, and return whether a table closed."""
+    """Take away a random one of a dish's customers, and return whether a table closed.
+
+    Args:
+        seating: The restaurants.
+        dish: The number of the dish.
+        draw: A uniform random number in [0, 1).
+    """
     return leave_table(seating, table_of_customer(seating, dish, draw))
