@@ -21,7 +21,6 @@ from semichart.compiler.runtime.batch import corpus_arguments, sections
 from semichart.compiler.runtime.calls import Call, padded
 from semichart.compiler.runtime.packing import Algebra, Packed
 from semichart.compiler.runtime.runner import Runner
-from semichart.compiler.runtime.tuning import usual_profile
 from semichart.errors import InputError, UnsupportedError
 from semichart.inference import algebras
 from semichart.inference.draws import VERSION, EmbeddedKernel, Workspace
@@ -161,11 +160,8 @@ class CorpusEmbedding:
             weights[name] = with_values(weights[name], or_zero[numbers])
         kernels = Kernels(self._program, weights, self._domains, {}, compiled=True, threads=1)
         profile = kernels.profile(self._corpus, algebra)
-        if profile.is_small:
-            usual = usual_profile(self._program, profile.domains)
-            profile = usual._replace(single=profile.single)
-        # Zeros may not stay zeros, and examples are drawn from one at a time.
-        profile = profile._replace(boxes=(), examples=1, large=frozenset())
+        # Zeros may not stay zeros, and examples are drawn from one at a time, again and again.
+        profile = profile._replace(boxes=(), examples=1, large=frozenset(), is_tiny=False)
         plan, recipe = kernels.choose("sample", algebra, profile)
         kernel = kernel_for(plan, attrs.evolve(recipe, lanes=1, uniform=frozenset()))
         return Packed(kernel, algebra, weights, kernels.constants, {}, rescales=False)

@@ -227,7 +227,9 @@ class _Vectoriser:
             places, value = code.once("places", self._offsets(index)), code.once("value", value)
             for lane in range(self.lanes):
                 with code.when(ir.lift(True, "bool") if mask is None else ir.lane_of(mask, lane)):
-                    code.store(array, index.base + ir.lane_of(places, lane), ir.lane_of(value, lane))
+                    code.store(
+                        array, index.base + ir.lane_of(places, lane), ir.lane_of(value, lane)
+                    )
             return
         if mask is not None:
             value = ir.select(mask, value, _neutral(combine, value.type))

@@ -48,14 +48,15 @@ class Machine:
 @lru_cache(maxsize=512)
 def machine_for(kernel: Kernel) -> Machine:
     with _LOCK:
-        return _loaded(kernel.llvm(x86=_llvm().get_process_triple().startswith("x86_64")))
+        source = kernel.llvm(x86=_llvm().get_process_triple().startswith("x86_64"))
+        return _loaded(source, 0 if kernel.recipe.is_quick else 2)
 
 
 @lru_cache(maxsize=512)
-def _loaded(source: str) -> Machine:
+def _loaded(source: str, effort: int) -> Machine:
     import llvmlite
 
-    setting = llvmlite.__version__, _llvm().get_process_triple(), _processor()
+    setting = llvmlite.__version__, _llvm().get_process_triple(), _processor(), effort
     name = hashlib.sha256(f"{source}{setting}".encode()).hexdigest()[:32]
     path = cache_directory() / f"{name}.kernel"
     with contextlib.suppress(OSError):
@@ -64,7 +65,7 @@ def _loaded(source: str) -> Machine:
         if hashlib.sha256(stored[_DIGEST_BYTES:]).digest() == stored[:_DIGEST_BYTES]:
             return Machine(stored[_DIGEST_BYTES:])
     logging.getLogger("semichart").info("compiling the rules; this takes a moment, once")
-    object_code = _compile(source)
+    object_code = _compile(source, effort)
     try:
         _save(path, hashlib.sha256(object_code).digest() + object_code)
     except OSError as error:
@@ -99,19 +100,19 @@ def _processor() -> tuple[str, str]:
     return name or _llvm().get_host_cpu_name(), features
 
 
-def _target_machine() -> Any:
+def _target_machine(effort: int = 0) -> Any:
     llvm, (name, features) = _llvm(), _processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     relocation = "static" if target.name.startswith("x86") else "default"
-    return target.create_target_machine(name, features, opt=2, reloc=relocation, jit=True)
+    return target.create_target_machine(name, features, opt=effort, reloc=relocation, jit=True)
 
 
-def _compile(source: str) -> bytes:
-    llvm, machine = _llvm(), _target_machine()
+def _compile(source: str, effort: int) -> bytes:
+    llvm, machine = _llvm(), _target_machine(effort)
     module = llvm.parse_assembly(source, llvm.create_context())
     module.triple, module.data_layout = llvm.get_process_triple(), str(machine.target_data)
     module.verify()
-    options = llvm.create_pipeline_tuning_options(speed_level=2)
+    options = llvm.create_pipeline_tuning_options(speed_level=effort)
     # The loops come vectorised, and LLVM's own attempts would only take time.
     options.loop_vectorization = options.slp_vectorization = options.loop_interleaving = False
     builder = llvm.create_pass_builder(machine, options)

@@ -30,6 +30,9 @@ from semichart.tables import Sparse, Table
 SMALL_JOB = 2e5
 """Operations. Below this, time goes to Python rather than to the kernel."""
 
+TINY_JOB = 1e4
+"""Operations. Below this, plain loops do as well as any, and compile several times as fast."""
+
 _USUAL_DOMAIN, _USUAL_LENGTH = 16, 32
 _EXACT_UP_TO = 64  # A larger number of labels is rounded, like a length.
 _COMPILED_IN = 8  # Loops over so few labels are unrolled.
@@ -59,6 +62,7 @@ class Profile(NamedTuple):
     single: frozenset[str]  # given tables in single precision
     large: frozenset[str]  # given tables whose weights are too large to be read as they are
     is_small: bool = True
+    is_tiny: bool = False
     examples: int = 1
     uniform: frozenset[str] = frozenset()
     boxes: tuple[tuple[str, Box], ...] = ()
@@ -105,8 +109,9 @@ def profile_of(
     given = {each.name: corpus.arrays[each.name] for each in program.scope.of_kind("given")}
     single = frozenset(name for name, values in given.items() if values.dtype == np.float32)
     large = frozenset(name for name in given if _largest(corpus, name) > _LARGE_WEIGHT[type])
-    if not forced.large and len(corpus) * _written_work(program, rounded) < SMALL_JOB:
-        return usual_profile(program, frozenset(domains))._replace(single=single, large=large)
+    if not forced.large and (work := len(corpus) * _written_work(program, rounded)) < SMALL_JOB:
+        usual = usual_profile(program, frozenset(domains))
+        return usual._replace(single=single, large=large, is_tiny=work < TINY_JOB)
     uniform, longest = _agreement(corpus)
     labels = atoms_of(size for item in program.scope.of_kind("item") for size in item.labels)
     exact = labels.intersection(uniform).union(domains)
@@ -115,10 +120,9 @@ def profile_of(
         for name, size in typical.items()
     )
     examples = min(_rounded(len(corpus)), 64) if _fill(corpus) >= _LEAST_FILL or forced.lanes else 1
-    uniform = frozenset(name for name in uniform if name in exact | _structural(program))
     boxes = _boxes(corpus, weights, domains)
     return Profile(
-        sizes, frozenset(domains), single, large, False, examples, uniform, boxes, longest
+        sizes, frozenset(domains), single, large, False, False, examples, uniform, boxes, longest
     )
 
 
@@ -250,7 +254,9 @@ def tuned(
         limit: the most bytes for a chart.
     """
     arithmetic, sizes = wanted.arithmetic, dict(profile.sizes)
-    has_vectors = wanted.vectors if forced.vectors is None else forced.vectors
+    has_vectors = (
+        wanted.vectors and not profile.is_tiny if forced.vectors is None else forced.vectors
+    )
     has_vectors &= not isinstance(arithmetic, Custom)
 
     def plan(lanes: int) -> Plan:
@@ -284,6 +290,7 @@ def tuned(
         domains=profile.domains,
         fixed=fixed,
         vectors=has_vectors,
+        is_quick=profile.is_tiny,
         single=profile.single,
     )
 
