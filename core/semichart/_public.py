@@ -64,7 +64,14 @@ from semichart.formats import (
     recognise,
     tokens,
 )
-from semichart.inference import Counts, Covariances, Engine, count_derivations, observed_pairs
+from semichart.inference import (
+    Counts,
+    Covariances,
+    Engine,
+    Explanation,
+    count_derivations,
+    observed_pairs,
+)
 from semichart.model import (
     Batch,
     ChartBatch,
@@ -127,6 +134,7 @@ __all__ = [
     "Estimator",
     "Evidence",
     "Example",
+    "Explanation",
     "Family",
     "Features",
     "Forest",

@@ -19,6 +19,7 @@ VERBS = {
     "sample": ("queries:sample", "draw analyses of the input, or new examples"),
     "eval": ("reports:evaluate", "compare predictions with a gold file"),
     "inspect": ("inspection:inspect", "say what a data file is taken for, and what it holds"),
+    "explain": ("explaining:explain", "say how rules are computed, and at what cost"),
     "show": ("reports:show", "describe what a model learnt"),
     "export": ("reports:export", "print a model in a text format"),
     "draw": ("drawing:draw", "make a picture of analyses, a chart or a model"),

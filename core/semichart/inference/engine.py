@@ -18,8 +18,9 @@ from semichart.inference.by_forest import ByForest
 from semichart.inference.by_parts import Backend, ByParts, Precision, Setting
 from semichart.inference.counts import Counts, Tally
 from semichart.inference.covariances import Covariances
-from semichart.inference.explaining import source_of
+from semichart.inference.explaining import explain, source_of
 from semichart.inference.generation import generate
+from semichart.planner.explanation import Explanation
 from semichart.rules import Corpus, Derivation, Derivations, Example, Program
 from semichart.rules.corpus import split
 from semichart.rules.shards import Shards
@@ -138,6 +139,20 @@ class Engine:
             task: The query whose code is wanted.
         """
         return source_of(self._setting.kernels_for(self.program), task, self._setting.precision)
+
+    def explain(self, examples: Examples | None = None, task: str = "total") -> Explanation:
+        """Return how a query is answered, and its order of time and memory. Nothing is run.
+
+        Args:
+            examples: those to plan for, and to estimate the cells, bytes and operations of.
+                Without any, the plan is for long examples.
+            task: "total", "counts", "best" or "sample".
+
+        Raises:
+            InputError: if the task is unknown, or the examples do not fit the weights.
+        """
+        corpus = None if examples is None else self._corpus(examples)
+        return explain(self.program, self._setting, corpus, task)
 
     def log_z(self, examples: Examples) -> Floats:
         """Return the log of each example's total weight; `-inf` if it has no derivation.

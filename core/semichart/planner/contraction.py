@@ -36,23 +36,30 @@ class _Part(NamedTuple):
     exclusions: list[Affine]
     requires: Sequence[Reference]
 
+    def as_clause(self, like: Clause, items: Mapping[str, Item]) -> Clause:
+        tests = self.conditions, self.exclusions, self.requires
+        return assemble(like, self.head, self.body, items, *tests)
+
 
 def contract(deduction: Deduction, request: Request) -> tuple[Deduction, list[Case]]:
     """Return the program with its partial sums, and a case for each of its old clauses."""
     builder = _Builder(deduction, request)
-    parts = [builder.parts(*each) for each in builder.trees]
+    parts = [builder.parts(product, tree) for product, tree in builder.trees]
     clauses, cases, defined = [], [], set()
     for clause, own in zip(deduction.clauses, parts, strict=True):
-        choices = [assemble(clause, p.head, p.body, builder.items, *p[2:]) for p in own] or [clause]
+        choices = [part.as_clause(clause, builder.items) for part in own] or [clause]
         cases.append(Case(clause, tuple(choices)))
         clauses.append(choices[0])
         for choice in choices[1:]:
-            clauses += [] if choice.head.name in defined else [choice]
-            defined.add(choice.head.name)
+            if choice.head.name not in defined:
+                clauses.append(choice)
+                defined.add(choice.head.name)
     return deduction.with_items(builder.items.values(), clauses), cases
 
 
 class _Builder:
+    """Chooses a tree for each clause, and makes an item for each partial sum that is kept."""
+
     def __init__(self, deduction: Deduction, request: Request) -> None:
         self.items = dict(deduction.items)
         self._deduction, self._request = deduction, request
@@ -60,8 +67,8 @@ class _Builder:
         self.trees = []
         for clause in deduction.clauses:
             product = Contraction(clause, deduction.items, dict(request.sizes))
-            is_left = clause.closed or deduction.items[clause.head.name].tested
-            self.trees.append((product, product.flat() if is_left else product.cheapest()))
+            stays_whole = clause.closed or deduction.items[clause.head.name].tested
+            self.trees.append((product, product.flat() if stays_whole else product.cheapest()))
         self._uses = Counter(
             self._key(product, part) for product, tree in self.trees for part in _descendants(tree)
         )
@@ -109,11 +116,8 @@ class _Builder:
         """Return a reference to the item of a partial sum, making it or widening it."""
         clause, scope = product.clause, product.clause.scope
         extents = _label_extents(product, self._deduction.items)
-        kept = [
-            variable
-            for variable in _in_order(product, tree)
-            if variable in product.kept(tree.places)
-        ]
+        needed = product.kept(tree.places)
+        kept = [variable for variable in _in_order(product, tree) if variable in needed]
         positions = [variable for variable in kept if variable not in extents]
         labels = [variable for variable in kept if variable in extents]
         # The head's labels come last, where they suit a vector.
@@ -121,7 +125,8 @@ class _Builder:
         sizes = tuple(extents[variable] for variable in labels)
         name = f"{clause.head.name}__sum{len(self.items) - len(self._deduction.items)}"
         use = Reference(name, tuple(map(Affine.of, positions)), tuple(map(Affine.of, labels)))
-        item = Item(name, len(positions), sizes, region_of(clause, use, sizes), "sum")
+        region = region_of(clause, use, sizes)
+        item = Item(name, len(positions), sizes, region, "sum", made_by="contraction")
         key = self._key(product, tree), sizes, tuple(map(kept.index, [*positions, *labels]))
         if key in self._names:
             both = hull(self.items[self._names[key]], item, scope.facts)
@@ -165,9 +170,8 @@ def _in_order(product: Contraction, tree: Tree) -> list[str]:
     """Return a product's variables in an order that their names do not affect."""
     clause = product.clause
     factors = sorted((clause.body[place] for place in sorted(tree.places)), key=lambda f: f.name)
-    found = [
-        v for f in factors for index in f.indices for v in sorted(clause.depends_on(index.atoms))
-    ]
+    indices = (index for factor in factors for index in factor.indices)
+    found = [variable for index in indices for variable in sorted(clause.depends_on(index.atoms))]
     own = product.kept(tree.places) | product.summed(tree.places)
     return [variable for variable in dict.fromkeys([*found, *clause.variables]) if variable in own]
 

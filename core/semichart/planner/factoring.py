@@ -14,19 +14,24 @@ from semichart.rules.syntax import Reference
 
 
 def factor_out(deduction: Deduction) -> Deduction:
+    """Return the program with one common factor taken out of the rules of each item."""
     for item in list(deduction.items.values()):
-        sharing: dict[str, dict[Clause, Reference]] = defaultdict(dict)
-        for clause in () if item.tested else deduction.deriving(item.name):
-            names = _solved(clause)
-            for factor in clause.body if names else ():
-                if _is_dear(clause, factor) and clause.depends_on(clause.atoms_in(factor)) <= {
-                    *names
-                }:
-                    sharing[spelling(clause, factor, names)][clause] = factor
-        members = max(sharing.values(), key=len, default={})
-        if len(members) > 1:
+        members = _with_commonest_factor(deduction.deriving(item.name))
+        if len(members) > 1 and not item.tested:
             deduction = _factored(deduction, item, members)
     return deduction
+
+
+def _with_commonest_factor(clauses: list[Clause]) -> dict[Clause, Reference]:
+    """Return the most clauses that have one dear factor of the head's indices, and that factor."""
+    sharing: dict[str, dict[Clause, Reference]] = defaultdict(dict)
+    for clause in clauses:
+        names = _solved(clause)
+        for factor in clause.body:
+            variables = clause.depends_on(clause.atoms_in(factor))
+            if names and variables <= names.keys() and _is_dear(clause, factor):
+                sharing[spelling(clause, factor, names)][clause] = factor
+    return max(sharing.values(), key=len, default={})
 
 
 def _solved(clause: Clause) -> dict[str, Affine]:
@@ -46,12 +51,8 @@ def _solved(clause: Clause) -> dict[str, Affine]:
 
 def _is_dear(clause: Clause, factor: Reference) -> bool:
     """Whether reading a factor costs more than storing a sum."""
-    if (
-        clause.closed
-        or factor.positions
-        and not factor.labels
-        or any(map(clause.is_sparse, clause.body))
-    ):
+    is_plain_item = factor.positions and not factor.labels
+    if clause.closed or is_plain_item or any(map(clause.is_sparse, clause.body)):
         return False
     declared = clause.scope.declared.get(factor.name)
     is_computed = declared is not None and declared.kind in ("given", "formula")
@@ -65,7 +66,7 @@ def _factored(deduction: Deduction, item: Item, members: dict[Clause, Reference]
     first, factor = next(iter(members.items()))
     use = attrs.evolve(first.head, name=name)
     region = region_of(assemble(first, first.head, [factor], deduction.items), use, item.labels)
-    rest = Item(name, item.rank, item.labels, region, "sum")
+    rest = Item(name, item.rank, item.labels, region, "sum", made_by="factoring")
     items = {**deduction.items, name: rest}
     clauses = [clause for clause in deduction.clauses if clause not in members]
     for clause, common in members.items():

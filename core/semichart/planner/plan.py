@@ -6,8 +6,9 @@ from functools import cached_property, lru_cache
 import attrs
 
 from semichart.planner.contraction import Case, contract
-from semichart.planner.cost import Order, order_of, time_of
+from semichart.planner.cost import time_of
 from semichart.planner.factoring import factor_out
+from semichart.planner.orders import Order
 from semichart.planner.request import Request
 from semichart.planner.scores import convert_once
 from semichart.planner.stages import fuse, split_cycles, stages_of, steps_kept, sum_by_steps
@@ -46,18 +47,18 @@ class Plan:
 
     @cached_property
     def sizes(self) -> dict[str, int]:
+        """The sizes that the plan is made to be fast for."""
         return dict(self.request.sizes)
 
     @cached_property
     def has_unbounded_factors(self) -> bool:
         """Whether some table or formula that was to be converted once is still read in place."""
-        clauses = self.deduction.clauses
-        own = (
-            c
-            for c in clauses
-            if self.deduction.items[c.head.name].role != "scores" and not c.closed
+        return any(
+            factor.name in self.request.scores
+            for clause in self.deduction.clauses
+            if not clause.closed and self.deduction.items[clause.head.name].role != "scores"
+            for factor in clause.body
         )
-        return any(factor.name in self.request.scores for clause in own for factor in clause.body)
 
     @cached_property
     def times(self) -> list[Order]:
@@ -67,18 +68,7 @@ class Plan:
     @cached_property
     def memories(self) -> dict[str, Order]:
         """The order of the number of values that each item stores."""
-        scope, found = self.deduction.scope, {}
-        for name, storage in self.storage.items():
-            item = storage.item
-            axes = [Affine.of(each) for each in item.axes]
-            positions = storage.positions(axes[: item.rank])
-            region = item.bounds(Reference(name, positions, tuple(axes[item.rank :])))
-            if not storage.kept:
-                region = list(item.region)
-            order = order_of([*region, *scope.facts], item.axes, scope.sizes)
-            rolled = ((Affine((), storage.kept),), *order.factors[1:])
-            found[name] = Order(rolled) if storage.kept else order
-        return found
+        return {name: each.memory(self.deduction.scope) for name, each in self.storage.items()}
 
 
 @lru_cache(maxsize=256)
@@ -114,7 +104,7 @@ def plan_for(program: Program, request: Request) -> Plan:
         for name, clocks in _clocks_in(stage, ())
     }
     deduction, ties = split_cycles(deduction, stages)
-    whole = Deduction.of(program._scope, program._rules, (), cycles)
+    whole = Deduction.of(program.scope, program.rules, (), cycles)
     cases += [Case(each, (each,)) for each in whole.clauses if each.head.name in constants]
     return Plan(program, request, deduction, tuple(stages), storage, ties, tuple(cases), constants)
 
@@ -122,7 +112,7 @@ def plan_for(program: Program, request: Request) -> Plan:
 @lru_cache(maxsize=256)
 def _narrowed(program: Program, closure: bool, ranges: bool) -> Deduction:
     solved = program._order if closure else ()
-    deduction = Deduction.of(program._scope, program._rules, *solved).pruned()
+    deduction = Deduction.of(program.scope, program.rules, *solved).pruned()
     return orderable(narrow(deduction) if ranges else deduction)
 
 

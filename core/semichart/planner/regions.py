@@ -47,9 +47,8 @@ def hull(first: Item, second: Item, facts: Sequence[Affine]) -> Item:
 def is_bounded(item: Item, sizes: Collection[str]) -> bool:
     """Whether the sizes bound each axis on both sides."""
     for name in item.axes:
-        signs = {
-            e.coefficient(name) > 0 for e in project(item.region, {name, *sizes}) if name in e.atoms
-        }
+        bounds = project(item.region, {name, *sizes})
+        signs = {each.coefficient(name) > 0 for each in bounds if name in each.atoms}
         if len(signs) < 2:
             return False
     return True
@@ -70,7 +69,8 @@ def assemble(
     references = [head, *body, *requires]
     used = set(atoms_of([*conditions, *exclusions])).union(*map(like.atoms_in, references))
     for atom, lookup in reversed(list(like.lookups.items())):
-        used |= lookup.atoms if atom in used else set()
+        if atom in used:
+            used |= lookup.atoms
     lookups = {atom: lookup for atom, lookup in like.lookups.items() if atom in used}
     for each in (*references, *lookups.values()):
         conditions += (

@@ -39,6 +39,7 @@ def convert_once(deduction: Deduction, tables: Collection[str]) -> Deduction:
 def _as_item(
     deduction: Deduction, clause: Clause, factor: Reference, made: list[_Use]
 ) -> Reference:
+    """Return a reference to an item for a factor, which is added to `made` or widened there."""
     scope = deduction.scope
     sizes, moving = scope[factor.name].labels, position_variables(clause, deduction.items)
     labels = [
@@ -48,7 +49,7 @@ def _as_item(
     ]
     positions = [axis for axis in range(len(factor.labels)) if axis not in labels]
     if any(not factor.labels[axis].atoms.isdisjoint(clause.lookups) for axis in positions):
-        if not sizes:
+        if not sizes:  # A formula has no extent over which it could be tabulated.
             return factor
         positions, labels = [], list(range(len(sizes)))
     reference = Reference(
@@ -71,15 +72,16 @@ def _as_item(
 
 
 def _overlap(first: _Use, second: _Use, facts: Sequence[Affine]) -> bool:
-    alike = (first.table, first.axes, first.item.rank) == (
-        second.table,
-        second.axes,
-        second.item.rank,
-    )
-    return alike and feasible([*first.item.region, *second.item.region, *facts])
+    """Whether two uses read some of the same entries, with their axes in the same order."""
+    if (first.table, first.axes) != (second.table, second.axes):
+        return False
+    if first.item.rank != second.item.rank:
+        return False
+    return feasible([*first.item.region, *second.item.region, *facts])
 
 
 def _conversion(deduction: Deduction, use: _Use, items: dict[str, Item]) -> Clause:
+    """Return the clause that copies a table's entries into its item."""
     scope, rank = deduction.scope, use.item.rank
     indices = tuple(Affine.of(f"index__{axis}") for axis in range(len(use.axes)))
     entry, ordered = Reference(use.table, (), indices), [indices[axis] for axis in use.axes]

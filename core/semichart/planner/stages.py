@@ -8,11 +8,12 @@ import numpy as np
 from semichart.planner.cost import values
 from semichart.planner.regions import assemble, region_of
 from semichart.rules.affine import Affine, equal, feasible, greatest, least
-from semichart.rules.order.clauses import Clause, Deduction, Item, at
+from semichart.rules.order.clauses import Clause, Deduction, Item, at, axis
 from semichart.rules.order.clocks import Clocks, Link, candidates, clock_of, coefficients
 from semichart.rules.order.schedule import Cycle, Fill, Part, Sweep, links_of, names_in, schedule
 from semichart.rules.syntax import Reference
 
+_HEAD, _BODY = 0, 1  # the ends of a link
 _LONGEST_WAIT = 1024  # Steps that are needed for longer than this are all kept.
 _WORTH_ROLLING = 2**14  # values; a smaller chart stays in the processor's cache anyway
 
@@ -24,13 +25,12 @@ def stages_of(deduction: Deduction) -> list[Sweep]:
     links = list(links_of(deduction))
     alone = [part.name for part in parts if isinstance(part, Fill)]
     # First with what it reads, whose scale its own follows; failing that, with what reads it.
-    for names, end in ((alone, 0), (alone[::-1], 1)):
+    for names, end in ((alone, _HEAD), (alone[::-1], _BODY)):
         for name in names:
             timed = (e for e in links if e.ends[end] == name and e.ends[1 - end] in clocks)
-            for link in timed if name not in clocks else ():
-                if (clock := _in_time(link, clocks, end)).terms:
-                    clocks[name] = clock
-                    break
+            running = (clock for link in timed if (clock := _in_time(link, clocks, end)).terms)
+            if name not in clocks and (first := next(running, None)):
+                clocks[name] = first
     return [
         part
         if isinstance(part, Sweep)
@@ -77,18 +77,16 @@ def sum_by_steps(
         ):
             deduction, name = _by_steps(deduction, clause, step)
             place = stages.index(stage_of[clause.head.name])
-            stages = [
-                *stages[:place],
-                Sweep({name: Affine.of("@0")}, (Fill(name),)),
-                *stages[place:],
-            ]
+            sweep = Sweep({name: Affine.of(axis(0))}, (Fill(name),))
+            stages = [*stages[:place], sweep, *stages[place:]]
     return deduction, stages
 
 
 def _by_steps(deduction: Deduction, clause: Clause, step: Affine) -> tuple[Deduction, str]:
+    """Return the program with an item for a clause's sum at each step, and that item's name."""
     labels = deduction.items[clause.head.name].labels
     use = Reference(f"{clause.head.name}__step{len(deduction.items)}", (step,), clause.head.labels)
-    item = Item(use.name, 1, labels, region_of(clause, use, labels), "sum")
+    item = Item(use.name, 1, labels, region_of(clause, use, labels), "sum", made_by="rolling")
     free = tuple(Affine.of(f"index__{number}") for number in range(1 + len(labels)))
     total = assemble(
         attrs.evolve(clause, lookups={}),
@@ -103,33 +101,39 @@ def _by_steps(deduction: Deduction, clause: Clause, step: Affine) -> tuple[Deduc
 def fuse(deduction: Deduction, stages: Sequence[Sweep], sizes: Mapping[str, int]) -> list[Sweep]:
     """Merge each large stage into the first that reads it, if they keep time with each other."""
     links, fused = list(links_of(deduction)), list(stages)
-    place = len(fused) - 1
-    while (place := place - 1) >= 0:
+    place = len(fused) - 2
+    while place >= 0:
         stage = fused[place]
         size = sum(values(deduction.items[name], sizes) for name in stage.clocks)
-        reading = [e for e in links if e.ends[1] in stage.clocks and e.ends[0] not in stage.clocks]
-        if size < _WORTH_ROLLING or not all(clock.terms for clock in stage.clocks.values()):
-            continue
-        for later in fused[place + 1 :]:
-            own = [link for link in reading if link.ends[0] in later.clocks]
-            waits = [_wait(link, {**stage.clocks, **later.clocks}) for link in own]
-            if own and all(waits):
-                ahead = min(wait[0] for wait in waits if wait)
-                clocks = {name: clock + ahead for name, clock in stage.clocks.items()}
-                fused[fused.index(later)] = Sweep(
-                    {**clocks, **later.clocks}, stage.parts + later.parts
-                )
-                del fused[place]
-                place = len(fused) - 1
-            if own:
-                break
+        is_timed = all(clock.terms for clock in stage.clocks.values())
+        if size >= _WORTH_ROLLING and is_timed and _merge(fused, place, links):
+            place = len(fused) - 1  # The merged stage may now keep time with another.
+        place -= 1
     return fused
+
+
+def _merge(stages: list[Sweep], place: int, links: Sequence[Link]) -> bool:
+    """Move a stage into the first that reads it. Return False if their steps drift apart."""
+    stage = stages[place]
+    for number, later in enumerate(stages[place + 1 :], place + 1):
+        own = [e for e in links if e.ends[_HEAD] in later.clocks and e.ends[_BODY] in stage.clocks]
+        if not own:
+            continue
+        waits = [_wait(link, {**stage.clocks, **later.clocks}) for link in own]
+        if not all(waits):
+            return False
+        ahead = min(wait[0] for wait in waits if wait)
+        clocks = {name: clock + ahead for name, clock in stage.clocks.items()}
+        stages[number] = Sweep({**clocks, **later.clocks}, stage.parts + later.parts)
+        del stages[place]
+        return True
+    return False
 
 
 def steps_kept(deduction: Deduction, stage: Sweep, name: str) -> int:
     """Return how many of an item's latest steps must be stored, as a power of two; 0 for all."""
-    reading = [link for link in links_of(deduction) if link.ends[1] == name]
-    if not reading or any(link.ends[0] not in stage.clocks for link in reading):
+    reading = [link for link in links_of(deduction) if link.ends[_BODY] == name]
+    if not reading or any(link.ends[_HEAD] not in stage.clocks for link in reading):
         return 0
     waits = [_wait(link, stage.clocks) for link in reading]
     return 1 << max(wait[1] for wait in waits if wait).bit_length() if all(waits) else 0
@@ -171,6 +175,7 @@ def _cycles(
 def _cases(
     clause: Clause, tied: tuple[Reference, ...], item: Reference, levels: Sequence[Clocks]
 ) -> Iterator[tuple[Clause, tuple[Reference, ...]]]:
+    """Split a clause by the first sweep in which an item is earlier than the head, if any is."""
     for clocks in levels:
         gap = Link(clause, item, ()).gap(clocks)
         if feasible([*clause.system, gap - 1]):

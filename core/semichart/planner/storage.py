@@ -9,10 +9,11 @@ import attrs
 import numpy as np
 
 from semichart.planner.cost import extents
+from semichart.planner.orders import Order, order_of
 from semichart.rules.affine import Affine, greatest, least
 from semichart.rules.order.clauses import Item, at, axis
 from semichart.rules.order.clocks import coefficients, dimension
-from semichart.rules.syntax import Reference
+from semichart.rules.syntax import Reference, Scope
 
 _FEW_LABELS = 4  # on the last axis; more fill a vector by themselves
 _FEW_VALUES = 64
@@ -57,9 +58,22 @@ class Storage:
         )
 
     @cached_property
+    def region(self) -> list[Affine]:
+        """The item's region, with the coordinates as its axes in the place of the positions."""
+        axes, rank = [Affine.of(each) for each in self.item.axes], self.item.rank
+        cell = Reference(self.item.name, self.positions(axes[:rank]), tuple(axes[rank:]))
+        return self.item.bounds(cell)
+
+    def memory(self, scope: Scope) -> Order:
+        """Return the order of the number of values that are stored at once."""
+        region = self.region if self.kept else self.item.region
+        order = order_of([*region, *scope.facts], self.item.axes, scope.sizes)
+        return Order(((Affine((), self.kept),), *order.factors[1:])) if self.kept else order
+
+    @cached_property
     def _inverse(self) -> list[list[int]]:
         matrix = [coefficients(each, self.item.rank) for each in self.coordinates]
-        return np.rint(np.linalg.inv(matrix)).astype(int).tolist() if matrix else []  # type: ignore[no-any-return]
+        return [[round(each) for each in row] for row in np.linalg.inv(matrix)] if matrix else []
 
 
 def storage_for(

@@ -27,7 +27,7 @@ _GATHERING = 4.0  # the cost of a read through a look-up
 
 
 class Tree(NamedTuple):
-    """A partial product: some factors and some smaller products, with what it alone needs summed."""
+    """A partial product: factors and smaller products, summed over what it alone needs."""
 
     places: Places
     parts: tuple[int | Tree, ...]
@@ -35,7 +35,14 @@ class Tree(NamedTuple):
 
 
 class Contraction:
-    """The partial products of one clause."""
+    """The partial products of one clause.
+
+    Attributes:
+        whole: the places of all its factors.
+        positions: the variables on which the cells of its items depend.
+        conditions: its constraints, without those that others imply.
+        sparse: the places of the factors that must be multiplied in one step.
+    """
 
     def __init__(self, clause: Clause, items: Mapping[str, Item], sizes: Mapping[str, int]) -> None:
         self.clause, self._sizes = clause, sizes
@@ -44,9 +51,8 @@ class Contraction:
         self.conditions = essential(clause.constraints, clause.known)
         self._uses = [clause.depends_on(clause.atoms_in(factor)) for factor in clause.body]
         self._tests = [clause.depends_on(e.atoms) for e in (*self.conditions, *clause.exclusions)]
-        self._outer = clause.depends_on(
-            clause.head.atoms.union(*(e.atoms for e in clause.requires))
-        )
+        outer = (clause.head, *clause.requires)
+        self._outer = clause.depends_on(atom for each in outer for atom in each.atoms)
         self._points: dict[frozenset[str], float] = {}
         charted = [place for place, factor in enumerate(clause.body) if factor.name in items]
         scanned = scanned_tables(clause)
@@ -79,20 +85,22 @@ class Contraction:
     def looped(self, tree: Tree) -> set[str]:
         """Return the variables of the loops that make a product from its parts."""
         inner = (self._uses[p] if isinstance(p, int) else self.kept(p.places) for p in tree.parts)
-        return self.kept(tree.places).union(
-            *inner, self._outer if tree.places == self.whole else ()
-        )
+        outer = self._outer if tree.places == self.whole else set()
+        return self.kept(tree.places).union(*inner, outer)
 
     def points(self, variables: set[str]) -> float:
+        """Return about how many values the variables take together."""
         key = frozenset(variables)
         if key not in self._points:
             self._points[key] = bindings(self.clause, key, self._sizes)
         return self._points[key]
 
     def flat(self) -> Tree:
+        """Return the product as it is written, with no partial sum."""
         return Tree(self.whole, tuple(sorted(self.whole)), 0.0)
 
     def cheapest(self) -> Tree:
+        """Return the tree of least cost that the search finds."""
         leaves = [frozenset([place]) for place in sorted(self.whole - self.sparse)]
         leaves += [self.sparse] if self.sparse else []
         if len(leaves) < 2 or not self.summed(self.whole):
@@ -105,9 +113,11 @@ class Contraction:
         return set().union(*(self._uses[place] for place in places))
 
     def _can_be_stored(self, places: Places) -> bool:
+        if len(places) == 1 and not self.summed(places):  # It would only be a copy of a factor.
+            return False
         kept = self.kept(places)
         positions = kept & self.positions
-        if self.sparse and (places & self.sparse == frozenset() or not kept <= self._outer):
+        if self.sparse and (places.isdisjoint(self.sparse) or not kept <= self._outer):
             return False
         return positions <= self._allowed_positions and len(positions) <= _MOST_POSITIONS
 
@@ -115,18 +125,13 @@ class Contraction:
         """Return a product with its cost. Parts that are not worth storing are opened up."""
         opened: list[int | Tree] = []
         for part in parts:
-            is_bare = (
-                isinstance(part, Tree) and len(part.places) == 1 and not self.summed(part.places)
-            )
-            if isinstance(part, Tree) and (is_bare or not self._can_be_stored(part.places)):
+            if isinstance(part, Tree) and not self._can_be_stored(part.places):
                 opened += part.parts
             else:
                 opened.append(part)
         stored = [part for part in opened if isinstance(part, Tree)]
-        places = frozenset(p for p in opened if isinstance(p, int)).union(
-            *(p.places for p in stored)
-        )
-        tree = Tree(places, tuple(opened), 0.0)
+        factors = frozenset(part for part in opened if isinstance(part, int))
+        tree = Tree(factors.union(*(part.places for part in stored)), tuple(opened), 0.0)
         reads = sum(1.0 if isinstance(part, Tree) else self._reading(part) for part in opened)
         cost = reads * self.points(self.looped(tree))
         for part in stored:

@@ -1,16 +1,17 @@
 """Skip the blocks of tables that are all zero."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from semichart.arrays import Array
 from semichart.planner.cost import operations
 from semichart.planner.request import Box
-from semichart.rules.affine import Affine
+from semichart.rules.affine import Affine, within
 from semichart.rules.order.clauses import Clause, Deduction
 from semichart.rules.order.pieces import edges, split
 from semichart.rules.order.ranges import narrow
+from semichart.rules.syntax import Reference
 
 _WORTHWHILE = 0.75  # the share of the work that may be left
 
@@ -25,15 +26,18 @@ def box_of(present: Array, axes: list[int]) -> Box:
     return tuple(box)
 
 
+def bounds_of(box: Box, factor: Reference) -> Iterator[Affine]:
+    """Yield the constraints that keep a reference to a table inside the table's box."""
+    for axis, start, end in box:
+        yield from within(factor.labels[axis] - start, Affine((), end - start))
+
+
 def within_boxes(deduction: Deduction, boxes: Mapping[str, Box]) -> Deduction:
     """Return the program with each rule confined to where its tables are not zero."""
 
     def confined(clause: Clause) -> Clause:
-        bounds: list[Affine] = []
-        for factor in clause.body:
-            for axis, start, end in boxes.get(factor.name, ()):
-                bounds += [factor.labels[axis] - start, factor.labels[axis] * -1 + end - 1]
-        return clause.where(bounds)
+        boxed = (factor for factor in clause.body if factor.name in boxes)
+        return clause.where(b for factor in boxed for b in bounds_of(boxes[factor.name], factor))
 
     return deduction.with_items((), map(confined, deduction.clauses))
 

@@ -36,6 +36,7 @@ class Item:
     role: Literal["declared", "sum", "scores"] = "declared"
     of: str = ""  # the declared item that this is, or is a piece of
     tested: bool = False  # only side conditions read it, so it holds only ones and zeros
+    made_by: str = ""  # the rewrite that made a sum
 
     @classmethod
     def declared(cls, item: Declaration, *, tested: bool) -> Item:

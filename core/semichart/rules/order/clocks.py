@@ -14,7 +14,7 @@ import numpy as np
 
 from semichart.arrays import Array
 from semichart.graphs import components
-from semichart.rules.affine import Affine, least, nested_bounds, project
+from semichart.rules.affine import Affine, equal, least, nested_bounds, project
 from semichart.rules.order.clauses import Clause, at, axis
 from semichart.rules.syntax import Reference, atoms_of
 
@@ -37,12 +37,17 @@ class Link:
 
     @property
     def ends(self) -> tuple[str, str]:
+        """The names of the head and of the item."""
         return self.clause.head.name, self.item.name
 
     def gap(self, clocks: Clocks) -> Affine:
         """Return how much later the head is than the item."""
         head = self.clause.head
         return at(clocks[head.name], head) - at(clocks[self.item.name], self.item)
+
+    def within_a_step(self, clocks: Clocks) -> "Link":
+        """Return the part of the dependence in which the head and the item have the same time."""
+        return attrs.evolve(self, system=(*self.system, *equal(self.gap(clocks), Affine())))
 
     @cached_property
     def samples(self) -> tuple[Array, Array]:
@@ -67,6 +72,7 @@ class Link:
 
     @cached_property
     def least_gaps(self) -> Array:
+        """The least sampled gap for each pair of candidate clocks."""
         return np.asarray(self.sampled_gaps.min(axis=2, initial=_LARGE))
 
     @cached_property
@@ -88,11 +94,13 @@ def candidates(rank: int) -> Array:
 
 
 def clock_of(rank: int, candidate: int) -> Affine:
+    """Return one of the `candidates` as an expression over the axes."""
     terms = enumerate(candidates(rank)[candidate].tolist())
     return Affine(tuple((axis(number), factor) for number, factor in terms if factor))
 
 
 def coefficients(expression: Affine, rank: int) -> list[int]:
+    """Return the coefficient of each position in an expression over an item's axes."""
     return [expression.coefficient(axis(number)) for number in range(rank)]
 
 
@@ -226,6 +234,7 @@ def _cycles_left(chosen: Mapping[str, int], links: Sequence[Link]) -> int | None
 def _proved(
     ranks: Mapping[str, int], key: Sequence[int], links: Sequence[Link]
 ) -> dict[str, Affine] | None:
+    """Return the candidates with their delays, if no binding at all turns them back."""
     clocks = {name: clock_of(ranks[name], each) for name, each in zip(ranks, key, strict=True)}
     gaps = [gap for link in links if (gap := least(link.gap(clocks), link.system)) is not None]
     delays = _offsets(links, gaps) if len(gaps) == len(links) else None

@@ -37,6 +37,7 @@ Part: TypeAlias = Fill | Cycle | Sweep
 
 
 def names_in(part: Part) -> tuple[str, ...]:
+    """Return the items that a part fills."""
     if isinstance(part, Fill):
         return (part.name,)
     return part.names if isinstance(part, Cycle) else tuple(part.clocks)
@@ -68,6 +69,7 @@ class NoOrderError(Exception):
 
 
 def links_of(deduction: Deduction) -> Iterator[Link]:
+    """Yield every dependence of a head on an item, except the cycles that closure solves."""
     for clause in deduction.clauses:
         for item in dict.fromkeys(deduction.reads(clause)):
             if not (clause.closed and item.name == clause.head.name):
@@ -107,13 +109,12 @@ def _parts(
 def _cyclic_part(
     deduction: Deduction, group: list[str], links: list[Link], fixed: Mapping[str, list[Affine]]
 ) -> Part:
+    """Order items that depend on each other: by a sweep, or as a cycle once a cell is fixed."""
     ranks = {name: deduction.items[name].rank for name in group}
     if all(dimension(fixed[name], rank) == rank for name, rank in ranks.items()):
         return Cycle(tuple(group))
     for clocks in itertools.islice(search(ranks, links, fixed), _TRIES):
-        tied = (
-            Link(e.clause, e.item, (*e.system, e.gap(clocks), e.gap(clocks) * -1)) for e in links
-        )
+        tied = (link.within_a_step(clocks) for link in links)
         ties = [link for link in tied if feasible(link.system)]
         inner = {name: [*fixed[name], clocks[name]] for name in group}
         try:
