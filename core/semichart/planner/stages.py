@@ -149,7 +149,7 @@ def split_cycles(
     """
     enclosing = {name: each for stage in stages for each in _cycles(stage, ()) for name in each[0]}
     clauses: list[Clause] = []
-    ties = {}
+    ties: dict[Clause, tuple[Reference, ...]] = {}
     for clause in deduction.clauses:
         names, levels = enclosing.get(clause.head.name, ((), ()))
         cases: list[tuple[Clause, tuple[Reference, ...]]] = [(clause, ())]

@@ -163,7 +163,9 @@ def _seeds(
     ranks: Mapping[str, int], allowed: Mapping[str, Array], fixed: Mapping[str, Sequence[Affine]]
 ) -> Iterator[tuple[str, int]]:
     """Yield the clocks that would tell more cells apart, for one item of each shape."""
-    shapes = {(rank, dimension(fixed[name], rank)): name for name, rank in reversed(ranks.items())}
+    shapes: dict[tuple[int, int], str] = {}
+    for name, rank in ranks.items():
+        shapes.setdefault((rank, dimension(fixed[name], rank)), name)
     for (rank, known), name in sorted(shapes.items(), reverse=True):
         for candidate in np.flatnonzero(allowed[name]).tolist() if known < rank else ():
             is_primitive = np.gcd.reduce(candidates(rank)[candidate]) == 1
@@ -179,7 +181,7 @@ def _propagate(allowed: dict[str, Array], links: Sequence[Link]) -> bool:
         for link in links:
             head, item = link.ends
             suits = (link.least_gaps > -_BOUNDED) & allowed[head][:, None] & allowed[item]
-            allowed[head], allowed[item] = suits.any(axis=1), suits.any(axis=0)
+            allowed[head], allowed[item] = suits.max(axis=1), suits.max(axis=0)
             if not allowed[head].any():
                 return False
     return all(each.any() for each in allowed.values())
