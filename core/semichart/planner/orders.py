@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from semichart.rules.affine import Affine, equal, nested_bounds, project
+from semichart.rules.affine import Affine, equal, implies, nested_bounds, project
 from semichart.rules.syntax import is_domain
 
 _WIDTH = "@width"
@@ -69,6 +69,9 @@ def _lengths(
         for bound in project([*system, *equal(Affine.of(_WIDTH), width)], {_WIDTH, *sizes}):
             if (multiple := -bound.coefficient(_WIDTH) * below * above) > 0:
                 lengths.add(_divided(bound.without(_WIDTH), multiple) + 1)
+    for length in sorted(filter(_grows, lengths)):  # A part of a domain says more than the whole.
+        if any(implies(system, length - other) for other in lengths - {length} if _grows(other)):
+            lengths.remove(length)
     return tuple(sorted(lengths))
 
 
@@ -105,10 +108,15 @@ def _grows(expression: Affine) -> bool:
 
 
 def _name(growth: _Growth) -> str:
-    sums = sorted(" + ".join(sorted(each)) for each in growth)
+    sums = sorted(" + ".join(map(_spelled, sorted(each))) for each in growth)
     if len(sums) > 1:
         return f"min({', '.join(sums)})"
     return f"({sums[0]})" if " + " in sums[0] else sums[0]
+
+
+def _spelled(size: str) -> str:
+    """Shorten a size that the parser made, such as that of the longest substring."""
+    return size if size.startswith("|") else size.partition("__")[0] or size
 
 
 def sum_of(orders: Iterable[Order]) -> str:
@@ -117,8 +125,13 @@ def sum_of(orders: Iterable[Order]) -> str:
     for order in sorted(orders, key=lambda each: -_leading(each)[0]):
         if not any(_is_within(order, other) for other in kept):
             kept = [*(other for other in kept if not _is_within(other, order)), order]
-    kept.sort(key=lambda each: -_degree(each, [n for n in _sizes(each) if n[0].islower()]))
-    return " + ".join(map(str, kept)) or "1"
+    return " + ".join(map(str, sorted(kept, key=_powers_of_lengths, reverse=True))) or "1"
+
+
+def _powers_of_lengths(order: Order) -> list[int]:
+    """Return the powers of the sizes of an example, the highest first."""
+    lengths = (size for size in _sizes(order) if size[0].islower())
+    return sorted((_degree(order, [size]) for size in lengths), reverse=True)
 
 
 def _is_within(order: Order, other: Order) -> bool:

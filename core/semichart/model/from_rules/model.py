@@ -246,7 +246,7 @@ class RulesModel(ChartModel[Fields, str]):
         return self.format_for().text_of(example)
 
     def size(self, example: Fields) -> int:
-        return self._schema.length(example)
+        return self._schema.length(example) if example else 0
 
     def validate(self) -> None:
         super().validate()
