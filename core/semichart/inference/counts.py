@@ -74,7 +74,7 @@ class Tally:
     def finish(self, log_weights: Floats, precision: str = "double") -> Counts:
         dtype = np.float32 if precision == "single" else np.float64
         scope = self._corpus.program._scope
-        values = {
+        values: dict[str, Array] = {
             each.name: np.asarray(self._values[each.name], dtype)
             if each.name in self._values
             else self._blank(each.name).astype(dtype, copy=False)

@@ -66,7 +66,7 @@ def _launch_from_python(address: int, arguments: int, begin: int, end: int) -> i
     return int(ctypes.CFUNCTYPE(*[ctypes.c_int64] * 4)(address)(arguments, begin, end))
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator]
 def _launch_from_numba(_: Any, address: Any, arguments: Any, begin: Any, end: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
         from llvmlite import ir

@@ -30,7 +30,7 @@ from semichart.rules.derivation import step_width
 from semichart.tables import Table, values_of, with_values
 
 
-class _Anchor(np.ndarray):  # type: ignore[type-arg]
+class _Anchor(np.ndarray):
     """Keeps alive the arrays whose addresses a workspace holds."""
 
     calls: list[Call]
@@ -72,6 +72,7 @@ class CorpusEmbedding:
         listed: int,
         rewritten: Sequence[str] = (),
     ) -> None:
+        self.workspace: Workspace
         self._program = program = corpus.program
         self._weights, self._corpus, self._changing = weights, corpus, changing
         self._count = 1 + max((int(each.max(initial=-1)) for each in changing.values()), default=-1)
@@ -112,7 +113,7 @@ class CorpusEmbedding:
     def _open(self, numbers: Ints, values: Floats) -> None:
         """Make the calls and the workspace, with weights and a chart of their own."""
         count = len(self._corpus)
-        results = {name: np.zeros(count) for name in ("totals", "log_weights")}
+        results: dict[str, Array] = {name: np.zeros(count) for name in ("totals", "log_weights")}
         results |= {name: np.zeros(count, np.int64) for name in ("seeds", "lengths", "first_steps")}
         self._calls, kernels = [], []
         for pool, inputs in zip(self._pools, self._inputs, strict=True):
@@ -142,10 +143,18 @@ class CorpusEmbedding:
         anchor = _Anchor(1, VERSION)
         anchor.calls = self._calls
         steps = np.zeros((0, step_width(self._program)), np.int32)
-        outputs = (results[name] for name in ("seeds", "totals", "lengths", "log_weights"))
         self.workspace = Workspace(
-            steps, *kernels, numbers, values, *outputs, anchor.view(np.ndarray)
-        )  # type: ignore[call-arg, arg-type]
+            steps=steps,
+            scaled=kernels[0],
+            wide=kernels[1],
+            numbers=numbers,
+            values=values,
+            seeds=results["seeds"],
+            totals=results["totals"],
+            lengths=results["lengths"],
+            log_weights=results["log_weights"],
+            anchor=anchor.view(np.ndarray),
+        )
 
     def _corpus_arguments(self, runner: Runner) -> dict[str, Any]:
         every = np.arange(len(self._corpus))

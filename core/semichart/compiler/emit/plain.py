@@ -13,11 +13,44 @@ import numpy as np
 from semichart.arrays import Array
 
 __all__ = [
-    "Found", "absolute", "advance", "any_lane", "divide", "double", "each_lane", "exp", "exponent",
-    "extract", "first", "gather", "greatest", "inf", "integer", "iota", "ldexp", "least", "load",
-    "log", "lowest_bit", "nan", "negation", "power", "reduce_add", "reduce_max", "reduce_min",
-    "reverse", "rounded", "select", "single", "spread", "sqrt", "store", "uniform", "until_found",
-    "flush_to_zero", "view",
+    "Found",
+    "absolute",
+    "advance",
+    "any_lane",
+    "divide",
+    "double",
+    "each_lane",
+    "exp",
+    "exponent",
+    "extract",
+    "first",
+    "flush_to_zero",
+    "gather",
+    "greatest",
+    "inf",
+    "integer",
+    "iota",
+    "ldexp",
+    "least",
+    "load",
+    "log",
+    "lowest_bit",
+    "nan",
+    "negation",
+    "power",
+    "reduce_add",
+    "reduce_max",
+    "reduce_min",
+    "reverse",
+    "rounded",
+    "select",
+    "single",
+    "spread",
+    "sqrt",
+    "store",
+    "uniform",
+    "until_found",
+    "view",
 ]  # fmt: skip
 
 _WORD = 2**64
@@ -129,7 +162,7 @@ def power(exponents: Any) -> Any:
 
 
 def exponent(value: Any) -> Any:
-    """Return the floor of the logarithm to base two, or that of the least normal number less one."""
+    """Return the exponent that a float is stored with."""
     value = np.asarray(value)[()]
     least_normal = np.finfo(value.dtype).minexp
     found = select(value >= np.finfo(value.dtype).tiny, np.frexp(value)[1] - 1, least_normal - 1)

@@ -89,7 +89,7 @@ def _text(expression: Expr, outer: int = 0) -> str:
         case "load" if expression.lanes == 1:
             return f"{value.name}[{operands[0]}]"
         case "load":
-            return f"load({', '.join([value.name, operands[0], str(expression.lanes), *operands[1:]])})"
+            operands[:1] = value.name, operands[0], str(expression.lanes)
         case "gather":
             operands.insert(0, value.name)
         case "iota" | "spread":

@@ -37,7 +37,7 @@ class Array:
         return Expr("load", (lift(index),), self.type, value=self)
 
 
-@attrs.frozen(cache_hash=True)
+@attrs.frozen(cache_hash=True, order=False)
 class Expr:
     """An operation on some operands. With several lanes it is a vector; scalars spread to fit."""
 
@@ -55,7 +55,7 @@ class Expr:
     def __sub__(self, other: Expr | float) -> Expr:
         other = lift(other, self.type)
         if other.op == "const":
-            return self + -other.value
+            return self + -other
         return lift(0, "int") if self.type == "int" and self == other else apply("sub", self, other)
 
     def __rsub__(self, other: float) -> Expr:
@@ -130,7 +130,7 @@ def variable(name: str, type: Type, lanes: int = 1) -> Expr:
 
 def apply(op: str, *operands: Expr | float, type: Type | None = None, value: Any = None) -> Expr:
     """Return an operation. Unless a type is given, it has that of its first expression."""
-    like = next((each.type for each in operands if isinstance(each, Expr)), "int")
+    like: Type = next((each.type for each in operands if isinstance(each, Expr)), "int")
     args = tuple(lift(each, like) for each in operands)
     lanes = max((arg.lanes for arg in args), default=1)
     return Expr(op, args, type or ("bool" if op in _COMPARISONS else like), lanes, value)
@@ -175,7 +175,7 @@ def _sum(left: Expr, right: Expr) -> Expr:
         and left.op == "add"
         and left.args[1].op == "const"
     ):
-        return left.args[0] + (left.args[1].value + right.value)
+        return left.args[0] + (left.args[1] + right)
     return apply("add", left, right)
 
 

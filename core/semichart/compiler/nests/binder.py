@@ -212,7 +212,7 @@ class Binder:
         self._settle(st.Take(place, view.axes))
 
     def _has_one_label(self, access: Access) -> bool:
-        """Whether this is an inside value whose cell is known, and whose one label is a variable."""
+        """Whether this is an inside value in a known cell, whose one label is a variable."""
         if access.kind != "inside" or not all(map(self._is_bound, self._cell(access))):
             return False
         labels, is_declared = self._labels(access), self.plan.storage[access.name].item.of != ""

@@ -10,6 +10,7 @@ from semichart.compiler.nests.terms import Access, Term
 from semichart.compiler.recipe import Recipe, native_lanes
 from semichart.planner import Plan
 from semichart.rules import formulas
+from semichart.rules.affine import Affine
 from semichart.rules.syntax import atoms_of
 
 # Costs are in scalar reads.
@@ -223,7 +224,7 @@ def _loops(steps: Sequence[st.Step]) -> list[st.Loop]:
     return [step for step in steps if isinstance(step, st.Loop)]
 
 
-def _control(steps: Sequence[st.Step]) -> Iterator[list]:  # type: ignore[type-arg]
+def _control(steps: Sequence[st.Step]) -> Iterator[list[Affine]]:
     for step in steps:
         if isinstance(step, st.Loop):
             yield step.bounds

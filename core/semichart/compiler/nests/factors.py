@@ -19,6 +19,7 @@ from semichart.compiler.recipe import native_lanes
 from semichart.rules import formulas
 from semichart.rules.affine import Affine
 from semichart.rules.order.schedule import names_in
+from semichart.rules.syntax import Reference
 
 _OPERATORS = {"+": "add", "-": "sub", "*": "mul", "/": "div"}
 _EXTERNAL = {"^": "raise_to", "lgamma": "log_gamma", "digamma": "digamma", "trigamma": "trigamma"}
@@ -122,7 +123,7 @@ class Factors:
             return array[self.offset(access.name, access.indices, place)]
         score, is_log = self.score(access, place), self.scope[access.name].log
         operands = ("from_score", score, exponent) if is_log else ("from_weight", score)
-        weight = ir.apply(*operands, type="weight")  # type: ignore[arg-type]
+        weight = ir.apply(*operands, type="weight")
         moves = [
             self.real(derivative, place) * self._feature(entry.table, entry.indices, place)
             for entry, derivative in self._derivatives(access).items()
@@ -205,12 +206,12 @@ class Factors:
         for other in (each for each in self.memory.views if each.table == access.name):
             view = other if self.reuses_views or other.axes == view.axes else view
         if tokens := term.is_sparse(access) and term.token_pair(access):
-            return view, self._slot(view, tokens, place)  # type: ignore[arg-type]
+            return view, self._slot(view, tokens, place)
         lengths = [place.number(sizes[axis]) for axis in view.axes]
         lengths[-1:] = [round_up(each, view.multiple) for each in lengths[-1:]]
         return view, flat([place.number(access.indices[axis]) for axis in view.axes], lengths)
 
-    def _slot(self, view: st.View, tokens: tuple, place: Place) -> Expr:  # type: ignore[type-arg]
+    def _slot(self, view: st.View, tokens: tuple[Reference, Reference], place: Place) -> Expr:
         assert place.example is not None
         outer, inner = (tokens[axis] for axis in view.axes)
         slots = st.SlotTable(view, outer.name, inner.name)

@@ -209,20 +209,16 @@ class Memory:
             rows = self.allocate((name, "rows"), f"{name} rows", "rows", volume(lengths[:-1]))
             cells = let(f"{name} cells", CELL_COUNTS[list(self.plan.storage).index(name)])
         label_sizes = []
-        for size, (start, end) in zip(storage.item.labels, storage.label_ranges, strict=True):
-            room = (
-                self.room_for(size)
-                if end is None
-                else ir.extreme("min", [self.room_for(size), end])
-            )
-            label_sizes.append(
-                let(f"{name} labels", ir.extreme("max", [room - start, 0]) if start else room)
-            )
+        for size, (low, high) in zip(storage.item.labels, storage.label_ranges, strict=True):
+            room = self.room_for(size)
+            room = room if high is None else ir.extreme("min", [room, high])
+            room = ir.extreme("max", [room - low, 0]) if low else room
+            label_sizes.append(let(f"{name} labels", room))
         width = let(f"{name} width", self._padded(name, volume(label_sizes)))
         return Shape(firsts, lengths, rows, cells, label_sizes, width)
 
     def _padded(self, name: str, width: Expr) -> Expr:
-        """Keep cells aligned, and their stride odd, so that they do not crowd one set of a cache."""
+        """Keep cells aligned, or their stride odd, so as not to crowd one set of a cache."""
         labels, native = self.plan.storage[name].item.labels, native_lanes(self.recipe.arithmetic)
         if not labels or labels[-1].evaluate(self.plan.sizes) <= native or not self.recipe.vectors:
             return width

@@ -204,7 +204,7 @@ class Writer:
         apart: bool | None,
         local: bool,
     ) -> None:
-        """`apart` says whether the next loop sums into a variable of its own; None, if it cannot."""
+        """`apart` says whether the next loop needs a sum of its own; None, if it cannot."""
         if not nest.steps:
             deliver(place, ir.times(*factors))
             return

@@ -74,8 +74,8 @@ class Driver:
             code.returns(STOPPED)
         wanted = code.mutable("wanted", 0.0, "double")
         written = code.let("written", STATE[0]) if task in ("best", "sample") else ir.lift(0)
-        for lane in range(lanes) if task in ("counts", "marginals") else ():
-            code.store(SEEDS, lane, 0)
+        for number in range(lanes) if task in ("counts", "marginals") else ():
+            code.store(SEEDS, number, 0)
         with code.loop(
             "lane", 0, ir.extreme("min", [end - group, lanes]) if lanes > 1 else 1
         ) as lane:

@@ -85,7 +85,7 @@ def _pack(writer: Writer, name: str) -> Expr:
 
 
 def prepare(memory: Memory) -> ir.Function:
-    """Return the function that checks the room for the rest, and inverts the inputs that need it."""
+    """Return the function that checks the room for the rest, and makes the inverses."""
     writer = Writer(memory)
     _claim(writer, ["marks", "scales", "chart"])
     for inverse in memory.inverses:

@@ -223,8 +223,8 @@ class Recovery(ScaledPass):
                         rule, self._recalled(rule, rule.variables, place), self.row
                     )
                     # The leftmost item goes on top.
-                    for level, item in enumerate(reversed(rule.items)):
-                        entries = [ir.lift(numbers[item.name]), *map(inner.number, item.indices)]
+                    for level, child in enumerate(reversed(rule.items)):
+                        entries = [ir.lift(numbers[child.name]), *map(inner.number, child.indices)]
                         for column, entry in enumerate(entries):
                             code.store(STACK, node + level * width + column, entry)
                     code.assign(depth, depth + len(rule.items))
@@ -241,7 +241,7 @@ class Recovery(ScaledPass):
         return self.function("derive", "Append a derivation to the steps; return its length.", LANE)
 
     def edges(self) -> ir.Function:
-        """Return the function that lists the edges into the node on the stack, with their scores."""
+        """Return the function that lists the edges into the node on the stack, with scores."""
         code, numbers = self.code, item_numbers(self.program)
         start, found = self.in_lane(self.start, ir.lift(0)), code.mutable("found", 0)
         for item in self.program._scope.of_kind("item"):

@@ -215,7 +215,7 @@ class Pass(Writer):
         finish: Finish,
         after: Callable[[str, Place], None],
     ) -> None:
-        """Add the terms on a cycle to one cell of each item, again and again until nothing moves."""
+        """Add the terms on a cycle to one cell of each item, until nothing moves."""
         code = self.code
         for name in names:
             with self.values(name, kind, place) as (value, inner):

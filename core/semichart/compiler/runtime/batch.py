@@ -112,7 +112,7 @@ def sections(
 
 
 def _kept(slots: SlotTable, corpus: Corpus, tables: Mapping[str, Table]) -> dict[str, Array]:
-    """Return the slots of the whole corpus. They are kept, with the keys that they are valid for."""
+    """Return the slots of the whole corpus. They are kept, with the keys that they suit."""
     table = tables[slots.view.table]
     assert isinstance(table, Sparse)
     # Other threads may replace the entry, so it is read once.

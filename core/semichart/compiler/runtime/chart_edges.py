@@ -34,7 +34,8 @@ class ChartEdges:
 
     def scores(self, node: Hashable) -> list[float]:
         if node not in self._found:
-            self._node[: len(node)] = node  # type: ignore[arg-type]
+            assert isinstance(node, tuple)
+            self._node[: len(node)] = node
             while (count := self._call("edges", 0)) > len(self._scores):
                 self._make_room(2 * count)
             best = (-self._scores[:count]).argsort(kind="stable")[: self._k]

@@ -74,7 +74,7 @@ class Packed:
         self._lifted.clear()
 
     @cached_property
-    def types(self) -> list[DTypeLike]:
+    def types(self) -> list[Any]:
         return [object if self.algebra.objects else DTYPES[each] for each in self._arithmetic.types]
 
     def names(self, role: str, view: View) -> list[str]:
@@ -112,7 +112,7 @@ class Packed:
             return Lifted([values])
         if rescales or not self._arithmetic.is_scaled:
             return lift(self._arithmetic, values, True, None, rescales=True)
-        limits = np.finfo(self.types[0])  # type: ignore[arg-type]
+        limits = np.finfo(self.types[0])
         is_small, is_large = values < np.log(limits.tiny), values > np.log(limits.max) / 2
         weights = np.exp(np.where(is_small | is_large, -np.inf, values))
         return Lifted(
@@ -234,5 +234,6 @@ class Packed:
             return restored
         whole = self._constants.shape(view.table) if table is None else table.shape
         shape = [whole[axis] for axis in view.axes]
-        kept = values.reshape(self._padded_shape(view, shape))[(..., *map(slice, shape))]
+        used: tuple[Any, ...] = (..., *map(slice, shape))
+        kept: Array = values.reshape(self._padded_shape(view, shape))[used]
         return kept.transpose(np.argsort(view.axes))

@@ -169,7 +169,7 @@ class Run:
             pass
 
     def each_chart(self, examples: Ints, read: Callable[[Call], Result]) -> dict[int, Result]:
-        """Fill each example's chart in turn, and return what `read` makes of those that are sound."""
+        """Fill each example's chart in turn, and return what `read` makes of each sound one."""
 
         def work(call: Call, chunk: Chunk) -> dict[int, Result]:
             found = {}

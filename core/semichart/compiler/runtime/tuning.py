@@ -8,7 +8,7 @@ import math
 from collections.abc import Mapping
 from contextvars import ContextVar
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import attrs
 import numpy as np
@@ -295,7 +295,7 @@ def tuned(
     )
 
 
-_KEEPS: dict[Task, str] = {
+_KEEPS: dict[Task, Literal["total", "derivations", "everything"]] = {
     "total": "total",
     "counts": "everything",
     "marginals": "everything",
