@@ -163,7 +163,11 @@ def ctc_loss(
             raise InputError(f"there are {len(targets)} targets, but their lengths sum otherwise")
         targets = torch.nn.utils.rnn.pad_sequence(targets.split(lengths.tolist()), batch_first=True)
     frames = log_probs.transpose(0, 1) if is_batched else log_probs.unsqueeze(0)
-    losses = -CTC(frames, torch.atleast_2d(targets), input_lengths, lengths, blank=blank).log_z()
+    # The paths of a real utterance outrange single precision, which would only be tried in vain.
+    dtype = log_probs.dtype if log_probs.is_floating_point() else torch.get_default_dtype()
+    frames = frames.to("cpu", torch.float64, memory_format=torch.contiguous_format)
+    paths = CTC(frames, torch.atleast_2d(targets), input_lengths, lengths, blank=blank)
+    losses = -paths.log_z().to(log_probs.device, dtype)
     if zero_infinity:
         losses = losses.masked_fill(losses == torch.inf, 0)
     if reduction == "mean":
