@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 from scipy.stats import chisquare
 
 import semichart as sc
+from semichart.compiler.loops.arithmetic import Custom
+from semichart.compiler.runtime.packing import Algebra
 from semichart.testing import examples_for, weights_for
 from tests.programs import PROGRAMS, random_case
 from tests.properties.agreement import close
@@ -105,16 +107,15 @@ def test_pruned_cells_are_skipped():
             cls.products += 1
             return a * b
 
-    from semichart.compiler.arithmetic import _custom
-
     weights, _ = random_case(PROGRAMS["pcfg"], 0, zeros=0)
     weights["unary"] = sc.Sparse(weights["unary"].shape, [], [])
     engine, costs = sc.Engine(PROGRAMS["pcfg"], weights, backend="python"), []
+    algebra = Algebra(Custom(), Tallying, (Tallying.plus, Tallying.times))
     right_branching = np.eye(12, 13, 1, dtype=bool) | (np.arange(13) == 12)
     for mask in (np.ones((12, 13)), right_branching):
         backend, corpus = engine._route([{"word": [0] * 12, "span": mask}])
         Tallying.products = 0
-        assert backend._inside(_custom(Tallying, Tallying.plus, Tallying.times, float), corpus)[0]
+        assert backend._inside([algebra], corpus, Tallying)[0]
         costs.append(Tallying.products)
     assert costs[1] < costs[0] / 10
 

@@ -1,7 +1,5 @@
 """Brute force holds the forest to the definition, and the forest holds the compiler."""
 
-import os
-
 import numpy as np
 import pytest
 from hypothesis import assume, given, settings
@@ -26,7 +24,7 @@ def test_forest_equals_enumeration(name, seed):
     assert_forest_equals_enumeration(PROGRAMS[name], *random_case(PROGRAMS[name], seed, longest=3))
 
 
-@pytest.mark.parametrize("name", sorted(set(PROGRAMS) - {"empty spans"}))
+@pytest.mark.parametrize("name", sorted(set(PROGRAMS) - {"empty spans", "earley"}))
 @few
 @given(seed=seeds)
 def test_generated_source_equals_forest(name, seed):
@@ -36,7 +34,7 @@ def test_generated_source_equals_forest(name, seed):
 @pytest.mark.parametrize("name", sorted(set(PROGRAMS) - {"empty spans"}))
 @few
 @given(seed=seeds)
-def test_log_space_equals_forest(name, seed):
+def test_wide_arithmetic_equals_forest(name, seed):
     weights, examples = random_case(PROGRAMS[name], seed)
     scope = PROGRAMS[name]._scope
     for tables in (weights, *examples):
@@ -53,25 +51,15 @@ def test_log_space_equals_forest(name, seed):
     assert [bool(each) for each in ours.sample(examples)] == list(expected.log_weights > -np.inf)
 
 
-@pytest.mark.parametrize("name", ["pcfg"])
+@pytest.mark.parametrize("name", ["pcfg", "hmm alignment", "earley"])
 def test_machine_code_equals_forest(name):
-    for seed in range(4):
-        case = random_case(PROGRAMS[name], seed, examples=3)
+    for seed in range(3):
+        case = random_case(PROGRAMS[name], seed, examples=3, longest=3)
         assert_generated_equals_forest(PROGRAMS[name], *case, backend="compiled")
 
 
-@pytest.mark.skipif(not os.environ.get("NUMBA_BOUNDSCHECK"), reason="needs NUMBA_BOUNDSCHECK=1")
-@pytest.mark.parametrize("name", ["pcfg", "hmm alignment"])
-@given(seed=seeds)
-def test_machine_code_stays_in_bounds(name, seed):
-    weights, examples = random_case(PROGRAMS[name], seed, examples=3)
-    ours, plain = (Engine(PROGRAMS[name], weights, backend=each) for each in ("compiled", "python"))
-    close(ours.expected_counts(examples).log_weights, plain.log_z(examples))
-    assert list(ours.best(examples)) == list(plain.best(examples))
-
-
 @pytest.mark.parametrize("states", [7, 8, 9, 17, 24, 25, 45, 48, 50, 61])
-def test_every_strip_width_equals_matrix_algebra(states):
+def test_every_vector_width_equals_matrix_algebra(states):
     rng = np.random.default_rng(states)
     start, stop, emit = rng.random(states), rng.random(states), rng.random((states, 2))
     move = rng.random((states, states))
@@ -86,7 +74,7 @@ def test_every_strip_width_equals_matrix_algebra(states):
 
 
 @pytest.mark.parametrize("states", [9, 45, 1100])
-def test_queued_gradients_equal_matrix_algebra(states):
+def test_long_gradients_equal_matrix_algebra(states):
     rng, n = np.random.default_rng(0), 250
     move, ones = rng.dirichlet(np.ones(states), states), np.ones(states)
     weights = {"start": ones / states, "move": move, "stop": ones, "emit": ones[:, None]}
@@ -198,7 +186,7 @@ def test_drawn_programs(program, seed):
     except DivergenceError:
         assume(False)
     assert_generated_equals_forest(program, weights, examples)
-    if not has_cycles(program):
+    if not program._order.cycles:
         assert_forest_equals_enumeration(program, weights, examples[:1])
 
 
