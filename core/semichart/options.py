@@ -1,6 +1,9 @@
 """Fields of attrs classes that are also command-line flags."""
 
+import inspect
 import math
+import re
+import textwrap
 import types
 import typing
 from collections.abc import Mapping
@@ -60,6 +63,24 @@ def options_of(cls: type) -> dict[str, Any]:
     """Return the fields that the constructor takes, with their types resolved."""
     attrs.resolve_types(cls)
     return {field.name: field for field in attrs.fields(cls) if field.init}
+
+
+def with_options(cls: type) -> str:
+    """Return a class's docstring, with the help of each option that it lacks under `Args:`."""
+    text = inspect.cleandoc(cls.__doc__ or f"{cls.__name__}.")
+    entries = []
+    for field in attrs.fields(cls):
+        if "help" in field.metadata and not re.search(rf"^    {field.name}:", text, re.MULTILINE):
+            entry = f"{field.name}: {field.metadata['help']}."
+            entries.append(
+                textwrap.fill(entry, 96, initial_indent=" " * 4, subsequent_indent=" " * 8)
+            )
+    if not entries:
+        return text
+    described = re.search(r"^Args:(\n    .*)+", text, re.MULTILINE)
+    if described is None:
+        return "\n".join([text, "", "Args:", *entries])
+    return "\n".join([text[: described.end()], *entries]) + text[described.end() :]
 
 
 def alternatives(annotation: Any) -> tuple[Any, ...]:

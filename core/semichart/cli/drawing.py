@@ -115,6 +115,8 @@ def _forest(drawing: Drawing) -> str:
 def _words(example: Any) -> list[str]:
     """Return an example's words, if it is made of words."""
     words = getattr(example, "words", example)
+    if isinstance(words, dict) and len(words) == 1:  # the only input of a rules file
+        (words,) = words.values()
     return words if isinstance(words, list) and all(isinstance(x, str) for x in words) else []
 
 

@@ -55,6 +55,18 @@ class Engine:
 
     Raises:
         InputError: The weights do not fit the program, or the backend or precision is unknown.
+
+    Examples:
+        >>> import semichart as sc
+        >>> stairs = sc.Program('''
+        ... input n
+        ... item ways[0 <= k <= n]
+        ... ways[0] += 1
+        ... ways[k] += ways[j] if k - 2 <= j < k
+        ... goal += ways[n]
+        ... ''')
+        >>> sc.Engine(stairs).total([{"n": 10}], sc.Counting)
+        [89]
     """
 
     def __init__(

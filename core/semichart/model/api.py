@@ -63,6 +63,12 @@ def train(
 
     Raises:
         InputError: The data cannot be read, or an option is unknown or out of range.
+
+    Examples:
+        >>> import semichart as sc
+        >>> tagger = sc.train("hmm", ["the/D dog/N barks/V", "a/D cat/N sleeps/V"])
+        >>> tagger.predict(["a dog sleeps"])
+        [['D', 'N', 'V']]
     """
     if output is not None:
         check_output(output, [*data, heldout, rules_file(model)], init, options)
@@ -262,6 +268,11 @@ def load(path: File, *, encoding: str | None = None, threads: int = 1, **options
 
     Raises:
         InputError: The file is missing or is no model, or an option cannot be changed.
+
+    Examples:
+        >>> import semichart as sc
+        >>> sc.load("english").score(["I saw the man with the telescope"], "count")
+        [2]
     """
     suffixes = installed().origins("importers")
     name = os.fspath(path)

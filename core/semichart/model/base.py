@@ -21,7 +21,7 @@ from semichart.model.batch import Batch
 from semichart.model.driver import Driver
 from semichart.model.kinds import AnalysisT, ExampleT
 from semichart.model.state import Learnt
-from semichart.options import options_of
+from semichart.options import options_of, with_options
 from semichart.registry import installed
 from semichart.semirings import Semiring
 from semichart.tables import Vocabulary, Weights
@@ -35,12 +35,13 @@ _Answer = TypeVar("_Answer")
 
 @attrs.define(kw_only=True, eq=False, slots=False)
 class Model(Generic[ExampleT, AnalysisT]):
-    """A subclass is an attrs class whose fields are its options, and so its flags.
+    """A model that can be trained, saved and asked about examples. `train` and `load` return one.
 
-    All that it learns goes into `weights`, `vocabularies` and `notes` (plain JSON values), which
-    with the options make up its file; `Saved` gives typed access to them. It writes `fit` and
-    `batches`, from which the `Driver` answers every query. To say what its examples and its
-    analyses are, derive it from `Model[Example, Analysis]`.
+    A subclass is an attrs class whose fields are its options, and so its flags. All that it learns
+    goes into `weights`, `vocabularies` and `notes` (plain JSON values), which with the options make
+    up its file; `Saved` gives typed access to them. It writes `fit` and `batches`, from which the
+    `Driver` answers every query. To say what its examples and its analyses are, derive it from
+    `Model[Example, Analysis]`.
     """
 
     weights: Weights = attrs.field(factory=Learnt, init=False, repr=False)
@@ -79,10 +80,15 @@ class Model(Generic[ExampleT, AnalysisT]):
     """A few lines of training data, on which `semichart check` tries the model."""
 
     example_options: ClassVar[dict[str, Any]] = {}
-    """The options for that trial."""
+    """The options with which `semichart check` trains the model on `examples`."""
 
     example_suffix: ClassVar[str] = ""
     """The extension of the file that those lines stand for, if the reader needs one."""
+
+    @classmethod
+    def __attrs_init_subclass__(cls) -> None:
+        """List the options in the docstring of each subclass, so that `help()` shows them."""
+        cls.__doc__ = with_options(cls)
 
     def format_for(self, *, training: bool = False) -> Format:
         """Return how the model's examples are read and its analyses written.
