@@ -27,14 +27,19 @@ PLUGINS = sorted(path.name for path in (ROOT / "plugins").glob("semichart_*"))
 HANDED = {
     "Check",
     "Counts",
+    "Covariances",
     "Derivation",
     "Derivations",
     "Edge",
+    "Effect",
+    "Evidence",
+    "Explanation",
     "Iteration",
     "Level",
     "NgramCounts",
     "Restaurants",
     "Turn",
+    "Violation",
 }
 # These are only passed along, so of their fields just the ones named here are promised.
 OPAQUE = {"Trie": (), "Workspace": ("steps",)}

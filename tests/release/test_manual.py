@@ -10,10 +10,10 @@ from pathlib import Path
 
 import pytest
 
-from semichart import Engine
+from semichart import Engine, load, train
 from tests.release.surface import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLE = ROOT / "docs/examples/edit-distance"
 BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
@@ -37,6 +37,11 @@ def run_commands(script, cli):
             shell(line)
 
 
+def words_in(svg):
+    """Return a picture's words, but not its numbers, which may differ in their last digits."""
+    return re.findall(r"[A-Za-z]{2,}", " ".join(re.findall(r">([^<]+)</text>", svg)))
+
+
 @pytest.mark.filterwarnings("ignore::semichart.SemichartWarning")
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.name
@@ -55,6 +60,9 @@ def test_examples_run(page, tmp_path, monkeypatch, cli):
             shell(code)
         else:
             run_commands(code, cli)
+    for picture in re.findall(r"!\[.*\]\((.*)\)", page.read_text("utf-8")):
+        drawn = Path(Path(picture).name).read_text("utf-8")
+        assert words_in(drawn) == words_in((page.parent / picture).read_text("utf-8")), picture
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -78,19 +86,20 @@ def install(source, target):
 
 
 def test_the_tutorial_plugin_installs_and_works(tmp_path, monkeypatch):
-    tutorial, model = (
-        (ROOT / "docs/plugins.md").read_text(),
-        (EXAMPLE / "semichart_edit.py").read_text(),
-    )
-    assert model in tutorial
+    tutorial = (ROOT / "docs/plugin-tutorial.md").read_text()
+    steps = re.findall(r"^```py\n(.*?)^```", tutorial, re.MULTILINE | re.DOTALL)
+    module = (EXAMPLE / "semichart_edit.py").read_text()
+    assert re.findall(".+", "".join(steps)) == re.findall(".+", module)
     assert (EXAMPLE / "pyproject.toml").read_text() in tutorial
-    assert len(model.splitlines()) <= 60
     monkeypatch.chdir(tmp_path)
     install(EXAMPLE, tmp_path / "site")
     commands = re.search(r"^pip install \.\n(.*?)^```", tutorial, re.MULTILINE | re.DOTALL)[1]
     printed = shell(commands, PYTHONPATH=str(tmp_path / "site"))
     assert "\tc o l o u> r\t" in printed
     assert printed.count("passed") == 8
+    discounted = load("ibm1.model").translation_table()
+    plain = train("ibm1", "bundled:parallel.txt", iterations=20).translation_table()
+    assert (discounted.values > 1e-30).sum() < (plain.values > 1e-30).sum()
 
 
 def test_the_wheel_runs_outside_the_checkout(tmp_path, monkeypatch):

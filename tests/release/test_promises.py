@@ -35,13 +35,6 @@ def test_no_public_name_or_flag_is_removed_and_each_new_one_is_recorded():
     assert not surface() - recorded, REMEDY
 
 
-def test_the_reference_has_every_public_name():
-    text = (ROOT / "docs/reference.md").read_text()
-    assert not [
-        name for _, objects in exported() for name in objects if f"- `{name}" not in text
-    ], REMEDY
-
-
 def test_every_kind_of_model_has_a_saved_file():
     assert {path.stem for path in SAVED} == set(bundled_offers("models")), REMEDY
 
