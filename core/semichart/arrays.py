@@ -19,8 +19,11 @@ __all__ = [
 ]
 
 Array: TypeAlias = NDArray[Any]
+"""A NumPy array of any type."""
 Floats: TypeAlias = NDArray[np.float64]
+"""A NumPy array of doubles."""
 Ints: TypeAlias = NDArray[np.integer[Any]]
+"""A NumPy array of integers."""
 Value = TypeVar("Value")
 
 
@@ -53,6 +56,9 @@ def runs_within(sizes: Array, room: int) -> list[slice]:
     Args:
         sizes: [items] The size of each item.
         room: The total size that a run aims at.
+
+    Returns:
+        A slice of the items for each run.
     """
     firsts = np.flatnonzero(np.diff(offsets(sizes)[:-1] // room, prepend=-1)).tolist()
     return [slice(*ends) for ends in pairwise([*firsts, len(sizes)])]
@@ -100,6 +106,9 @@ class Ragged(NamedTuple):
         Args:
             ids: [total length] All the integers.
             lengths: [runs] The length of each run.
+
+        Returns:
+            The sequences, which share the memory of `ids`.
         """
         return cls(ids, offsets(lengths))
 
@@ -152,5 +161,8 @@ class Ragged(NamedTuple):
 
         Args:
             values: A value for each id.
+
+        Returns:
+            The lists, in order.
         """
         return [values[start:end] for start, end in pairwise(self.starts.tolist())]

@@ -41,6 +41,12 @@ def option(
         reusable: Whether a model's option can be changed after training, as a flag of `predict`.
         since: The version that added it to an existing class. A checkpoint from before then
             is still accepted, as long as the option is at its default.
+
+    Returns:
+        An attrs field, to assign to the option's name in the class.
+
+    Raises:
+        InputError: The class is later made with a value that is out of range.
     """
 
     def check(_: Any, field: Any, value: Any) -> None:

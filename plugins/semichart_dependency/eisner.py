@@ -14,6 +14,7 @@ from semichart_dependency.sentences import UNKNOWN_HEAD, allowed_arcs
 ARC_ITEMS = "rightward", "leftward", "root"
 
 EISNER = Program.from_file(Path(__file__).with_name("eisner.rules"))
+"""The rules of Eisner's algorithm, over given scores of arcs."""
 
 
 def arc_corpus(tables: Sequence[Array]) -> Corpus:

@@ -153,6 +153,9 @@ def perturb(
         rng: The source of random numbers.
         noise: The standard deviation of the noise, in log space.
         fixed: The names of tables to leave as they are.
+
+    Returns:
+        The new weights.
     """
     masses = {
         name: values_of(table) * rng.lognormal(0, noise, values_of(table).shape)

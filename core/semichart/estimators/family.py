@@ -96,5 +96,8 @@ class Family:
         Args:
             weights: The present ones.
             counts: The gradient for each of `tables`, such as gold less expected counts.
+
+        Returns:
+            The gradient by each of the family's parameters, under the parameter's name.
         """
         raise NotImplementedError

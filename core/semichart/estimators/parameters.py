@@ -200,6 +200,9 @@ class Parameters:
         Args:
             weights: The tables, by name.
             counts: The outcome of an E-step.
+
+        Returns:
+            The new weights.
         """
         statistics = {name: values_of(each) for name, each in counts.tables.items()}
         for family in self.families:

@@ -176,6 +176,9 @@ class Problem(Parameters):
         Args:
             weights: The tables, by name.
             rng: The source of random numbers.
+
+        Returns:
+            The counts of every table, summed over the examples.
         """
         count = partial(derived_counts, self.engine.with_weights(weights), rng)
         return self._by_parts(count, weights, self.corpus)
@@ -247,6 +250,9 @@ class Problem(Parameters):
 
         Args:
             log_weights: [examples] The log of each example's total weight.
+
+        Returns:
+            The sum of the log weights, each times the number of occurrences of its example.
 
         Raises:
             InputError: None has one.

@@ -21,7 +21,11 @@ def memory_limit() -> float:
 
 
 def chart_limit() -> int:
-    """Return the most bytes that one example's chart may take: `SEMICHART_CHART_GB`, or 8 GB."""
+    """Return the most bytes that one example's chart may take: `SEMICHART_CHART_GB`, or 8 GB.
+
+    Raises:
+        InputError: `SEMICHART_CHART_GB` is not a positive number.
+    """
     text = os.environ.get("SEMICHART_CHART_GB") or "8"
     with contextlib.suppress(ValueError, OverflowError):
         if float(text) > 0:

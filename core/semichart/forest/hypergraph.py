@@ -48,6 +48,15 @@ class Forest:
     Args:
         goal: The node whose derivations are wanted.
         describe: Returns the text of a node, for pictures and messages.
+
+    Examples:
+        >>> import semichart as sc
+        >>> forest = sc.Forest("S")
+        >>> forest.add("S", ["A", "A"], 1.0)
+        >>> forest.add("A", [], 0.5)
+        >>> forest.add("A", [], 0.25)
+        >>> forest.total(sc.Counting)
+        4
     """
 
     def __init__(self, goal: Hashable = "goal", describe: Callable[[Any], str] = str) -> None:
@@ -72,6 +81,9 @@ class Forest:
             weight: The edge's weight, or several whose product it is.
             score: A log score that is added to the log of the weight.
             label: Anything by which to know the edge again.
+
+        Raises:
+            InputError: A weight is negative, infinite or NaN, or the score is NaN or +inf.
         """
         weights = tuple(weight) if isinstance(weight, Sequence) else (weight,)
         if not (all(0 <= each < math.inf for each in weights) and score < math.inf):
@@ -159,6 +171,9 @@ class Forest:
         Args:
             count: How many derivations to draw.
             rng: The source of random numbers.
+
+        Returns:
+            The edges of each derivation.
         """
         ordered = Ordered(self, [self.goal])
         inside = ordered.inside(Log)
@@ -181,6 +196,12 @@ class Forest:
 
         Args:
             caption: A line of text to go with the picture.
+
+        Returns:
+            The text of an SVG picture.
+
+        Raises:
+            UnsupportedError: The forest has too many edges to draw.
         """
         ordered = Ordered(self, [self.goal])
         numbers = {node: n for n, node in enumerate(itertools.chain(*ordered.groups))}

@@ -51,6 +51,9 @@ def tokens(line: str) -> list[str]:
 
     Args:
         line: One line of text.
+
+    Returns:
+        The tokens, in order.
     """
     return line.split() if line.isascii() else _TOKEN.findall(line)
 
@@ -165,6 +168,9 @@ class Source:
 
         Args:
             lines: The lines.
+
+        Raises:
+            InputError: A string holds several lines.
         """
         bare = [line.removesuffix("\n").removesuffix("\r") for line in lines]
         text = "\n".join([*bare, ""])
@@ -180,7 +186,11 @@ class Source:
         return Path(re.sub(r"\.(gz|bz2|xz)$", "", self.name.lower())).suffix
 
     def files(self) -> list[Source]:
-        """Return the files in and below a folder, by name and without hidden ones; else itself."""
+        """Return the files in and below a folder, by name and without hidden ones; else itself.
+
+        Raises:
+            InputError: The folder holds no files.
+        """
         if self.path is None or not os.path.isdir(self.path):
             return [self]
         paths = [

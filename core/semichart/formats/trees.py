@@ -26,6 +26,12 @@ class Tree:
     Args:
         label: the category of the phrase, or the tag of the word.
         children: from left to right.
+
+    Examples:
+        >>> import semichart as sc
+        >>> tree = sc.Tree.parse("(S (NP I) (VP ran))")
+        >>> [child.label for child in tree.children]
+        ['NP', 'VP']
     """
 
     __slots__ = ("children", "label")
@@ -40,6 +46,9 @@ class Tree:
 
         Args:
             text: A tree such as `(S (NP we) (VP slept))`.
+
+        Raises:
+            InputError: The text does not hold exactly one tree.
         """
         from semichart.formats.layouts.brackets import parse_brackets
 

@@ -368,6 +368,15 @@ def evaluate(
         predicted: the file to score.
         encoding: of both files.
         **options: those of the metric; and `layout` and `fields`, which say how to read `gold`.
+
+    Raises:
+        InputError: The metric is unknown, or a file cannot be read or does not match the other.
+
+    Examples:
+        >>> import semichart as sc
+        >>> gold, found = (sc.Source.of_lines([line]) for line in ("a/D cat/N", "a/D cat/V"))
+        >>> sc.evaluate("accuracy", gold, found)["accuracy"]
+        50.0
     """
     kind = installed().get("metrics", metric)
     sources = (

@@ -173,6 +173,11 @@ class Model(Generic[ExampleT, AnalysisT]):
             data: The examples.
             decode: "viterbi" for the best derivation, or "mbr" for the least expected loss. By
                 default, the model's `default_decoder`.
+
+        Examples:
+            >>> import semichart as sc
+            >>> print(sc.load("english").predict(["I saw the man"])[0].label)
+            S
         """
         return self._ask(self._driver.predict, data, decode or self.default_decoder)
 
@@ -359,6 +364,9 @@ class Model(Generic[ExampleT, AnalysisT]):
 
         Args:
             path: The file to write.
+
+        Raises:
+            InputError: An option or a note is not a JSON value.
         """
         options = {name: getattr(self, name) for name in options_of(type(self))}
         content = {

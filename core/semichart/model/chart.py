@@ -99,6 +99,9 @@ class ChartModel(Model[ExampleT, AnalysisT]):
         Args:
             examples: The examples.
             constrained: Whether to add the masks of `constraints`.
+
+        Returns:
+            The examples' inputs, checked and packed for the engine.
         """
         if not constrained:
             return Corpus(self.program, map(self.encode, examples))
@@ -114,6 +117,9 @@ class ChartModel(Model[ExampleT, AnalysisT]):
         Args:
             examples: The examples.
             derivations: One derivation of each example.
+
+        Returns:
+            Each example's analysis, or None where it has no derivation.
         """
         pairs = zip(examples, derivations, strict=True)
         return [self.decode(example, found) if found else None for example, found in pairs]
@@ -140,6 +146,9 @@ class ChartModel(Model[ExampleT, AnalysisT]):
         Args:
             records: The examples, each with the `file:line` that it came from.
             training: The settings of the run, which also keeps its curves and checkpoints.
+
+        Raises:
+            InputError: There are no records.
         """
         if not records:
             raise InputError("the training data holds no examples")

@@ -76,6 +76,9 @@ class Driver(Generic[ExampleT, AnalysisT]):
         Args:
             records: The examples, each with the `file:line` that it came from.
             decode: "viterbi" for the best derivation, or "mbr" for the least expected loss.
+
+        Raises:
+            InputError: The decoder is unknown.
         """
         if decode not in ("viterbi", "mbr"):
             raise InputError(f"unknown decoder {decode!r}; use viterbi or mbr")
@@ -91,6 +94,9 @@ class Driver(Generic[ExampleT, AnalysisT]):
         Args:
             records: The examples, each with the `file:line` that it came from.
             k: The largest number to return for each example.
+
+        Raises:
+            InputError: `k` is below 1.
         """
         if k < 1:
             raise InputError(f"cannot list the {k} best derivations; ask for 1 or more")
@@ -131,6 +137,9 @@ class Driver(Generic[ExampleT, AnalysisT]):
             records: The examples, each with the `file:line` that it came from.
             count: How many to draw.
             seed: A seed, or a generator to draw from.
+
+        Raises:
+            InputError: `count` is below 1.
         """
         if count < 1:
             raise InputError(f"cannot draw {count} samples; ask for 1 or more")

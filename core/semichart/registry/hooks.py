@@ -11,6 +11,7 @@ import pluggy
 
 hookspec = pluggy.HookspecMarker("semichart")
 hookimpl = pluggy.HookimplMarker("semichart")
+"""The decorator that marks a plugin's function, such as `semichart_models`, as a hook."""
 
 
 @hookspec

@@ -33,6 +33,19 @@ class Program:
 
     Raises:
         RuleError: at the first fault, with its line, column and remedy.
+
+    Examples:
+        >>> import semichart as sc
+        >>> program = sc.Program('''
+        ... input word[n]: Word
+        ... param emit[-> Word]
+        ... item prefix[0 <= t <= n]
+        ... prefix[0] += 1
+        ... prefix[t] += prefix[t-1] * emit[word[t-1]]
+        ... goal += prefix[n]
+        ... ''')
+        >>> program.parameters
+        ('emit',)
     """
 
     def __init__(self, text: str, source: str = "<rules>") -> None:

@@ -81,7 +81,11 @@ class Real:
 
     @staticmethod
     def star(a: float) -> float:
-        """Return the sum over all repetitions of a cycle."""
+        """Return the sum over all repetitions of a cycle.
+
+        Raises:
+            DivergenceError: The cycle's weight is not below 1.
+        """
         if a >= 1 - _ROUNDING:
             raise DivergenceError(f"its weight is {a:g}, and must be below 1")
         return 1 / (1 - a)
@@ -118,7 +122,11 @@ class Log(_LogWeights):
 
     @staticmethod
     def star(a: float) -> float:
-        """Return the log of the sum over all repetitions of a cycle."""
+        """Return the log of the sum over all repetitions of a cycle.
+
+        Raises:
+            DivergenceError: The cycle's log weight is not below 0.
+        """
         if a >= -_ROUNDING:
             raise DivergenceError(f"its log weight is {a:g}, and must be below 0")
         return -math.log(-math.expm1(a))
@@ -134,7 +142,11 @@ class Viterbi(_LogWeights):
 
     @staticmethod
     def star(a: float) -> float:
-        """Return the log weight of the best number of repetitions of a cycle."""
+        """Return the log weight of the best number of repetitions of a cycle.
+
+        Raises:
+            DivergenceError: The cycle's log weight is above 0.
+        """
         if a > _ROUNDING:
             raise DivergenceError(f"its log weight is {a:g}, so each turn improves a derivation")
         return 0.0

@@ -14,6 +14,12 @@ class Vocabulary:
 
     Args:
         symbols: the first ones, which may repeat.
+
+    Examples:
+        >>> import semichart as sc
+        >>> words = sc.Vocabulary(["the", "dog", "the"])
+        >>> words.decode(words.encode(["dog", "the"]))
+        ['dog', 'the']
     """
 
     def __init__(self, symbols: Iterable[str] = ()) -> None:

@@ -56,6 +56,9 @@ def weights_for(
         program: The rules.
         largest: The largest size of a domain.
         zeros: Whether some weights may be zero.
+
+    Returns:
+        A Hypothesis strategy.
     """
     st = _strategies()
 
@@ -83,6 +86,9 @@ def examples_for(
         weights: The tables, by name.
         longest: The largest size of an example.
         zeros: Whether some weights may be zero.
+
+    Returns:
+        A Hypothesis strategy.
     """
     st, scope, domains = _strategies(), program.scope, program.domains(weights)
 

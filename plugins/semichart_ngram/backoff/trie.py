@@ -11,7 +11,12 @@ from semichart import InputError, Weights
 from semichart.arrays import Array, Floats, offsets
 
 MARKERS = ("<unk>", "<s>", "</s>")
-UNKNOWN, START, END = range(3)
+UNKNOWN = 0
+"""The id of `<unk>`, which stands for every word outside the vocabulary."""
+START = 1
+"""The id of `<s>`, which begins a sentence."""
+END = 2
+"""The id of `</s>`, which ends a sentence."""
 ROOT = 0
 LN_10 = math.log(10)
 MOST_NODES = 2**31 - 1

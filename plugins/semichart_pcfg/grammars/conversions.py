@@ -25,6 +25,9 @@ def to_nltk(value: Tree | Grammar) -> Any:
 
     Args:
         value: A `Tree` or a `Grammar`.
+
+    Raises:
+        InputError: The rules of some parent do not sum to one.
     """
     nltk = _nltk()
     if isinstance(value, Tree):
@@ -48,6 +51,9 @@ def from_nltk(value: Any) -> Any:
 
     Args:
         value: An `nltk.Tree`, `nltk.CFG` or `nltk.PCFG`.
+
+    Raises:
+        InputError: The value is neither an NLTK tree nor an NLTK grammar.
     """
     nltk = _nltk()
     if isinstance(value, nltk.Tree):
@@ -102,6 +108,9 @@ def hmm_grammar(
         move: [states, states] The probability of the next state, given the last.
         stop: [states] The probability of ending after each state.
         emit: [states, words] The probability of each word, given the state.
+
+    Raises:
+        InputError: The tables' shapes do not fit the states and the words.
     """
     size = len(states)
     shapes = [np.shape(each) for each in (start, move, stop, emit)]

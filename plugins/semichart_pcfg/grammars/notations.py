@@ -42,6 +42,9 @@ def write_grammar(grammar: Grammar, notation: str = "nltk") -> Iterator[str]:
     Args:
         grammar: The grammar.
         notation: "nltk" or "johnson".
+
+    Raises:
+        InputError: The notation is unknown.
     """
     if notation not in ("nltk", "johnson"):
         raise InputError(f"unknown notation {notation!r}; use nltk or johnson")

@@ -21,12 +21,15 @@ def category(label: str) -> str:
 
 
 def clean(tree: Tree) -> Tree | None:
-    """Remove traces and function tags, and root the tree in `TOP`. None if no word is left.
+    """Remove traces and function tags, and root the tree in `TOP`.
 
     A phrase left with one child of its own label is merged with it. Tags stay as they are.
 
     Args:
         tree: A tree as the treebank has it.
+
+    Returns:
+        The new tree, or None if no word is left.
     """
 
     def rebuild(node: Tree, parts: list[Any]) -> Tree | None:

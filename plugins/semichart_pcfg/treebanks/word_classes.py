@@ -41,6 +41,9 @@ class WordClasses:
             sentences: The words of each training sentence.
             rare: The largest count of a rare word.
             least: How many rare words a class needs.
+
+        Returns:
+            The classes that were kept.
         """
         seen = Counter((word, at == 0) for words in sentences for at, word in enumerate(words))
         sizes = Counter(

@@ -77,6 +77,9 @@ class ParticleFilter(CollapsedPriors):
         Args:
             problem: The model's program, its data and its starting weights.
             training: The settings of the run, which also keeps its curves and checkpoints.
+
+        Raises:
+            InputError: The run has 0 iterations.
         """
         problem.require(self.needs)
         if training.iterations == 0:

@@ -54,6 +54,9 @@ class Chain(ABC):
         Returns:
             The log importance weight: the log of the derivations' probability given the earlier
             ones, less that of proposing them.
+
+        Raises:
+            UnsupportedError: The chain can only sweep all its examples.
         """
         raise UnsupportedError(_ONLY_SWEEPS)
 
@@ -62,6 +65,9 @@ class Chain(ABC):
 
         Args:
             examples: The examples' numbers in the corpus.
+
+        Raises:
+            UnsupportedError: The chain can only sweep all its examples.
         """
         raise UnsupportedError(_ONLY_SWEEPS)
 

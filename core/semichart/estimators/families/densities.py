@@ -59,6 +59,9 @@ class DensityFamily(Family):
             states: the size of the table's second axis.
             rng: for the sample and the clusters.
 
+        Returns:
+            The family, with those starting parameters.
+
         Raises:
             InputError: if there are no observations.
         """
@@ -74,6 +77,9 @@ class DensityFamily(Family):
             table: The name of the given table that the density computes.
             density: The kind of density.
             parameters: The density's arrays, by name.
+
+        Returns:
+            The family, with those parameters.
 
         Raises:
             InputError: if they do not suit the density.
@@ -92,6 +98,9 @@ class DensityFamily(Family):
             table: The name of the given table that the density computes.
             density: The kind of density.
             weights: The tables, by name.
+
+        Returns:
+            The family, with those parameters.
         """
         return cls(table, density, _named(f"{table} ", weights))
 

@@ -36,6 +36,13 @@ class EM:
     Args:
         pseudo_count: Added to the count of each entry that starts above zero. It is one number,
             or a mapping from tables to numbers.
+
+    Examples:
+        >>> import semichart as sc
+        >>> lines = ["the dog barks", "a cat sleeps"]
+        >>> model = sc.train("hmm", lines, states=2, estimator=sc.EM(pseudo_count=0.1))
+        >>> len(model.predict(lines)[0])
+        3
     """
 
     pseudo_count: Prior = option(0.0, _PSEUDO_COUNT, least=0)
@@ -99,6 +106,9 @@ class MapEM:
         Args:
             problem: The model's program, its data and its starting weights.
             training: The settings of the run, which also keeps its curves and checkpoints.
+
+        Raises:
+            InputError: A prior is below 1, so that the posterior has no mode.
         """
         problem.require(self.needs)
         added = {}

@@ -166,6 +166,9 @@ class Training:
 
         Args:
             **settings: The fields of `Training` to replace.
+
+        Raises:
+            InputError: A setting is unknown.
         """
         staged = copy.copy(self)
         for name, value in settings.items():
@@ -179,6 +182,9 @@ class Training:
 
         Args:
             shards: What each shard of the data was encoded as, in order.
+
+        Returns:
+            The shards in order, which can be read many times.
         """
         return Store(shards) if self.shard_size else list(shards)
 
@@ -199,6 +205,9 @@ class Training:
         Args:
             function: What to call on each job.
             jobs: The argument of each call.
+
+        Returns:
+            The result of each job, in the order of the jobs.
         """
         if cluster := current_cluster.get():
             nothing = Resident(lambda: None)

@@ -129,6 +129,9 @@ class PairFormat(Format):
         Args:
             records: The records that the file's layout yields.
             source: The file that they came from.
+
+        Raises:
+            InputError: A line has more parts than the format reads.
         """
         if source.fields:
             rows = (

@@ -124,6 +124,10 @@ class NumberFormat(Format):
         Args:
             records: The records that the file's layout yields.
             source: The file that they came from.
+
+        Raises:
+            InputError: It is unclear which fields hold the numbers, the fields differ in length, or
+                a row is a total.
         """
         table = Fields(records, source)
         if not table.sample:

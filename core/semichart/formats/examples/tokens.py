@@ -109,6 +109,9 @@ class TokenFormat(Format):
         Args:
             records: The records that the file's layout yields.
             source: The file that they came from.
+
+        Raises:
+            InputError: The counts add up to more examples than can be held.
         """
         total = 0
         for (text, count), where in records:

@@ -18,6 +18,9 @@ def heat_map(rows: Sequence[str], columns: Sequence[str], shades: Iterable[Itera
         rows: The label of each row.
         columns: The label of each column.
         shades: [rows, columns] The values.
+
+    Returns:
+        The text of an SVG picture.
     """
     canvas = Canvas()
     for at, name in enumerate(columns):
@@ -34,6 +37,9 @@ def bars(panels: Mapping[str, Sequence[tuple[str, float]]]) -> str:
 
     Args:
         panels: Maps each title to its words, each with its weight.
+
+    Returns:
+        The text of an SVG picture.
     """
     canvas = Canvas()
     names = max((width_of(word) for each in panels.values() for word, _ in each), default=0) + 6
@@ -55,6 +61,9 @@ def curves(series: Mapping[str, Sequence[float]]) -> str:
 
     Args:
         series: Maps each title to its value at each iteration.
+
+    Returns:
+        The text of an SVG picture.
     """
     canvas, columns = Canvas(), min(math.isqrt(len(series)), _PANELS_ACROSS)
     across = max([_PLOT_WIDTH, *map(width_of, series)]) + _AXIS

@@ -42,6 +42,9 @@ def tree(root: _Foldable) -> str:
 
     Args:
         root: The tree.
+
+    Returns:
+        The text of an SVG picture.
     """
     canvas, stack = Canvas(), [(0.0, 0.0, root.fold(_place))]
     while stack:
@@ -70,6 +73,9 @@ def arcs(words: Sequence[str], heads: Sequence[int], relations: Sequence[str] = 
         words: The words of the sentence.
         heads: The head of each word.
         relations: The relation of each word to its head.
+
+    Returns:
+        The text of an SVG picture.
     """
     widest = (max(each, key=width_of) for each in zip_longest(words, relations, fillvalue=""))
     canvas, xs, foot = Canvas(), _centres(widest), -LINE / 2
@@ -109,6 +115,9 @@ def grid(
         target: The target words.
         links: Pairs of a source position and a target position, counted from 0.
         possible: Further links, which are not sure.
+
+    Returns:
+        The text of an SVG picture.
     """
     shade = dict.fromkeys(possible, _PALE) | dict.fromkeys(links, 1.0)
     shades = ([shade.get((i, j), 0.0) for j in range(len(target))] for i in range(len(source)))

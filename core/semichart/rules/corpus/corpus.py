@@ -220,6 +220,9 @@ class Corpus:
         Args:
             table: the name of the given table.
             rows: [n, ...] one for each row of that table, joined in example order.
+
+        Raises:
+            InputError: The number of observations is not that of the table's rows.
         """
         if len(rows) != (wanted := self._rows(table).sum()):
             raise InputError(f"`{table}` needs {wanted} observations, not {len(rows)}")
@@ -232,6 +235,9 @@ class Corpus:
 
         Args:
             table: The name of the given table.
+
+        Raises:
+            InputError: The table has been given no observations.
         """
         if table not in self._observations:
             raise InputError(f"`{table}` has no observations; add them by `with_observations`")

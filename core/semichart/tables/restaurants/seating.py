@@ -98,6 +98,9 @@ class Restaurants(NamedTuple):
         Args:
             restaurant_of_dish: [further dishes] where each is served.
             tables: how many more tables to make room for.
+
+        Raises:
+            InputError: A dish belongs to no restaurant, or the number of tables is out of range.
         """
         served, old = np.asarray(restaurant_of_dish), len(self.tables)
         if np.any((served < 0) | (served >= len(self.restaurants))):
