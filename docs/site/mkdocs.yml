@@ -37,6 +37,7 @@ plugins:
             docstring_options: {returns_multiple_items: false, returns_named_value: false}
             filters: ["!^_"]
             heading_level: 3
+            merge_init_into_class: true
             members_order: source
             separate_signature: true
             show_root_heading: true

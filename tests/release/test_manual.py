@@ -14,8 +14,10 @@ from semichart import Engine, load, train
 from tests.release.surface import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+GALLERY = sorted((ROOT / "grammars/gallery").glob("*.rules"))
 EXAMPLE = ROOT / "docs/examples/edit-distance"
-BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```(sh|python|output)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+COMMAND = re.compile(r".*<<'END'\n(?s:.*?)^END$|.+", re.MULTILINE)  # a here-document, or a line
 PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
 
 
@@ -27,14 +29,19 @@ def shell(script, **variables):
 
 
 def run_commands(script, cli):
-    """Run plain commands in this process, which spares each the start of Python and Numba."""
-    for line in script.replace("\\\n", " ").splitlines():
-        match = re.fullmatch(r"""semichart ([^|<>$`*;&]*?)(?: > (\S+))?(?: +#.*)?""", line)
+    """Run a block of commands, and return what the last one printed.
+
+    Plain commands run in this process, which spares each the start of Python and Numba.
+    """
+    printed = ""
+    for command in COMMAND.findall(script.replace("\\\n", " ")):
+        match = re.fullmatch(r"""semichart ([^|<>$`*;&]*?)(?: > (\S+))?(?: +#.*)?""", command)
         if match:
             printed = cli(*shlex.split(match[1])).out
             Path(match[2] or os.devnull).write_text(printed, encoding="utf-8")
         else:
-            shell(line)
+            printed = shell(command)
+    return printed
 
 
 def words_in(svg):
@@ -52,14 +59,15 @@ def test_examples_run(page, tmp_path, monkeypatch, cli):
         # Compiling each of this page's queries would take minutes.
         monkeypatch.setattr("semichart.torch.batch.Engine", partial(Engine, backend="python"))
     monkeypatch.chdir(tmp_path)
-    names = {"__name__": __name__}
+    names, printed = {"__name__": __name__}, ""
     for language, code in BLOCK.findall(page.read_text("utf-8")):
         if language == "python":
             exec(compile(code, str(page), "exec"), names)
-        elif re.search(r"<<|^for |^\w+=|'\n", code, re.MULTILINE):
-            shell(code)
+        elif language == "sh":
+            printed = run_commands(code, cli)
         else:
-            run_commands(code, cli)
+            for excerpt in code.split("...\n"):
+                assert excerpt in printed
     for picture in re.findall(r"!\[.*\]\((.*)\)", page.read_text("utf-8")):
         drawn = Path(Path(picture).name).read_text("utf-8")
         assert words_in(drawn) == words_in((page.parent / picture).read_text("utf-8")), picture
@@ -76,6 +84,17 @@ def test_links(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings
             ]
+
+
+@pytest.mark.parametrize("rules", GALLERY, ids=lambda path: path.name)
+def test_the_gallery_gives_the_costs_that_explain_does(rules, cli):
+    page = (ROOT / "docs/gallery.md").read_text("utf-8").replace("²", "^2").replace("³", "^3")
+    (row,) = re.findall(rf"^\| \[`{rules.name}`.*", page, re.MULTILINE)
+    (time, to_score), (_, to_train) = (
+        re.findall(r"^(?:Time|Memory): +(.*)", cli("explain", rules, "--task", task).out, re.M)
+        for task in ("total", "counts")
+    )
+    assert row.endswith(f"| {time} | {to_score} | {to_train} |")
 
 
 def install(source, target):
