@@ -68,26 +68,39 @@ def test_a_shared_table_is_not_copied(weights, is_view, monkeypatch):
         return make(program, tables, **options)
 
     monkeypatch.setattr(batch, "Engine", spy)
-    found = total(unary, pair.expand(3, 2, 2) if is_view else pair)
-    assert_close(
-        torch.autograd.grad(found, (unary, pair), weights),
-        torch.autograd.grad(forward(unary, pair), (unary, pair), weights),
-    )
+    total(unary, pair.expand(3, 2, 2) if is_view else pair).backward(weights)
+    expected = torch.autograd.grad(forward(unary, pair), (unary, pair), weights)
+    assert_close((unary.grad, pair.grad), expected)
     assert params == [{"pair": (2, 2)}] * (1 if len(weights.unique()) == 1 else 2)
 
 
-def test_the_gradient_of_an_expanded_view_itself_is_right_or_refused():
-    unary, pair = drawn(3, 3, 2), drawn(2, 2)
-    leaf = pair.detach().expand(3, 2, 2).requires_grad_()
-    expected = torch.autograd.grad(forward(unary, leaf).sum(), leaf)[0]
-    assert_close(torch.autograd.grad(total(unary, leaf).sum(), leaf)[0], expected)
-    view = pair.expand(3, 2, 2)
-    assert_close(marginals(CHAIN, {"unary": unary, "pair": view}, LENGTHS)["pair"], expected)
-    with pytest.raises(sc.UnsupportedError, match="expanded view"):
-        torch.autograd.grad(total(unary, view).sum(), view)
-    view.retain_grad()
-    total(unary, view).sum().backward()
-    assert_close(view.grad, expected)
+@pytest.mark.parametrize("query", ["log_z", "marginals", "entropy"])
+@pytest.mark.parametrize("way", ["grad", "with_table", "retained", "hook", "leaf", "twice"])
+def test_an_expanded_view_has_a_gradient_for_each_example(query, way):
+    unary, pair, costs = drawn(3, 3, 2), drawn(2, 2), drawn(3, 3, 2)
+
+    def loss(pairs):
+        chain = Distribution(CHAIN, {"unary": unary, "pair": pairs}, LENGTHS)
+        if query == "marginals":
+            return (marginals(CHAIN, chain.scores, LENGTHS)["unary"] * costs).sum()
+        return (total(unary, pairs) if query == "log_z" else chain.entropy()).sum()
+
+    view, copies = pair.expand(3, 2, 2), pair.repeat(3, 1, 1)
+    expected = torch.autograd.grad(loss(copies), copies)[0]
+    assert not torch.allclose(expected[0], expected[1])
+    if way in ("grad", "with_table"):
+        found = torch.autograd.grad(loss(view), [view] if way == "grad" else [view, pair])
+    elif way in ("leaf", "twice"):
+        leaf = view.detach().requires_grad_()
+        loss(leaf if way == "leaf" else leaf.expand(3, 2, 2)).backward()
+        found = [leaf.grad]
+    else:
+        value, found = loss(view), []
+        view.retain_grad() if way == "retained" else view.register_hook(found.append)
+        value.backward()
+        found = found or [view.grad]
+        assert_close(pair.grad, expected.sum(0))
+    assert_close(found[0], expected)
 
 
 def test_a_shared_table_may_be_cut_to_each_length():

@@ -23,6 +23,7 @@ from semichart.torch.batch import Batch, as_tensor
 from semichart.torch.layout import Signature, read_signature
 from semichart.torch.operators import Tensors
 from semichart.torch.registration import differentiable, is_eager
+from semichart.torch.views import is_expanded, is_only_summed, spread
 
 
 @differentiable
@@ -170,12 +171,20 @@ class _LogZWithCounts(_LogZ):
 
 
 class _EagerLogZ(torch.autograd.Function):  # type: ignore[misc]
-    """`_LogZWithCounts` for an ordinary training step, at a third of its overhead."""
+    """`_LogZWithCounts` for an ordinary training step, at a third of its overhead.
+
+    An expanded view runs as the one table behind it. Should its gradient be wanted for each
+    example after all, the backward pass runs again on the whole view.
+    """
 
     @staticmethod
     def forward(ctx: Any, constants: tuple[str, Tensors], *scores: Tensor) -> Tensor:
         ctx.signature, data = constants
-        batch = Batch(ctx.signature, scores, data)
+        ranks, tables = read_signature(ctx.signature).ranks, list(scores)
+        ctx.views = [at for at, x in enumerate(scores) if x.ndim > ranks[at] and is_expanded(x)]
+        for at in ctx.views:
+            tables[at] = scores[at][0]
+        batch = Batch(ctx.signature, tables, data)
         found = batch.engine.expected_counts(batch.corpus)
         ctx.log_z, ctx.counts = found.log_weights, batch.unpack(found)
         ctx.save_for_backward(*scores, *data)
@@ -183,16 +192,22 @@ class _EagerLogZ(torch.autograd.Function):  # type: ignore[misc]
 
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> tuple[Any, ...]:
-        if torch._C._functorch.is_legacy_batchedtensor(gradient):  # `jacobian(vectorize=True)`
-            call = _Call(read_signature(ctx.signature), ctx.saved_tensors)
-            return None, *call.counts_weighed_by_pytorch(gradient)
-        if not torch.is_grad_enabled() and is_eager([gradient]):
+        is_batched = torch._C._functorch.is_legacy_batchedtensor(gradient)
+        is_plain = not (is_batched or torch.is_grad_enabled()) and is_eager([gradient])
+        if is_plain and not ctx.views:
             scaled = operators.rescaled(ctx.signature, gradient, ctx.log_z, ctx.counts)
             if scaled is not None:
                 return None, *scaled
         call = _Call(read_signature(ctx.signature), ctx.saved_tensors)
-        known = [as_tensor(each, gradient) for each in (ctx.log_z, *ctx.counts)]
-        return None, *call.counts(gradient, known)
+        if is_batched:  # `jacobian(vectorize=True)`
+            return None, *call.counts_weighed_by_pytorch(gradient)
+        views = {at: call.scores[at] for at in ctx.views}
+        if views and not (is_plain and all(map(is_only_summed, views.values()))):
+            return None, *call.counts(gradient)
+        for at, view in views.items():
+            call.scores[at] = view[0]
+        found = call.counts(gradient, [as_tensor(x, gradient) for x in (ctx.log_z, *ctx.counts)])
+        return None, *(spread(x, views[at]) if at in views else x for at, x in enumerate(found))
 
 
 class _Counts(_Function):
