@@ -77,7 +77,6 @@ from semichart.model import (
     ChartModel,
     ConditionalBatch,
     Data,
-    Driver,
     Model,
     Saved,
     as_semiring,
@@ -85,7 +84,6 @@ from semichart.model import (
     load,
     train,
 )
-from semichart.model.from_rules import RulesModel
 from semichart.options import option
 from semichart.registry import hookimpl, installed
 from semichart.registry.lazy import on_first_use
@@ -126,7 +124,6 @@ __all__ = [
     "Derivation",
     "Derivations",
     "DivergenceError",
-    "Driver",
     "Edge",
     "Engine",
     "Estimator",
@@ -164,7 +161,6 @@ __all__ = [
     "Rivals",
     "RowFormat",
     "RuleError",
-    "RulesModel",
     "Saved",
     "SemichartError",
     "SemichartWarning",

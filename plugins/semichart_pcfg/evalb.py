@@ -40,6 +40,9 @@ class BracketScorer:
 
     Args:
         parameters: The parameter file.
+
+    Attributes:
+        cutoff: The most words of a sentence that counts in the score for short sentences.
     """
 
     def __init__(self, parameters: Source | None = None) -> None:

@@ -43,6 +43,8 @@ HANDED = {
 }
 # These are only passed along, so of their fields just the ones named here are promised.
 OPAQUE = {"Trie": (), "Workspace": ("steps",)}
+# The parts of core use these among themselves. They are not in the reference, and not promised.
+INTERNAL = {"Program": {"declared", "directives", "rules", "scope"}, "Source": {"written_lines"}}
 
 
 def exported():
@@ -61,6 +63,7 @@ def members(kind):
     public = {id(each) for _, objects in _EXPORTED for each in objects.values()}
     own = [kind] + [base for base in bases[1:] if id(base) not in public]
     names = {name for base in own for name in (*vars(base), *_attributes(base))}
+    names -= INTERNAL.get(kind.__name__, set())
     return sorted(name for name in names if not name.startswith("_"))
 
 

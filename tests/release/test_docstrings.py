@@ -2,7 +2,9 @@
 
 import ast
 import doctest
+import functools
 import inspect
+import itertools
 import pydoc
 import re
 import textwrap
@@ -33,7 +35,9 @@ def definitions():
         for member in members(thing) if inspect.isclass(thing) else ():
             if not is_override(thing, member):
                 value = getattr(thing, member, None)
-                yield f"{name}.{member}", value.fget if isinstance(value, property) else value
+                if isinstance(value, property | functools.cached_property):
+                    value = value.fget if isinstance(value, property) else value.func
+                yield f"{name}.{member}", value
 
 
 DEFINED = {
@@ -56,6 +60,26 @@ def undescribed_parameters(thing):
     return [each.name for each in parameters(thing) if each.name not in described]
 
 
+def described_attributes(kind):
+    """Yield the names that a class lists in its docstring, or follows with a docstring."""
+    for base in kind.__mro__:
+        if base.__module__.startswith("semichart"):
+            text = with_options(base) if attrs.has(base) else inspect.cleandoc(base.__doc__ or "")
+            yield from re.findall(r"^    (\w+):", text, re.MULTILINE)
+            for scope in ast.walk(ast.parse(inspect.getsource(base))):
+                if isinstance(scope, ast.ClassDef | ast.FunctionDef):
+                    yield from documented_in(scope)
+
+
+def documented_in(scope):
+    """Yield each name whose assignment is followed by a string."""
+    for node, after in itertools.pairwise(scope.body):
+        is_text = isinstance(after, ast.Expr) and isinstance(after.value, ast.Constant)
+        if isinstance(node, ast.AnnAssign | ast.Assign) and is_text:
+            target = node.target if isinstance(node, ast.AnnAssign) else node.targets[0]
+            yield ast.unparse(target).removeprefix("self.")
+
+
 def raised_by(function):
     """Return the errors of bad input that a function's own body raises."""
     tree = ast.parse(textwrap.dedent(inspect.getsource(function)))
@@ -66,6 +90,31 @@ def raised_by(function):
 
 def test_each_has_a_docstring():
     assert not [name for name, thing in DEFINED.items() if not inspect.getdoc(thing)]
+
+
+def test_each_attribute_is_described():
+    # `Estimator`, `Semiring` and PyTorch describe these for all the classes that have them.
+    shared = {"needs", "zero", "one", "arg_constraints"}
+    missing = []
+    for name, kind in DEFINED.items():
+        if inspect.isclass(kind):
+            described = {*shared, *described_attributes(kind)}
+            missing += [
+                f"{name}.{member}"
+                for member in members(kind)
+                if member not in described
+                and f"{name}.{member}" not in DEFINED
+                and not is_override(kind, member)
+            ]
+    assert not missing
+
+
+def test_each_constant_and_type_alias_is_described():
+    sources = [*(ROOT / "core").rglob("*.py"), *(ROOT / "plugins").rglob("*.py")]
+    modules = (ast.parse(path.read_text("utf-8")) for path in sources)
+    described = {name for module in modules for name in documented_in(module)}
+    constants = [name for name in PUBLIC if name not in DEFINED]
+    assert not [name for name in constants if name.rpartition(".")[2] not in described]
 
 
 def test_each_parameter_is_described():

@@ -24,7 +24,15 @@ _MOST_DRAWN = 1000
 
 @attrs.frozen(eq=False)
 class Edge:
-    """One way to derive `head` from `tails`. It weighs `prod(weights) * exp(score)`."""
+    """One way to derive `head` from `tails`. It weighs `prod(weights) * exp(score)`.
+
+    Attributes:
+        head: The node that it derives.
+        tails: The nodes that it needs.
+        weights: Its factors.
+        score: A further factor, as a logarithm.
+        label: Whatever was given to `Forest.add`, to tell edges apart.
+    """
 
     head: Hashable
     tails: tuple[Hashable, ...]
@@ -48,6 +56,9 @@ class Forest:
     Args:
         goal: The node whose derivations are wanted.
         describe: Returns the text of a node, for pictures and messages.
+
+    Attributes:
+        edges: Every edge, in the order in which they were added.
 
     Examples:
         >>> import semichart as sc

@@ -17,8 +17,12 @@ from semichart.registry import installed
 class Evidence(enum.IntEnum):
     """How strongly the opening of a file points to a layout.
 
-    `POSSIBLE` means that plain text can look the same, so it counts only with a model that expects
-    the layout's kind of record. `CERTAIN` is for a signature or a strict syntax.
+    Attributes:
+        NONE: The file is not in the layout.
+        POSSIBLE: Plain text can look the same, so this counts only with a model that expects the
+            layout's kind of record.
+        LIKELY: Plain text would seldom look so.
+        CERTAIN: The file has the layout's signature, or follows its strict syntax.
     """
 
     NONE = 0

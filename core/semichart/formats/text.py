@@ -120,6 +120,7 @@ class Source:
             found.
 
     Attributes:
+        name: what messages call the file.
         remarks: what the file has been taken for, in phrases that readers add.
     """
 

@@ -46,7 +46,7 @@ def train(
 
     Args:
         model: A registered name such as "hmm", a `Model` class, a `.rules` file or a `Program`. The
-            last two make a `RulesModel`.
+            last two are trained as they stand.
         *data: One or more pieces of training `Data`.
         output: Where to save the model. Until then a checkpoint is kept beside it.
         init: A model, or the file of a model or grammar, to start from.
@@ -363,11 +363,11 @@ def evaluate(
     """Compare two files by a registered metric, and return its figures by name.
 
     Args:
-        metric: its name; `semichart plugins` lists them.
-        gold: the file of right answers, or a table.
-        predicted: the file to score.
-        encoding: of both files.
-        **options: those of the metric; and `layout` and `fields`, which say how to read `gold`.
+        metric: The metric's name; `semichart plugins` lists them.
+        gold: The file of right answers, or a table.
+        predicted: The file to score.
+        encoding: The encoding of both files.
+        **options: Those of the metric; and `layout` and `fields`, which say how to read `gold`.
 
     Raises:
         InputError: The metric is unknown, or a file cannot be read or does not match the other.

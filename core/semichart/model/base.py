@@ -37,11 +37,16 @@ _Answer = TypeVar("_Answer")
 class Model(Generic[ExampleT, AnalysisT]):
     """A model that can be trained, saved and asked about examples. `train` and `load` return one.
 
-    A subclass is an attrs class whose fields are its options, and so its flags. All that it learns
-    goes into `weights`, `vocabularies` and `notes` (plain JSON values), which with the options make
-    up its file; `Saved` gives typed access to them. It writes `fit` and `batches`, from which the
-    `Driver` answers every query. To say what its examples and its analyses are, derive it from
-    `Model[Example, Analysis]`.
+    A query raises `InputError` for data that it cannot read, and `UnsupportedError` if the model
+    lacks it. To write a model, make an attrs subclass whose fields are its options, and give it
+    `fit` and `batches`. Deriving from `Model[Example, Analysis]` types its examples and analyses.
+
+    Attributes:
+        weights: The learnt tables, by name.
+        vocabularies: The symbols of each domain, by name.
+        notes: All else that was learnt, as JSON values. These three and the options are saved.
+        history: The curve of each loop of training: its `label`, `objective` and `heldout` values.
+        threads: How many threads answer a query.
     """
 
     weights: Weights = attrs.field(factory=Learnt, init=False, repr=False)

@@ -15,7 +15,7 @@ from semichart.semirings import Semiring
 class Batch(Generic[ExampleT, AnalysisT]):
     """Consecutive examples that are answered together. A subclass writes the queries that it has.
 
-    Each query returns one answer for each record, and only computes. The `Driver` checks the
+    Each query returns one answer for each record, and only computes. The model checks the
     arguments, keeps the places of examples that fail, and warns of them. Leave the work to the
     queries and not to the constructor, since they may run on other threads.
 
@@ -24,9 +24,9 @@ class Batch(Generic[ExampleT, AnalysisT]):
         records: The examples, with their places in the input.
 
     Attributes:
-        remarks: Warnings that a query has for the user, each a message and a place. The driver
+        remarks: Warnings that a query has for the user, each a message and a place. The model
             gives them in the order of the input.
-        kbest_depths: If several derivations may have the same analysis, how many of them the driver
+        kbest_depths: If several derivations may have the same analysis, how many of them the model
             lists for each distinct analysis that is wanted, at each attempt. Otherwise empty.
     """
 

@@ -27,9 +27,10 @@ from semichart.tables import Weights
 
 @attrs.define(kw_only=True, eq=False, slots=False)
 class ChartModel(Model[ExampleT, AnalysisT]):
-    """Give it a `program`, and the methods `initialise`, `encode` and `decode`.
+    """A model that is a rule program, and so gets every query and estimator from the engine.
 
-    Name each vocabulary after the domain that it labels, and `show` will use it.
+    A subclass gives a `program`, and the methods `initialise`, `encode` and `decode`. Name each
+    vocabulary after the domain that it labels, and `show` will use it.
     """
 
     estimators: ClassVar[tuple[str, ...] | None] = None

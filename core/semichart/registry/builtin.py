@@ -5,7 +5,7 @@ from semichart.registry.hooks import hookimpl
 
 @hookimpl
 def semichart_models() -> dict[str, str]:
-    return {"rules": "semichart:RulesModel"}
+    return {"rules": "semichart.model.from_rules:RulesModel"}
 
 
 @hookimpl

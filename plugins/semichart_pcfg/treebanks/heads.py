@@ -15,10 +15,11 @@ _BRACKET_TAGS = ("-LRB-", "-RRB-")
 class HeadRules:
     """Lines of `LABEL DIRECTION CHILD...`; the bundled `penn.heads` explains them.
 
-    `lines` holds the table as text, and `HeadRules(Source.of_lines(lines))` restores it.
-
     Args:
         file: The table of head rules.
+
+    Attributes:
+        lines: The table as text, which `HeadRules(Source.of_lines(lines))` restores.
     """
 
     def __init__(self, file: str | os.PathLike[str] | Source = "bundled:penn.heads") -> None:

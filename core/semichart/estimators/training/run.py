@@ -54,6 +54,7 @@ class Iteration(NamedTuple):
     total: int
     """How many there are at most."""
     rng: np.random.Generator
+    """Its random numbers, which depend only on the seed and on its place in the run."""
 
 
 @attrs.define(kw_only=True, eq=False, slots=False)

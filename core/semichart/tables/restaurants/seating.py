@@ -47,7 +47,9 @@ class Restaurants(NamedTuple):
     """
 
     discount: Floats
+    """[groups] The discount of each group."""
     concentration: Floats
+    """[groups] The concentration of each group."""
     restaurants: Array
     """Records of group, customers, tables."""
     dishes: Array
