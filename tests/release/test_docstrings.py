@@ -69,6 +69,8 @@ def described_attributes(kind):
             for scope in ast.walk(ast.parse(inspect.getsource(base))):
                 if isinstance(scope, ast.ClassDef | ast.FunctionDef):
                     yield from documented_in(scope)
+                    if ast.get_docstring(scope):  # attrs turns a cached property into a slot.
+                        yield scope.name
 
 
 def documented_in(scope):

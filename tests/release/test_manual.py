@@ -5,12 +5,11 @@ import re
 import shlex
 import subprocess
 import sys
-from functools import partial
 from pathlib import Path
 
 import pytest
 
-from semichart import Engine, load, train
+from semichart import load, train
 from tests.release.surface import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -56,8 +55,6 @@ def words_in(svg):
 def test_examples_run(page, tmp_path, monkeypatch, cli):
     if re.search(r"^import torch", page.read_text("utf-8"), re.MULTILINE):
         pytest.importorskip("torch", reason="the torch extra is not installed")
-        # Compiling each of this page's queries would take minutes.
-        monkeypatch.setattr("semichart.torch.batch.Engine", partial(Engine, backend="python"))
     monkeypatch.chdir(tmp_path)
     names, printed = {"__name__": __name__}, ""
     for language, code in BLOCK.findall(page.read_text("utf-8")):
