@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import lru_cache
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 
@@ -125,6 +126,24 @@ def _system(constraints: Iterable[Affine]) -> _System:
     return system
 
 
+class _Bound(NamedTuple):
+    """A constraint, with one atom's coefficient set apart and made positive."""
+
+    factor: int
+    others: dict[str, int]
+    constant: int
+
+
+def _pairs(lower: list[_Bound], upper: list[_Bound]) -> Iterable[tuple[_Bound, _Bound]]:
+    """Return the pairs of bounds to combine. Beside an equation, the others' pairs add nothing."""
+    for low in lower:
+        negated = {atom: -factor for atom, factor in low.others.items()}
+        high = _Bound(low.factor, negated, -low.constant)
+        if high in upper:
+            return [*((low, each) for each in upper), *((each, high) for each in lower)]
+    return itertools.product(lower, upper)
+
+
 def _eliminate(system: _System, atom: str) -> _System:
     rest: _System = {}
     lower, upper = [], []
@@ -132,18 +151,17 @@ def _eliminate(system: _System, atom: str) -> _System:
         factors = dict(terms)
         factor = factors.pop(atom, 0)
         if factor > 0:
-            lower.append((factor, factors, constant))
+            lower.append(_Bound(factor, factors, constant))
         elif factor < 0:
-            upper.append((-factor, factors, constant))
+            upper.append(_Bound(-factor, factors, constant))
         else:
             rest[terms] = constant
-    for a, low, low_constant in lower:
-        for b, high, high_constant in upper:
-            factors = {name: factor * b for name, factor in low.items()}
-            for name, factor in high.items():
-                factors[name] = factors.get(name, 0) + factor * a
-            terms = tuple(sorted([term for term in factors.items() if term[1]]))
-            _include(rest, terms, low_constant * b + high_constant * a)
+    for (a, low, low_constant), (b, high, high_constant) in _pairs(lower, upper):
+        factors = {name: factor * b for name, factor in low.items()}
+        for name, factor in high.items():
+            factors[name] = factors.get(name, 0) + factor * a
+        terms = tuple(sorted([term for term in factors.items() if term[1]]))
+        _include(rest, terms, low_constant * b + high_constant * a)
     if len(rest) > _MOST_CONSTRAINTS:
         simplest = sorted(rest, key=lambda terms: sum(abs(factor) for _, factor in terms))
         return {terms: rest[terms] for terms in simplest[:_MOST_CONSTRAINTS]}

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 from semichart.compiler.nests import steps as st
 from semichart.compiler.nests.terms import Access, Term
+from semichart.errors import UnsupportedError
 from semichart.planner import Plan
-from semichart.rules.affine import Affine, equal, essential, implies, project, within
+from semichart.rules.affine import Affine, equal, essential, feasible, implies, project, within
 from semichart.rules.syntax import atoms_of
 
 _RUN = 8.0  # the assumed length of a loop whose bounds are look-ups
@@ -137,7 +138,11 @@ class Binder:
         shadow = project([*self.pending, *self.term.known], {*self.middle, variable})
         bounds = essential((each for each in shadow if each.coefficient(variable)), self.known)
         if len({each.coefficient(variable) > 0 for each in bounds}) < 2:
-            # One side is missing only if the range is always empty.
+            if feasible([*shadow, *self.known]):
+                raise UnsupportedError(
+                    f"no loop was found for `{self.term.title}`; write it with fewer conditions"
+                )
+            # The range is always empty.
             bounds = within(Affine.of(variable), Affine())
         low, high = typical_range(variable, bounds, self.middle)
         is_run = not atoms_of(bounds).isdisjoint(self.term.lookups)

@@ -15,6 +15,7 @@ from semichart.rules.order.clauses import Clause, Deduction, Item, at
 from semichart.rules.syntax import Reference
 
 _ROUNDS = 3  # A band that one item has reaches its neighbours a round later.
+_MOST_GUESSES = 16  # for each item, the simplest first; this bounds the time that proofs take
 
 
 class _Inference(NamedTuple):
@@ -49,11 +50,9 @@ def _induce(deduction: Deduction, inferences: Sequence[_Inference], labels: bool
         own = [each for each in inferences if each.conclusion.name == name]
         guesses = [guess for each in own for guess in each.clause.shadow(each.conclusion)]
         guesses += _widths(item, deduction.scope.sizes) if own else []
-        claims[name] = [
-            guess
-            for guess in dict.fromkeys(guesses)
-            if _is_range(guess, item, labels) and not implies([*item.region, *facts], guess)
-        ]
+        ranges = (guess for guess in dict.fromkeys(guesses) if _is_range(guess, item, labels))
+        new = (e for e in sorted(ranges, key=_intricacy) if not implies([*item.region, *facts], e))
+        claims[name] = list(itertools.islice(new, _MOST_GUESSES))
     struck = True
     while struck:
         struck = False
@@ -71,6 +70,10 @@ def _induce(deduction: Deduction, inferences: Sequence[_Inference], labels: bool
     ]
     clauses = (c.where(_claimed(claims, [c.head, *deduction.reads(c)])) for c in deduction.clauses)
     return deduction.with_items(items, clauses)
+
+
+def _intricacy(guess: Affine) -> int:
+    return sum(abs(factor) for _, factor in guess.terms)
 
 
 def _region(item: Item, claims: Sequence[Affine], facts: Sequence[Affine]) -> tuple[Affine, ...]:
@@ -93,7 +96,8 @@ def _is_range(guess: Affine, item: Item, labels: bool) -> bool:
 
 
 def _widths(item: Item, sizes: Collection[str]) -> list[Affine]:
-    """Guess that the spans of a cell are never all empty at once."""
+    """Guess that one of a cell's spans is never empty, or that two or all never are at once."""
     widths = [each for each in item.cells if len(each.terms) == 2 and each.atoms.isdisjoint(sizes)]
-    groups = (group for n in range(len(widths)) for group in itertools.combinations(widths, n + 1))
+    counts = sorted({1, 2, len(widths)} - {0})
+    groups = (group for count in counts for group in itertools.combinations(widths, count))
     return [sum(group, Affine()) - 1 for group in groups]
