@@ -10,27 +10,41 @@ from semichart.testing.trial import Trial
 from tests.release.support import support_text
 from tests.release.surface import HERE, ROOT, bundled_offers, surface
 
+# Beside one sample of each kind of model, these have parts that the kind's first sample lacks.
+FURTHER_SAMPLES = {
+    "adaptor.v1-morphology": ("inflections.txt", {"grammar": "morphology", "iterations": 5}),
+    "dependency.v1-relations": ("tiny-dependencies.conllu", {}),
+}
+MOST_LINES = 40
 
-def trial_of(name):
-    return Trial(sc.installed().get("models", name), None, {})
+
+def opening_of(name):
+    """Return the first lines of a bundled file, without a sentence that they would cut short."""
+    text = "\n".join(sc.bundled(name).read_text("utf-8").split("\n")[:MOST_LINES])
+    return sc.Source.of_text((text.rpartition("\n\n")[0] or text) + "\n", name)
+
+
+def save_sample(path, data=None, options=None):
+    """Save a small model, and beside it its training data and its answers on that."""
+    trial = Trial(sc.installed().get("models", path.stem), data, options or {})
+    trial.model.save(path)
+    (source,) = trial.data
+    expected = {"file": source.name, "lines": [line for _, line in source.lines()]}
+    expected |= answers(trial.model, trial.records[:4])
+    Path(f"{path}.json").write_text(json.dumps(expected, indent=1, ensure_ascii=False) + "\n")
 
 
 def record():
     """Add to what is promised. Nothing already recorded is changed."""
-    listing = HERE / "surface.txt"
-    known = set(listing.read_text().splitlines()) if listing.exists() else set()
+    listing, models = HERE / "surface.txt", HERE / "models"
+    known = set(listing.read_text().splitlines())
     listing.write_text("".join(f"{entry}\n" for entry in sorted(known | surface())))
-    (HERE / "models").mkdir(exist_ok=True)
-    for name in bundled_offers("models"):
-        path, trial = HERE / "models" / f"{name}.v1", trial_of(name)
-        if not path.exists():
-            trial.model.save(path)
-            (source,) = trial.data
-            expected = {"file": source.name, "lines": [line for _, line in source.lines()]}
-            expected |= answers(trial.model, trial.records[:4])
-            Path(f"{path}.json").write_text(
-                json.dumps(expected, indent=1, ensure_ascii=False) + "\n"
-            )
+    for kind in bundled_offers("models"):
+        if not (models / f"{kind}.v1").exists():
+            save_sample(models / f"{kind}.v1")
+    for name, (file, options) in FURTHER_SAMPLES.items():
+        if not (models / name).exists():
+            save_sample(models / name, [opening_of(file)], options)
 
 
 def support():
