@@ -128,6 +128,19 @@ def test_each_parameter_is_described():
     }
 
 
+def test_each_result_is_described():
+    # "Make a table from ..." says what comes back, and a property's whole text is its value.
+    says = re.compile(r"\A(Make|Read|Convert|Whether) |\b([Rr]eturn|[Yy]ield)s?\b")
+    assert not [
+        name
+        for name, thing in DEFINED.items()
+        if not inspect.isclass(thing)
+        and inspect.signature(thing).return_annotation not in (None, "None")
+        and not re.match(r"\s*@\S*property", inspect.getsource(thing))
+        and not says.search(inspect.getdoc(thing))
+    ]
+
+
 def test_each_error_is_described():
     assert not [
         f"{name}: {error}"

@@ -161,6 +161,9 @@ def cluster(address: str | None) -> Iterator[None]:
         address: such as `tcp://127.0.0.1:8786`. With None, all stays local. The scheduler and the
             workers need the same version of semichart as here, and the workers the same plugins.
 
+    Returns:
+        A context manager, for a `with` statement.
+
     Raises:
         SemichartError: if the scheduler cannot be reached or is lost, if no worker arrives within
             a minute, or if one has another version of semichart or lacks a plugin.

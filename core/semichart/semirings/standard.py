@@ -26,7 +26,7 @@ class Semiring(Protocol):
         """The value of an empty product."""
 
     def plus(self, a: Any, b: Any, /) -> Any:
-        """Combine alternative derivations.
+        """Return the sum of two values, which combines alternative derivations.
 
         Args:
             a: One value of the semiring.
@@ -34,7 +34,7 @@ class Semiring(Protocol):
         """
 
     def times(self, a: Any, b: Any, /) -> Any:
-        """Combine the parts of one derivation.
+        """Return the product of two values, which combines the parts of one derivation.
 
         Args:
             a: One value of the semiring.

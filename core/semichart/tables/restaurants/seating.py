@@ -137,6 +137,9 @@ class Restaurants(NamedTuple):
 
         Args:
             state: What `to_state` returned.
+
+        Returns:
+            The restaurants, seated as they were.
         """
         kinds = float, float, _RESTAURANT, _DISH, _TABLE, _POOL
         arrays = (np.require(state[name], requirements=["C", "W"]) for name in cls._fields)
