@@ -62,7 +62,9 @@ def test_training_goes_on_from_a_saved_model(model):
 
 def test_a_thousand_words_a_side_are_aligned_by_default(model):
     words = [f"{number}" for number in range(1000)]
-    assert model.predict([(words, words)])[0].links == tuple((n, n) for n in range(1000))
+    with pytest.warns(sc.SemichartWarning, match="does not know"):
+        (found,) = model.predict([(words, words)])
+    assert found.links == tuple((n, n) for n in range(1000))
 
 
 @pytest.mark.parametrize(

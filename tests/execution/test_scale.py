@@ -120,7 +120,9 @@ def test_what_needs_the_whole_corpus_says_so():
     model = sc.train(Toy, LINES, iterations=0)
     shards = sc.Shards(model.corpus([line.split()]) for line in LINES)
     with pytest.raises(sc.UnsupportedError, match="--shard-size"):
-        model.engine.entropy(shards)
+        model.engine.expectation(shards, {"emit": model.weights["emit"]})
+    whole = model.corpus([line.split() for line in LINES])
+    assert_allclose(model.engine.entropy(shards), model.engine.entropy(whole))
 
 
 @pytest.fixture(scope="module")
