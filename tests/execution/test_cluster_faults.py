@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import threading
 import time
 import types
 from contextlib import contextmanager
@@ -98,8 +99,16 @@ def test_a_worker_without_a_plugin_and_then_a_lost_scheduler(dask, monkeypatch):
     plugin = types.ModuleType("local_plugin")
     plugin.Job = type("Job", (), {"__module__": "local_plugin"})
     monkeypatch.setitem(sys.modules, "local_plugin", plugin)
-    with dask.worker(), dask.connected():
+    # A client that has lost its scheduler tries to reach it again for this long.
+    impatient = pytest.importorskip("dask").config.set({"distributed.comm.timeouts.connect": "5s"})
+    with impatient, dask.worker(), dask.connected():
         assert work() == [1, 2]
+        with pytest.raises(sc.SemichartError, match=r"cannot be sent.*lock.*make it picklable"):
+            work([threading.Lock()])
+        with pytest.raises(sc.SemichartError, match=r"its result cannot be sent.*lock"):
+            sc.Training().map(lambda _: threading.Lock(), [1])
+        with pytest.raises(ZeroDivisionError):
+            sc.Training().map(lambda job: 1 / job, [1, 0])
         with pytest.raises(sc.SemichartError, match=r"cannot load its job.*same plugins"):
             work([plugin.Job()])
         dask.scheduler.kill()

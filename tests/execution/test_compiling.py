@@ -64,8 +64,8 @@ def test_without_the_compiler_a_records_fields_are_attributes(monkeypatch):
 
     @semichart.jit
     def seat(tables):
-        tables[0][1].customers += 1
+        tables[0][1].size += 5
 
-    dishes = np.zeros(2, [("customers", int)])
+    dishes = np.zeros(2, [("size", int)])
     seat((dishes,))
-    assert dishes["customers"].tolist() == [0, 1]
+    assert dishes["size"].tolist() == [0, 5]

@@ -1,5 +1,12 @@
 """What the training loop promises, for each bundled model."""
 
+import json
+import os
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
 import pytest
 
 import semichart as sc
@@ -20,6 +27,7 @@ ITERATIVE = [(name, {}) for name in bundled_offers("models") if name not in ONE_
     ("ngram", {"smoothing": "interpolation"}),
     ("plsa", {"estimator": "stepwise-em", "shard_size": 2}),
 ]
+SAMPLERS = "collapsed-gibbs", "particle-filter"
 
 
 def trial_of(name, **options):
@@ -48,6 +56,38 @@ def assert_resumes(trial, folder, monkeypatch):
 @pytest.mark.parametrize(("name", "options"), ITERATIVE, ids=str)
 def test_a_resumed_run_saves_the_file_of_an_unbroken_one(name, options, tmp_path, monkeypatch):
     assert_resumes(trial_of(name, iterations=4, **options), tmp_path, monkeypatch)
+
+
+@pytest.mark.parametrize("name", bundled_offers("models"))
+def test_a_model_can_be_pickled_after_it_has_answered(name):
+    trial = trial_of(name)
+    before = answers(trial.model, trial.records)
+    assert answers(pickle.loads(pickle.dumps(trial.model)), trial.records) == before
+
+
+def scores_of_every_model():
+    samplers = [("hmm", {"states": 2, "estimator": each}) for each in SAMPLERS]
+    found = {}
+    for name, options in [(name, {}) for name in bundled_offers("models")] + samplers:
+        trial = trial_of(name, **options, **({} if name in ONE_PASS else {"iterations": 2}))
+        found[f"{name} {options}"] = list(trial.model.score(trial.records[:2]))
+    return found
+
+
+def test_every_model_gives_the_same_scores_without_numbas_compiler():
+    script = "import json, tests.execution.test_every_model as here\n"
+    script += "print(json.dumps(here.scores_of_every_model()))"
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        cwd=Path(__file__).parents[2],
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    interpreted = json.loads(done.stdout)
+    for name, scores in scores_of_every_model().items():
+        assert interpreted[name] == pytest.approx(scores, rel=1e-4), name
 
 
 def test_inside_outside_resumes(tmp_path, monkeypatch):

@@ -3,14 +3,17 @@
 import gc
 import os
 import signal
+import threading
 import weakref
 from pathlib import Path
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import semichart as sc
 from semichart.compiler.runtime import batch, tuning
+from semichart.execution.cluster import Resident, current_cluster
 from semichart.execution.spool import Spool
 from semichart.model import holding
 from semichart.testing.trial import Trial
@@ -148,6 +151,20 @@ def test_a_cluster_gives_the_local_result(workers, toy, cli):
         assert cli(verb, "here", "text", *remote).out == cli(verb, "here", "text").out
     with sc.cluster(workers.scheduler_address):
         assert os.getpid() not in sc.Training().map(lambda _: os.getpid(), range(4))
+
+
+def test_a_shared_value_reaches_a_second_worker_after_the_first_has_changed_it(workers):
+    def spoil(shared, data, number):
+        shared["lock"] = threading.Lock()
+        data += shared["step"]  # Arrays arrive writable.
+        return data.sum() + number
+
+    shared = Resident(lambda: {"step": 1})
+    jobs = [(Resident(lambda: np.zeros((2, 3), order="F")), number) for number in range(8)]
+    with sc.cluster(workers.scheduler_address):
+        for count in (1, 8):
+            found = list(current_cluster.get().map(spoil, shared, jobs[:count]))
+    assert found == [12, *range(7, 14)]
 
 
 @pytest.mark.filterwarnings("ignore:a worker was lost")

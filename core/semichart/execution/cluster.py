@@ -2,11 +2,16 @@
 
 import contextlib
 import logging
+import pickle
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
+from functools import cached_property
 from typing import Any, TypeVar
 
+import numpy as np
+
+from semichart.arrays import Array
 from semichart.errors import SemichartError, warn
 from semichart.execution.installation import installation_probe, require_same_installation
 
@@ -63,14 +68,8 @@ class Cluster:
     def _placed(self, value: Resident, worker: str) -> Any:
         future = value.future
         if future is None or future.status != "finished" or future.client is not self._client:
-            # A box stops dask from treating a list or a mapping as many values.
-            boxes = [_Box(value.fetch())]
-            try:
-                (value.future,) = self._client.scatter(boxes, workers=[worker], hash=False)
-            except _losses():
-                raise
-            except Exception as error:  # Dask wraps what went wrong in unpickling in several ways.
-                raise _cannot_load(f"the worker {worker}", error) from error
+            parcels = [_Parcel.of(value.fetch())]
+            (value.future,) = self._client.scatter(parcels, workers=[worker], hash=False)
         return value.future
 
     def _submit(
@@ -84,7 +83,7 @@ class Cluster:
         worker = workers[number % len(workers)]
         data = self._placed(job[0], worker)
         holders = self._client.who_has([data]).get(data.key) or [worker]
-        arguments = function, self._placed(shared, worker), data, _Box(job[1])
+        arguments = _Parcel.of(function), self._placed(shared, worker), data, _Parcel.of(job[1])
         # The task goes to its data, although the weights may be the larger of the two.
         return self._client.submit(
             _call, *arguments, pure=False, workers=holders, allow_other_workers=True
@@ -98,9 +97,10 @@ class Cluster:
             except TimeoutError:
                 self._workers()
         try:
-            return future.result()
-        except ImportError as error:
-            raise _cannot_load("a worker", error) from error
+            return future.result().value
+        except (ImportError, pickle.UnpicklingError) as error:
+            remedy = "give every worker the same plugins and modules as here"
+            raise SemichartError(f"a worker cannot load its job ({error}); {remedy}") from error
 
     def map(
         self,
@@ -139,18 +139,41 @@ def _losses() -> tuple[type[BaseException], ...]:
     return KilledWorker, FutureCancelledError, CommClosedError, TimeoutError, ConnectionError
 
 
-def _cannot_load(who: str, error: BaseException) -> SemichartError:
-    remedy = "give every worker the same plugins and modules as here"
-    return SemichartError(f"{who} cannot load its job ({error}); {remedy}")
+class _Parcel:
+    """A value that is pickled once, by its sender, and unpickled by the task that first needs it.
+
+    So a fault in either step is an ordinary error. Left to dask, a value that a worker cannot
+    pickle for another is asked for again for ever.
+    """
+
+    def __init__(self, pickled: bytes, buffers: Sequence[Array]) -> None:
+        self._pickled, self._buffers = pickled, buffers
+
+    @classmethod
+    def of(cls, value: Any) -> "_Parcel":
+        import cloudpickle
+
+        buffers: list[pickle.PickleBuffer] = []
+        try:
+            pickled = cloudpickle.dumps(value, protocol=5, buffer_callback=buffers.append)
+        except Exception as error:  # Pickling runs the value's own code, which can raise anything.
+            cause = f"a job or its result cannot be sent between machines ({error})"
+            raise SemichartError(f"{cause}; make it picklable, or use no scheduler") from error
+        return cls(pickled, [np.frombuffer(each.raw(), np.uint8) for each in buffers])
+
+    @cached_property
+    def value(self) -> Any:
+        try:
+            return pickle.loads(self._pickled, buffers=self._buffers)
+        except Exception as error:
+            raise pickle.UnpicklingError(f"{type(error).__name__}: {error}") from error
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Parcel, (self._pickled, self._buffers)
 
 
-class _Box:
-    def __init__(self, value: Any) -> None:
-        self.value = value
-
-
-def _call(function: Callable[..., Result], *boxes: _Box) -> Result:
-    return function(*(box.value for box in boxes))
+def _call(function: _Parcel, *arguments: _Parcel) -> _Parcel:
+    return _Parcel.of(function.value(*(each.value for each in arguments)))
 
 
 @contextlib.contextmanager
@@ -182,7 +205,7 @@ def cluster(address: str | None) -> Iterator[None]:
         raise SemichartError(f"{cause}; check the address, or start `dask scheduler`") from None
     token = current_cluster.set(Cluster(client, address))
     try:
-        # The scheduler unpickles each task too.
+        # The scheduler unpickles each task's function too.
         require_same_installation(client.run_on_scheduler(installation_probe()), "the scheduler")
         if not client.nthreads():
             logging.getLogger("semichart").info("the scheduler has no workers yet; waiting for one")

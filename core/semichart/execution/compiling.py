@@ -59,8 +59,19 @@ def _interpreted(function: Function) -> Function:
         with np.errstate(all="ignore"):
             return function(*map(_with_records, arguments), **keywords)
 
-    vars(run)["py_func"] = function
+    vars(run).update(py_func=function, overloads={})  # as of a function that is not yet compiled
     return cast(Function, run)
+
+
+class _Record(np.void):
+    """Unlike in `np.record`, a field such as `size` hides NumPy's attribute of that name."""
+
+    def __getattribute__(self, name: str) -> Any:
+        is_field = name in super().__getattribute__("dtype").names
+        return self[name] if is_field else super().__getattribute__(name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self[name] = value
 
 
 def _with_records(value: Any) -> Any:
@@ -68,7 +79,7 @@ def _with_records(value: Any) -> Any:
         members = map(_with_records, value)
         return value._make(members) if hasattr(value, "_make") else tuple(members)
     if type(value) is np.ndarray and value.dtype.names:
-        return value.view(np.recarray)
+        return value.view(np.dtype((_Record, value.dtype)))
     return value
 
 

@@ -35,6 +35,10 @@ class Setting(NamedTuple):
     precision: Precision
     made: dict[Program, ByForest]
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Leave the back ends out of a copy: they hold machine code and raw addresses."""
+        return Setting, tuple(self._replace(made={}))
+
     def backend_for(self, corpus: Corpus) -> ByForest:
         corpus._check_against(self.domains)
         return self._backend(corpus.program)

@@ -188,7 +188,8 @@ def symbol_bit(symbol: int) -> int:
 
 @inlined
 def _bucket(chain: ChainState, node: int, terminal: int) -> int:
-    return (node * 0x9E3779B1 + terminal * 0x85EBCA6B) >> 7 & (len(chain.buckets) - 1)
+    mixed = np.int64(node) * 0x9E3779B1 + np.int64(terminal) * 0x85EBCA6B
+    return int(mixed >> 7 & (len(chain.buckets) - 1))
 
 
 @inlined

@@ -46,6 +46,10 @@ class Lexicon:
         self._starts = offsets(np.bincount(self.word, minlength=len(words)))
         self._cached_row = lru_cache(maxsize=2**12)(self._row)
 
+    def __reduce__(self) -> tuple[type, tuple[sc.Vocabulary, sc.Sparse, Ints]]:
+        """Leave out the cache, which cannot be pickled."""
+        return Lexicon, (self.words, self.counts, self.wider)
+
     @classmethod
     def learn(
         cls,
