@@ -20,7 +20,7 @@ from semichart.inference import algebras
 from semichart.inference.by_forest import ByForest
 from semichart.inference.counts import Counts, Tally
 from semichart.inference.covariances import Covariances
-from semichart.inference.kernels import Kernels
+from semichart.inference.kernels import Kernels, unanswered
 from semichart.rules import Corpus, Derivation, Derivations, Program
 from semichart.rules.derivation import step_width
 from semichart.semirings import Boolean, Counting, Log, Real, Semiring, Viterbi
@@ -84,9 +84,9 @@ class ByCompiler(ByForest):
 
     def _inside(self, ladder: Sequence[Algebra], corpus: Corpus, semiring: Semiring) -> Array:
         totals = np.full(len(corpus), np.nan, object if ladder[0].objects else np.float64)
-        for run, examples in self.kernels.attempts("total", ladder, corpus, totals):
-            run.inside(examples)
-        if len(left := _unanswered(totals)):
+        for run, _ in self.kernels.attempts("total", ladder, corpus, totals):
+            run.inside()
+        if len(left := unanswered(totals)):
             with self._on_forest(corpus, left) as (forest, rest):
                 totals[left] = forest.totals(rest, semiring)
         return totals
@@ -119,15 +119,15 @@ class ByCompiler(ByForest):
     def _exact_counts(self, corpus: Corpus, has_formulas: bool) -> list[Any] | None:
         """Count in doubles, and again in big integers where those may have rounded."""
         rough = np.full(len(corpus), np.nan)
-        for run, examples in self.kernels.attempts("total", [algebras.FLOAT_COUNT], corpus, rough):
-            run.inside(examples)
+        for run, _ in self.kernels.attempts("total", [algebras.FLOAT_COUNT], corpus, rough):
+            run.inside()
         if has_formulas and not np.all(rough < algebras.EXACT_IN_A_DOUBLE):
             return None
         counts = [int(count) if count < math.inf else math.inf for count in rough.tolist()]
         large = np.flatnonzero((rough >= algebras.EXACT_IN_A_DOUBLE) & (rough < math.inf))
         # A count that does not settle is infinite, or else too large to tell from that.
         unsettled, exact = (
-            _unanswered(rough),
+            unanswered(rough),
             self._inside([algebras.EXACT_COUNT], corpus.select(large), Counting),
         )
         for number, count in zip(
@@ -147,9 +147,7 @@ class ByCompiler(ByForest):
     ) -> tuple[Tally, Floats]:
         """Return what the outside pass adds up for each table entry, and each example's log Z."""
         tally, log_z = Tally(corpus, self._weights), np.full(len(corpus), np.nan)
-        for run, examples in self.kernels.attempts(
-            "counts", ladder, corpus, log_z, features=features
-        ):
+        for run, _ in self.kernels.attempts("counts", ladder, corpus, log_z, features=features):
             dtype = DTYPES[run.kernel.recipe.arithmetic.type]
             given = {
                 n: np.zeros(len(a), dtype)
@@ -161,7 +159,7 @@ class ByCompiler(ByForest):
                 "occurrences": np.ascontiguousarray(corpus.counts),
                 "tangents": tangents,
             }
-            tables = run.counts(examples)
+            tables = run.counts()
             constant = {name: tables.pop(name) for name in run.kernel.plan.constants & set(tables)}
             for name, values in (tables | given).items():
                 tally.add(name, values)
@@ -182,7 +180,7 @@ class ByCompiler(ByForest):
 
     def counts(self, corpus: Corpus) -> Counts:
         tally, log_z = self._tallied(algebras.sums(self._precision), corpus, {}, np.zeros(0))
-        if len(left := _unanswered(log_z)):
+        if len(left := unanswered(log_z)):
             with self._on_forest(corpus, left) as (forest, rest):
                 found = forest.counts(rest)
             log_z[left] = found.log_weights
@@ -192,7 +190,7 @@ class ByCompiler(ByForest):
     def covariances(self, corpus: Corpus, features: Mapping[str, Array]) -> Covariances:
         expected = np.zeros(len(corpus))
         tally, log_z = self._tallied(algebras.tangents(self._precision), corpus, features, expected)
-        if len(left := _unanswered(log_z)):
+        if len(left := unanswered(log_z)):
             with self._on_forest(corpus, left) as (forest, rest):
                 found = forest.covariances(rest, _features_of(corpus, left, features))
             log_z[left], expected[left] = found.log_weights, found.expectations
@@ -206,16 +204,14 @@ class ByCompiler(ByForest):
         """Return log Z, and the expectation of some features or else the entropy."""
         ladder = algebras.tangents(self._precision, entropy=features is None)
         log_z, tangents = np.full(len(corpus), np.nan), np.zeros(len(corpus))
-        for run, examples in self.kernels.attempts(
-            "total", ladder, corpus, log_z, features=features
-        ):
+        for run, _ in self.kernels.attempts("total", ladder, corpus, log_z, features=features):
             run.arguments["tangents"] = tangents
-            run.inside(examples)
+            run.inside()
         return log_z, tangents
 
     def expectations(self, corpus: Corpus, features: Mapping[str, Array]) -> tuple[Floats, Floats]:
         log_z, expected = self._tangents(corpus, features)
-        if len(left := _unanswered(log_z)):
+        if len(left := unanswered(log_z)):
             with self._on_forest(corpus, left) as (forest, rest):
                 log_z[left], expected[left] = forest.expectations(
                     rest, _features_of(corpus, left, features)
@@ -224,7 +220,7 @@ class ByCompiler(ByForest):
 
     def entropies(self, corpus: Corpus) -> Floats:
         log_z, entropies = self._tangents(corpus, None)
-        if len(left := _unanswered(log_z)):
+        if len(left := unanswered(log_z)):
             with self._on_forest(corpus, left) as (forest, rest):
                 entropies[left] = forest.entropies(rest)
         return np.maximum(entropies, 0.0)
@@ -236,14 +232,14 @@ class ByCompiler(ByForest):
         starts, totals = offsets(sizes), np.full(len(corpus), np.nan)
         marginals = np.full(starts[-1], -np.inf) if maximal else np.zeros(starts[-1])
         ladder = algebras.maxima() if maximal else algebras.sums(self._precision)
-        for run, examples in self.kernels.attempts("marginals", ladder, corpus, totals, item):
+        for run, _ in self.kernels.attempts("marginals", ladder, corpus, totals, item):
             run.arguments |= {
                 "marginals": marginals,
                 "marginal_starts": starts,
                 "occurrences": np.ones(len(corpus)),
             }
-            run.inside(examples)
-        if len(left := _unanswered(totals)):
+            run.inside()
+        if len(left := unanswered(totals)):
             with self._on_forest(corpus, left) as (forest, rest):
                 marginals[ranges(starts[left], sizes[left])] = forest.marginals(
                     rest, item, maximal=maximal
@@ -271,10 +267,10 @@ class ByCompiler(ByForest):
             "best" if seeds is None else "sample", ladder, corpus, totals
         ):
             lengths[examples], log_weights[examples] = 0, -np.inf
-            steps, own = run.derive(examples, into)
+            steps, own = run.derive(into)
             firsts[examples], used = used + own[examples], used + len(steps)
             parts.append(steps)
-        if len(left := _unanswered(totals)):
+        if len(left := unanswered(totals)):
             with self._on_forest(corpus, left) as (forest, rest):
                 found = by_forest(forest, rest, left)
             lengths[left], log_weights[left] = (
@@ -323,23 +319,19 @@ class ByCompiler(ByForest):
         found: dict[int, list[Derivation]] = {}
         totals = np.full(len(corpus), np.nan)
         try:
-            for run, examples in self.kernels.attempts(
+            for run, _ in self.kernels.attempts(
                 "edges", algebras.maxima(traceable=True), corpus, totals
             ):
                 if run.kernel.plan.ties:
                     # A cycle may cost nothing. The best derivation shows that without looping.
                     self.best(corpus)
-                found = run.each_chart(examples, search)
+                found = run.each_chart(search)
         except DivergenceError:
             return super().kbest(corpus, k)
-        if len(left := _unanswered(totals)):
+        if len(left := unanswered(totals)):
             with self._on_forest(corpus, left) as (forest, rest):
                 found |= dict(zip(left.tolist(), forest.kbest(rest, k), strict=True))
         return [found[number] for number in range(len(corpus))]
-
-
-def _unanswered(totals: Array) -> Ints:
-    return np.flatnonzero(totals != totals)
 
 
 def _places(corpus: Corpus, name: str, examples: Ints) -> Ints:

@@ -7,9 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from semichart.arrays import Array, Ints
+from semichart.compiler.loops.arithmetic import Custom
 from semichart.compiler.passes.kernel import Kernel, kernel_for
 from semichart.compiler.recipe import Recipe, Task
+from semichart.compiler.runtime.batch import Chunk, Section, corpus_arguments, sections, shared_out
 from semichart.compiler.runtime.constants import Constants
+from semichart.compiler.runtime.lifting import lift_each
 from semichart.compiler.runtime.packing import Algebra, Packed
 from semichart.compiler.runtime.runner import Run, Runner
 from semichart.compiler.runtime.tuning import Profile, overrides, profile_of, tuned
@@ -94,10 +97,32 @@ class Kernels:
             if algebra.arithmetic.is_scaled and plan.has_unbounded_factors:
                 continue
             runner = self.runner(kernel_for(plan, recipe), algebra, of_params)
-            run = Run(runner, corpus, totals, self._threads, is_small=profile.is_small)
-            run.arguments |= {
-                f"features_{name}_": features[name] for name in features.keys() - of_params
-            }
-            yield run, left
-            before, left = len(left), np.flatnonzero(totals != totals)
+            arguments = corpus_arguments(runner.kernel, corpus, self.domains)
+            arguments["totals"] = totals
+            for name in features.keys() - of_params:
+                arguments[f"features_{name}_"] = features[name]
+            if isinstance(algebra.arithmetic, Custom):
+                for each in self.program.scope.of_kind("given"):
+                    arguments[f"values_{each.name}_"] = lift_each(
+                        algebra.semiring, corpus.arrays[each.name], each.log, totals.dtype
+                    )
+            work = _sections(runner, corpus, left, is_small=profile.is_small)
+            yield Run(runner, arguments, work, self._threads), left
+            before, left = len(left), unanswered(totals)
             self.answered[algebra.arithmetic.title] += before - len(left)
+
+
+def unanswered(totals: Array) -> Ints:
+    """Return the examples whose totals are still NaN."""
+    return (totals != totals).nonzero()[0]  # type: ignore[no-any-return]
+
+
+def _sections(
+    runner: Runner, corpus: Corpus, examples: Ints, *, is_small: bool
+) -> Iterator[Section]:
+    for part, slots in sections(runner.kernel, corpus, examples, runner.packed.tables):
+        if is_small:
+            yield Section([Chunk(part, len(part), 0.0)], slots)
+        else:
+            chunks = shared_out(runner.kernel, corpus, part, runner.shared, runner.overhead)
+            yield Section(chunks, slots)

@@ -1,6 +1,6 @@
 """A corpus as the arguments of a kernel, and cut into chunks of work."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +28,13 @@ class Chunk(NamedTuple):
     examples: Ints
     count: int  # type: ignore[assignment]
     work: float
+
+
+class Section(NamedTuple):
+    """Some chunks, and the slots that a kernel needs for their examples."""
+
+    chunks: Sequence[Chunk]
+    slots: Mapping[str, Array] = {}
 
 
 def corpus_arguments(kernel: Kernel, corpus: Corpus, domains: Mapping[str, int]) -> dict[str, Any]:
@@ -86,6 +93,19 @@ def chunks_of(examples: Ints, work: Floats, lanes: int, overhead: float) -> list
         )
         for run in cut(np.arange(len(filled)), costs, count)
     ]
+
+
+def shared_out(
+    kernel: Kernel, corpus: Corpus, examples: Ints, shared: Mapping[str, int], overhead: float
+) -> list[Chunk]:
+    """Return the chunks for some of a corpus's examples. Those for all of them are kept."""
+    work, lanes = work_of(kernel.plan, corpus, shared), kernel.recipe.lanes
+    if len(examples) < len(corpus):
+        return chunks_of(examples, work, lanes, overhead)
+    key = ("chunks", id(work), lanes, overhead)
+    if key not in corpus._cache:
+        corpus._cache[key] = chunks_of(examples, work, lanes, overhead)
+    return corpus._cache[key]  # type: ignore[no-any-return]
 
 
 def sections(

@@ -1,7 +1,7 @@
 """One kernel, bound to its arguments and to memory of its own. It serves one thread at a time."""
 
-import struct
-from collections.abc import Callable, Mapping
+import ctypes
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -45,10 +45,19 @@ class ChartTooLargeError(UnsupportedError):
         return type(self), (self.example, self.size)
 
 
+def _address(array: Array) -> int:
+    """Return where the numbers of a contiguous array are."""
+    try:  # This takes a quarter of the time of NumPy's way, which a short query would feel.
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
+    except (TypeError, ValueError):  # It is read-only, empty or not contiguous.
+        assert array.flags.c_contiguous
+        return array.ctypes.data
+
+
 def padded(size: int, dtype: DTypeLike) -> Array:
     """Return aligned zeros, with room on either side for a vector to run over."""
     whole = np.zeros(size + 3 * SLACK, dtype)
-    start = SLACK + -whole.ctypes.data % _ALIGNMENT // whole.itemsize
+    start = SLACK + -_address(whole) % _ALIGNMENT // whole.itemsize
     return whole[start : start + size]
 
 
@@ -57,6 +66,12 @@ def _python_kernel(kernel: Kernel) -> Callable[..., dict[str, Callable[..., int]
     names: dict[str, Any] = {}
     exec(compile(kernel.python, "<generated>", "exec"), names)
     return names["kernel"]  # type: ignore[no-any-return]
+
+
+@lru_cache(maxsize=512)
+def _array_types(kernel: Kernel) -> dict[str, np.dtype[Any]]:
+    arrays = {name: type[:-2] for name, type in kernel.arguments.items() if type.endswith("[]")}
+    return {name: np.dtype(DTYPES[type]) for name, type in arrays.items()}
 
 
 class Call:
@@ -73,7 +88,8 @@ class Call:
         self.values: dict[str, Any] = {}
         self._slots = kernel.slot_of
         self.block = np.zeros(len(self._slots), np.int64)
-        self._address = self.block.ctypes.data
+        self._address, self._doubles = _address(self.block), self.block.view(np.float64)
+        self._arrays = _array_types(kernel) if compiled else {}
         self._limit = 0
         lanes = kernel.recipe.lanes
         integers = np.zeros(16 + len(kernel.plan.storage), np.int64)
@@ -101,18 +117,22 @@ class Call:
         self.values.update(values)
         if self.machine is None:
             return
-        slots, block = self._slots, self.block
         for name, value in values.items():
-            if name not in slots:
+            if (slot := self._slots.get(name)) is None:
                 continue
-            if isinstance(value, np.ndarray):
+            if name in self._arrays:
                 # Machine code would read anything, so this is checked here.
-                assert value.dtype == DTYPES[self.kernel.arguments[name][:-2]], name
-                assert value.flags.c_contiguous, name
-                value = value.ctypes.data
+                assert value.dtype == self._arrays[name], name
+                self.block[slot] = _address(value)
             elif self.kernel.arguments[name] == "double":
-                (value,) = struct.unpack("q", struct.pack("d", value))
-            block[slots[name]] = value
+                self._doubles[slot] = value
+            else:
+                self.block[slot] = value
+
+    def release(self, names: Iterable[str]) -> None:
+        """Let go of some arguments. They must be given again before the next launch."""
+        for name in names:
+            del self.values[name]
 
     def __call__(self, function: str, *integers: int) -> int:
         if self.machine:

@@ -1,11 +1,11 @@
 """Lay the params out as kernels read them, and read their gradients back."""
 
-from collections.abc import Mapping, Sequence
-from functools import cached_property
+import math
+from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from semichart.arrays import Array, offsets
 from semichart.compiler.loops.arithmetic import Arithmetic, Count, Custom, Max
@@ -37,6 +37,46 @@ class Algebra(NamedTuple):
     objects: bool = False
 
 
+class _Arrangement(NamedTuple):
+    """Where a view keeps the entries of a dense table."""
+
+    shape: tuple[int, ...]  # in the view's order, with its padding
+    used: tuple[Any, ...]  # what is no padding
+    axes: tuple[int, ...]  # back to the table's order
+
+    def as_table(self, flat: Array) -> Array:
+        """Return a window on a view's array, with the shape and the order of the table."""
+        return flat.reshape(self.shape)[self.used].transpose(self.axes)
+
+
+@lru_cache(maxsize=4096)
+def _arrangement(view: View, of_table: tuple[int, ...]) -> _Arrangement:
+    shape = [of_table[axis] for axis in view.axes]
+    widths = (-(-size // view.multiple) * view.multiple for size in shape[-1:])
+    back = tuple(map(view.axes.index, range(len(shape))))
+    return _Arrangement((*shape[:-1], *widths), (..., *map(slice, shape)), back)
+
+
+@lru_cache(maxsize=4096)
+def _names(role: str, view: View, parts: int) -> list[str]:
+    return part_names(argument(role, view_name(view)), parts)
+
+
+@lru_cache(maxsize=512)
+def _tables_by_argument(kernel: Kernel, role: str) -> dict[str, str]:
+    """Return a kernel's arguments of one role, each with the name of its table."""
+    named = {argument(role, name): name for name in kernel.plan.deduction.scope.declared}
+    return {each: name for each, name in named.items() if each in kernel.arguments}
+
+
+class _Gradient(NamedTuple):
+    """The arguments in which a kernel adds up the derivatives by the weights of a view."""
+
+    view: View
+    names: list[str]
+    weights: list[Array]
+
+
 class Packed:
     """One set of weights, as the arguments of one kernel.
 
@@ -60,25 +100,67 @@ class Packed:
         self._constants, self._features, self._rescales = constants, features, rescales
         self._lifted: dict[str, Lifted] = {}
         self._solution = constants.solve(algebra.semiring) if kernel.plan.request.closure else {}
+        self.types: list[Any] = [
+            object if algebra.objects else DTYPES[each] for each in self._arithmetic.types
+        ]
+        is_custom = isinstance(self._arithmetic, Custom)
+        self._zeros = [algebra.semiring.zero] if is_custom else zero_parts(self._arithmetic)
+        self._arrangements: dict[View, _Arrangement] = {}
+        self._windows: dict[View, list[Array]] = {}
         self.arguments: dict[str, Any] = {}
         for view in kernel.views:
-            self._add_view(view)
+            if isinstance(table := tables.get(view.table), Sparse):
+                self._add_sparse(view, table)
+            else:
+                self._add_dense(view)
         for sieve in kernel.sieves:
             self._add_sieve(sieve)
         for name in {clause.head.name for clause in kernel.plan.deduction.clauses if clause.closed}:
             self._add_cycle(name)
-        for name in self._scope.declared:
-            self._add_stored(name)
-        self.arguments["lossy"] = int(any(each.is_lossy for each in self._lifted.values()))
-        self.is_usable = all(each.is_usable for each in self._lifted.values())
-        self._lifted.clear()
+        self._gradients = [
+            _Gradient(
+                view,
+                self.names("gradient", view),
+                [self.arguments[name] for name in self.names("weights", view)],
+            )
+            for view in kernel.gradients
+        ]
+        self.gradient_size = sum(len(each.weights[0]) for each in self._gradients)
+        self._counted = self._of_params("counts")
+        self._values, self._featured = self._of_params("values"), self._of_params("features")
+        self._exponents = _tables_by_argument(kernel, "exponent")
+        self.fill(tables, features)
 
-    @cached_property
-    def types(self) -> list[Any]:
-        return [object if self.algebra.objects else DTYPES[each] for each in self._arithmetic.types]
+    def fill(self, tables: Mapping[str, Table], features: Mapping[str, Array]) -> dict[str, Any]:
+        """Write the dense tables in place. Return the other arguments that depend on the weights.
+
+        It may be called again, with other tables of the same shapes, if the program has no sparse
+        table, constant item or cycle.
+        """
+        self.tables, self._features = tables, features
+        for view, windows in self._windows.items():
+            for window, part in zip(windows, self._table(view.table).parts, strict=True):
+                window[...] = part
+        found: dict[str, Any] = {
+            each: float(self._table(name).exponent) for each, name in self._exponents.items()
+        }
+        for names, arrays in ((self._values, tables), (self._featured, features)):
+            for each, name in names.items():  # Formulas read these.
+                found[each] = np.ascontiguousarray(arrays[name], np.float64).ravel()
+        found["lossy"], self.is_usable = 0, True
+        for lifted in self._lifted.values():
+            found["lossy"] |= lifted.is_lossy
+            self.is_usable &= lifted.is_usable
+        self._lifted.clear()
+        self.arguments |= found
+        return found
 
     def names(self, role: str, view: View) -> list[str]:
-        return part_names(argument(role, view_name(view)), len(self.types))
+        return _names(role, view, len(self.types))
+
+    def _of_params(self, role: str) -> dict[str, str]:
+        tables = _tables_by_argument(self.kernel, role)
+        return {each: name for each, name in tables.items() if name in self.tables}
 
     def _table(self, name: str) -> Lifted:
         if name not in self._lifted:
@@ -119,42 +201,32 @@ class Packed:
             [weights], 0.0, bool(np.any(is_small & (values > -np.inf))), not is_large.any()
         )
 
-    def arranged(self, view: View, values: Array, dtype: DTypeLike, blank: Any) -> Array:
-        """Return a table's values in a view's order. A sparse one ends with that of no entry."""
-        if isinstance(table := self.tables.get(view.table), Sparse):
-            order = table._sorted_by(view.axes).order
-            found = np.empty(len(values) + 1, dtype)
-            found[:-1], found[-1] = values if order is None else values[order], blank
-            return found
-        moved = values.transpose(view.axes)
-        shape = self._padded_shape(view, moved.shape)
-        found = padded(int(np.prod(shape)), dtype)
-        if shape != moved.shape and blank:
-            found[:] = blank
-        found.reshape(shape)[tuple(map(slice, moved.shape))] = moved
-        return found
+    def _blanks(self, size: int) -> list[Array]:
+        """Return the parts of an array of weights that are all zero."""
+        parts = [padded(size, dtype) for dtype in self.types]
+        for part, zero in zip(parts, self._zeros, strict=True):
+            if zero:
+                part[:] = zero
+        return parts
 
-    @staticmethod
-    def _padded_shape(view: View, shape: Sequence[int]) -> tuple[int, ...]:
-        return (*shape[:-1], *(-(-size // view.multiple) * view.multiple for size in shape[-1:]))
+    def _add_dense(self, view: View) -> None:
+        arrangement = _arrangement(view, np.shape(self._table(view.table).parts[0]))
+        parts = self._blanks(math.prod(arrangement.shape))
+        self.arguments.update(zip(self.names("weights", view), parts, strict=True))
+        self._arrangements[view] = arrangement
+        self._windows[view] = list(map(arrangement.as_table, parts))
 
-    def _add_view(self, view: View) -> None:
-        name, is_custom = view_name(view), isinstance(self._arithmetic, Custom)
-        zeros = [self.algebra.semiring.zero] if is_custom else zero_parts(self._arithmetic)
-        parts = zip(
-            self.names("weights", view),
-            self._table(view.table).parts,
-            self.types,
-            zeros,
-            strict=True,
-        )
-        self.arguments |= {part: self.arranged(view, *each) for part, *each in parts}
-        if isinstance(table := self.tables.get(view.table), Sparse):
-            sorting = table._sorted_by(view.axes)
-            self.arguments[argument("rows", name)] = sorting.starts
-            for axis, column in enumerate(sorting.columns):
-                self.arguments[argument(f"column{axis}", name)] = column
-            self.arguments[argument("words", name)] = -(-len(table.values) // WORD)
+    def _add_sparse(self, view: View, table: Sparse) -> None:
+        """Add a table's weights in a view's order, then that of no entry; and its keys."""
+        name, sorting = view_name(view), table._sorted_by(view.axes)
+        parts = self.names("weights", view), self._table(view.table).parts, self.types, self._zeros
+        for part, values, dtype, zero in zip(*parts, strict=True):
+            self.arguments[part] = found = np.empty(len(values) + 1, dtype)
+            found[:-1], found[-1] = values if sorting.order is None else values[sorting.order], zero
+        self.arguments[argument("rows", name)] = sorting.starts
+        for axis, column in enumerate(sorting.columns):
+            self.arguments[argument(f"column{axis}", name)] = column
+        self.arguments[argument("words", name)] = -(-len(table.values) // WORD)
 
     def _add_sieve(self, sieve: Sieve) -> None:
         """List, for each label, the word and the bit of each entry that has it."""
@@ -182,58 +254,32 @@ class Packed:
         ).ravel()
         self.arguments[argument("cycle_updates", name)] = len(updates)
 
-    def _add_stored(self, name: str) -> None:
-        """Add a table's scale, and what formulas read of it."""
-        wanted = self.kernel.arguments
-        if argument("exponent", name) in wanted:
-            self.arguments[argument("exponent", name)] = float(self._table(name).exponent)
-        for role, arrays in (("values", self.tables), ("features", self._features)):
-            if argument(role, name) in wanted and name in self.tables:
-                self.arguments[argument(role, name)] = np.ascontiguousarray(
-                    arrays[name], np.float64
-                ).ravel()
-
     def blank_gradients(self) -> dict[str, Array]:
         """Return the arrays to which a kernel adds what it finds for the params."""
-        blanks = {}
-        for view in self.kernel.gradients:
-            size = len(self.arguments[self.names("weights", view)[0]])
-            for name, dtype, zero in zip(
-                self.names("gradient", view), self.types, zero_parts(self._arithmetic), strict=True
-            ):
-                blanks[name] = padded(size, dtype)
-                if zero:
-                    blanks[name][:] = zero
-        for name, table in self.tables.items():
-            if argument("counts", name) in self.kernel.arguments:
-                blanks[argument("counts", name)] = np.zeros(values_of(table).size, self.types[0])
+        blanks: dict[str, Array] = {}
+        for _, names, weights in self._gradients:
+            blanks.update(zip(names, self._blanks(len(weights[0])), strict=True))
+        for each, name in self._counted.items():
+            blanks[each] = np.zeros(values_of(self.tables[name]).size, self.types[0])
         return blanks
 
     def counts(self, gradients: Mapping[str, Array]) -> dict[str, Array]:
         """Return the counts of the params and the constant items. The gradients are used up."""
         totals = {
-            name: gradients[argument("counts", name)].reshape(table.shape)
-            for name, table in self.tables.items()
-            if argument("counts", name) in gradients
+            name: gradients[each].reshape(self.tables[name].shape)
+            for each, name in self._counted.items()
         }
-        for view in self.kernel.gradients:
-            weights = [self.arguments[name] for name in self.names("weights", view)]
-            found = uses(
-                self._arithmetic, [gradients[n] for n in self.names("gradient", view)], weights
-            )
+        for view, names, weights in self._gradients:
+            found = uses(self._arithmetic, [gradients[name] for name in names], weights)
             found = self._restored(view, found)
             totals[view.table] = totals[view.table] + found if view.table in totals else found
         return totals
 
     def _restored(self, view: View, values: Array) -> Array:
-        if isinstance(table := self.tables.get(view.table), Sparse):
-            if (order := table._sorted_by(view.axes).order) is None:
-                return values[:-1]
-            restored = np.empty_like(values[:-1])
-            restored[order] = values[:-1]
-            return restored
-        whole = self._constants.shape(view.table) if table is None else table.shape
-        shape = [whole[axis] for axis in view.axes]
-        used: tuple[Any, ...] = (..., *map(slice, shape))
-        kept: Array = values.reshape(self._padded_shape(view, shape))[used]
-        return kept.transpose(np.argsort(view.axes))
+        if not isinstance(table := self.tables.get(view.table), Sparse):
+            return self._arrangements[view].as_table(values)
+        if (order := table._sorted_by(view.axes).order) is None:
+            return values[:-1]
+        restored = np.empty_like(values[:-1])
+        restored[order] = values[:-1]
+        return restored

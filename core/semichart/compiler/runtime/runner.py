@@ -2,26 +2,24 @@
 
 import contextvars
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from semichart.arrays import Array, Floats, Ints, ranges
+from semichart.arrays import Array, Floats, Ints
 from semichart.compiler.emit.llvm import STOP
-from semichart.compiler.loops.arithmetic import Custom
 from semichart.compiler.passes.driver import SHORT_OF_STEPS
 from semichart.compiler.passes.recovery import node_width
-from semichart.compiler.runtime.batch import Chunk, chunks_of, corpus_arguments, sections, work_of
+from semichart.compiler.runtime.batch import Chunk, Section
 from semichart.compiler.runtime.calls import Call
-from semichart.compiler.runtime.lifting import lift_each
 from semichart.compiler.runtime.packing import Packed
 from semichart.compiler.runtime.tuning import entry_counts
 from semichart.execution import interrupted
-from semichart.rules import Corpus
 from semichart.rules.derivation import step_width
+from semichart.tables import Table
 
 Result = TypeVar("Result")
 
@@ -40,11 +38,19 @@ class Recovered(NamedTuple):
 
 
 class Runner:
-    """A kernel with one set of weights. It keeps the memory of its calls for the next."""
+    """A kernel with one set of weights. It keeps the memory of its calls for the next.
+
+    Attributes:
+        shared: the domains, and the numbers of entries of the sparse tables.
+        overhead: what each chunk costs besides its examples, in operations.
+    """
 
     def __init__(self, packed: Packed, domains: Mapping[str, int], *, compiled: bool) -> None:
         self.packed, self.kernel, self.domains = packed, packed.kernel, domains
         self.shared = {**domains, **entry_counts(packed.tables)}
+        self.overhead = _GRADIENT_OVERHEAD * packed.gradient_size
+        self.step_width = step_width(self.kernel.plan.program)
+        self.node_width = node_width(self.kernel.plan.program)
         self._compiled = compiled and not packed.algebra.objects
         self._idle: list[Call] = []
 
@@ -64,84 +70,60 @@ class Runner:
             )
         return call
 
-    @contextmanager
-    def call(self, *arguments: Mapping[str, Any]) -> Iterator[Call]:
-        """Lend a call. It holds the arguments only for that long."""
-        try:
-            call = self._idle.pop()
-        except IndexError:
-            call = self.new_call()
-        for each in arguments:
-            call.update(each)
-        yield call
-        for each in arguments:
-            for name in each:
-                call.values.pop(name, None)
-        self._idle.append(call)
+    def refill(self, tables: Mapping[str, Table], features: Mapping[str, Array]) -> None:
+        """Take other weights, as `Packed.fill` does. Nothing may be running."""
+        changed = self.packed.fill(tables, features)
+        for call in self._idle:
+            call.update(changed)
 
 
 class Run:
-    """A runner on one corpus.
+    """A runner on some examples, to be carried out once.
 
-    Attributes:
-        totals: each example's result. NaN means that nothing else was recorded for it either.
+    Args:
+        arguments: the examples' arrays and those for the results. In `totals`, which has each
+            example's result, NaN means that nothing else was recorded for it either.
+        sections: the examples to answer.
     """
 
     def __init__(
-        self, runner: Runner, corpus: Corpus, totals: Array, threads: int, *, is_small: bool
+        self, runner: Runner, arguments: dict[str, Any], sections: Iterable[Section], threads: int
     ) -> None:
-        self.runner, self.kernel, self.corpus = runner, runner.kernel, corpus
-        self.threads, self._is_small = threads, is_small
-        algebra = runner.packed.algebra
-        self.totals = totals
-        self.arguments = corpus_arguments(self.kernel, corpus, runner.domains) | {
-            "totals": self.totals
-        }
-        if isinstance(algebra.arithmetic, Custom):
-            for each in corpus.program.scope.of_kind("given"):
-                values = lift_each(
-                    algebra.semiring, corpus.arrays[each.name], each.log, self.totals.dtype
-                )
-                self.arguments[f"values_{each.name}_"] = values
+        self.runner, self.kernel, self.arguments = runner, runner.kernel, arguments
+        self.totals: Array = arguments["totals"]
+        self._sections, self.threads = sections, threads
+        self._busy: list[Call] = []
 
-    def _chunks(self, examples: Ints, overhead: float) -> list[Chunk]:
-        if self._is_small:
-            return [Chunk(examples, len(examples), 0.0)]
-        corpus, lanes = self.corpus, self.kernel.recipe.lanes
-        work = work_of(self.kernel.plan, corpus, self.runner.shared)
-        if len(examples) < len(corpus):
-            return chunks_of(examples, work, lanes, overhead)
-        key = ("chunks", id(work), lanes, overhead)
-        if key not in corpus._cache:
-            corpus._cache[key] = chunks_of(examples, work, lanes, overhead)
-        return corpus._cache[key]  # type: ignore[no-any-return]
-
-    def _each(
-        self, examples: Ints, work: Callable[[Call, Chunk], Result], overhead: float = 0
-    ) -> Iterator[Result]:
+    def _each(self, work: Callable[[Call, Chunk], Result]) -> Iterator[Result]:
         """Yield the result for each chunk, in order."""
-        if not self.runner.packed.is_usable or not len(examples):
+        if not self.runner.packed.is_usable:
             return
-        busy: list[Call] = []
-        for section, slots in sections(
-            self.kernel, self.corpus, examples, self.runner.packed.tables
-        ):
-
-            def run(chunk: Chunk, slots: Mapping[str, Array] = slots) -> Result:
-                with self.runner.call(self.arguments, slots, {"examples": chunk.examples}) as call:
-                    busy.append(call)
-                    result = work(call, chunk)
-                    busy.remove(call)
-                    return result
-
-            chunks = self._chunks(section, overhead)
-            if (self.threads > 1 and len(chunks) > 1) or sum(c.work for c in chunks) > _LONG_CALL:
-                yield from self._on_threads(run, chunks, busy)
+        for chunks, slots in self._sections:
+            run = partial(self._with_call, work, slots)
+            if (self.threads > 1 and len(chunks) > 1) or sum([c.work for c in chunks]) > _LONG_CALL:
+                yield from self._on_threads(run, chunks)
             else:
                 yield from map(run, chunks)
 
+    def _with_call(
+        self, work: Callable[[Call, Chunk], Result], slots: Mapping[str, Array], chunk: Chunk
+    ) -> Result:
+        """Borrow a call for one chunk. It holds the arguments only for that long."""
+        try:
+            call = self.runner._idle.pop()
+        except IndexError:
+            call = self.runner.new_call()
+        arguments = {**self.arguments, **slots, "examples": chunk.examples}
+        call.update(arguments)
+        self._busy.append(call)
+        result = work(call, chunk)
+        self._busy.remove(call)
+        call.release(arguments)
+        self.runner._idle.append(call)
+        return result
+
     def _on_threads(
-        self, run: Callable[[Chunk], Result], chunks: Sequence[Chunk], busy: list[Call]
+        self, run: Callable[[Chunk], Result], chunks: Sequence[Chunk]
     ) -> Iterator[Result]:
         """Like `map`. If the caller is interrupted, the kernels are told to stop."""
         running: deque[Future[Result]] = deque()
@@ -157,18 +139,18 @@ class Run:
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
             while any(each.running() for each in running):
-                for call in list(busy):
+                for call in list(self._busy):
                     call.values[STOP][0] = 1
                 wait(running, timeout=0.01)
             if running:
                 self.runner._idle.clear()
 
-    def inside(self, examples: Ints) -> None:
+    def inside(self) -> None:
         """Fill in the totals, and any other results that `arguments` has arrays for."""
-        for _ in self._each(examples, lambda call, chunk: call.launch(0, chunk.count)):
+        for _ in self._each(lambda call, chunk: call.launch(0, chunk.count)):
             pass
 
-    def each_chart(self, examples: Ints, read: Callable[[Call], Result]) -> dict[int, Result]:
+    def each_chart(self, read: Callable[[Call], Result]) -> dict[int, Result]:
         """Fill each example's chart in turn, and return what `read` makes of each sound one."""
 
         def work(call: Call, chunk: Chunk) -> dict[int, Result]:
@@ -182,11 +164,9 @@ class Run:
 
         self.arguments |= dict.fromkeys(["steps", "stack"], np.zeros(0, np.int32))
         self.arguments |= {"steps_room": 0, "scores": np.zeros(0)}
-        return {
-            example: each for part in self._each(examples, work) for example, each in part.items()
-        }
+        return {example: each for part in self._each(work) for example, each in part.items()}
 
-    def counts(self, examples: Ints) -> dict[str, Array]:
+    def counts(self) -> dict[str, Array]:
         """Like `inside`. Return the counts of the params and of the constant items."""
         packed = self.runner.packed
 
@@ -194,17 +174,13 @@ class Run:
             gradients = packed.blank_gradients()
             call.update(gradients)
             call.launch(0, chunk.count)
-            for name in gradients:
-                del call.values[name]
+            call.release(gradients)
             # Wide gradients have exponents, so they cannot be added as they are.
             return (
                 gradients if self.kernel.recipe.arithmetic.is_scaled else packed.counts(gradients)
             )
 
-        size = sum(
-            len(packed.arguments[packed.names("weights", v)[0]]) for v in self.kernel.gradients
-        )
-        parts = self._each(examples, work, _GRADIENT_OVERHEAD * size)
+        parts = self._each(work)
         if (total := next(parts, None)) is None:
             return {}
         for part in parts:
@@ -212,52 +188,51 @@ class Run:
                 total[name] += values
         return packed.counts(total) if self.kernel.recipe.arithmetic.is_scaled else total
 
-    def derive(self, examples: Ints, into: Recovered) -> tuple[Array, Ints]:
+    def derive(self, into: Recovered) -> tuple[Array, Ints]:
         """Like `inside`. Return rows of steps, and where each example's begin among them."""
-        program = self.kernel.plan.program
-        width, firsts = step_width(program), np.zeros(len(self.corpus), np.int64)
-        self.arguments |= into._asdict() | {"first_steps": firsts}
-
-        def work(call: Call, chunk: Chunk) -> tuple[Chunk, Array]:
-            begin, state = 0, call.values["state"]
-            rows = call.values.get("rows_of_steps", _FIRST_STEPS)
-            steps, state[0] = np.empty((0, width), np.int32), 0
-            while True:
-                kept, steps = steps[: state[0]], np.empty((rows, width), np.int32)
-                steps[: len(kept)], stack = (
-                    kept,
-                    np.empty((rows + 64) * node_width(program), np.int32),
-                )
-                call.update(
-                    {
-                        "steps": steps.ravel(),
-                        "steps_room": steps.size,
-                        "stack": stack,
-                        "stack_room": stack.size,
-                    }
-                )
-                if call.launch(begin, chunk.count) != SHORT_OF_STEPS:
-                    break
-                begin, rows = int(call.values["progress"][0]), 4 * rows
-                if self.kernel.plan.ties and rows - state[0] > 4 * _MOST_STEPS_ROUND_CYCLES:
-                    # The best derivation is going round a cycle that costs nothing.
-                    self.totals[chunk.examples[begin]] = np.nan
-                    begin, rows = begin + 1, rows // 4
-            del call.values["steps"], call.values["stack"]
-            call.values["rows_of_steps"] = max(_FIRST_STEPS, int(state[0]) + 1)
-            return chunk, steps[: state[0]]
-
+        firsts = np.zeros(len(self.totals), np.int64)
+        self.arguments.update(zip(into._fields, into, strict=True), first_steps=firsts)
         parts, used = [], 0
-        for chunk, steps in self._each(examples, work):
-            firsts[chunk.examples[: chunk.count]] += used
+        for chunk, steps in self._each(self._derive):
+            if used:
+                firsts[chunk.examples[: chunk.count]] += used
             parts.append(steps)
             used += len(steps)
-        return np.concatenate([np.zeros((0, width), np.int32), *parts]), firsts
+        return np.concatenate(parts or [np.zeros((0, self.runner.step_width), np.int32)]), firsts
+
+    def _derive(self, call: Call, chunk: Chunk) -> tuple[Chunk, Array]:
+        """Return a chunk with its steps, making room for them as it is needed."""
+        begin, state = 0, call.values["state"]
+        rows = call.values.get("rows_of_steps", _FIRST_STEPS)
+        steps, state[0] = np.empty((rows, self.runner.step_width), np.int32), 0
+        while True:
+            stack = np.empty((rows + 64) * self.runner.node_width, np.int32)
+            room = {"steps_room": steps.size, "stack_room": stack.size}
+            call.update({"steps": steps.ravel(), "stack": stack, **room})
+            if call.launch(begin, chunk.count) != SHORT_OF_STEPS:
+                break
+            begin = int(call.values["progress"][0])
+            if self.kernel.plan.ties and 4 * rows - state[0] > 4 * _MOST_STEPS_ROUND_CYCLES:
+                # The best derivation is going round a cycle that costs nothing.
+                self.totals[chunk.examples[begin]] = np.nan
+                begin += 1
+            else:
+                kept, rows = steps[: state[0]], 4 * rows
+                steps = np.empty((rows, self.runner.step_width), np.int32)
+                steps[: len(kept)] = kept
+        call.release(["steps", "stack"])
+        count = int(state[0])
+        # A little to spare saves running again for a batch that is slightly longer.
+        call.values["rows_of_steps"] = max(_FIRST_STEPS, count + count // 4)
+        return chunk, steps[:count]
 
 
 def in_example_order(steps: Array, firsts: Ints, lengths: Ints) -> Array:
     """Return the rows of steps with each example's after the last's."""
-    is_filled = lengths > 0
-    if lengths.sum() == len(steps) and np.all(np.diff(firsts[is_filled]) > 0):
-        return steps
-    return np.take(steps, ranges(firsts, lengths), axis=0)
+    if len(lengths) == 1:
+        return steps[firsts[0] : firsts[0] + lengths[0]]
+    ends = lengths.cumsum()
+    moves = firsts - (ends - lengths)
+    if not np.count_nonzero(moves * lengths):
+        return steps[: lengths.sum()]
+    return steps.take(np.arange(ends[-1]) + moves.repeat(lengths), axis=0)
