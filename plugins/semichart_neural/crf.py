@@ -6,9 +6,10 @@ import torch
 from torch import Tensor, nn
 
 from semichart import InputError
-from semichart.torch import checked
+from semichart.torch import checked, is_eager
 from semichart_neural.chains import LinearChain
 from semichart_neural.constraints import Constraints
+from semichart_neural.paths import log_likelihoods, log_ratios, loops
 
 _REDUCTIONS = ("none", "sum", "mean", "token_mean")
 
@@ -89,18 +90,15 @@ class CRF(nn.Module):  # type: ignore[misc]
         chain = self._chain(emissions, tokens)
         log_z = chain.log_z()
         if tags.shape == emissions.shape and tags.dtype == torch.bool:
-            gold = chain.mask(self._gathered(tags, tokens)).log_z()
+            likelihoods = log_ratios(chain.mask(self._gathered(tags, tokens)).log_z(), log_z)
         elif tags.shape == emissions.shape[:2] and not tags.is_floating_point():
-            gold = _path_scores(chain, self._gathered(tags, tokens).long(), tokens.lengths)
+            path = self._gathered(tags, tokens).long(), tokens.lengths
+            likelihoods = log_likelihoods(*path, log_z, *chain.scores.values())
         else:
             raise InputError(
                 f"the tags must be integers of the shape {tuple(emissions.shape[:2])}, or booleans"
                 f" shaped like the emissions, not {tags.dtype} of the shape {tuple(tags.shape)}"
             )
-        is_impossible = log_z == -torch.inf
-        message = "the tags are forbidden, by the constraints or by a score of -inf"
-        gold = checked(gold, (gold > -torch.inf) | is_impossible, message)
-        likelihoods = (gold - log_z).masked_fill(is_impossible, -torch.inf)
         if reduction == "none":
             return likelihoods
         if reduction == "token_mean":
@@ -178,10 +176,12 @@ class CRF(nn.Module):  # type: ignore[misc]
             shape = tuple(emissions.shape[:2])
             raise InputError(f"the mask is {tuple(mask.shape)}; give it the emissions' {shape}")
         is_kept = mask.bool() if self.batch_first else mask.bool().T
+        # Under `torch.compile` or `vmap`, the values cannot be read to see that there is no gap.
+        found = loops().lengths_of(is_kept.numpy(force=True)) if is_eager([is_kept]) else None
+        if found is not None:
+            return _Tokens(torch.from_numpy(found).to(mask.device))
         message = "the mask of the first timestep must all be on; pad on the right"
         lengths = checked(is_kept.sum(1), is_kept[:, 0], message)
-        if _is_known_to_be_padding(is_kept):
-            return _Tokens(lengths)
         return _Tokens(lengths, is_kept.argsort(dim=1, descending=True, stable=True))
 
     def _gathered(self, values: Tensor, tokens: _Tokens) -> Tensor:
@@ -203,36 +203,8 @@ class CRF(nn.Module):  # type: ignore[misc]
         return LinearChain(emissions, transitions, tokens.lengths, start=start, end=end)
 
 
-def _is_known_to_be_padding(is_kept: Tensor) -> bool:
-    """Whether a mask has no gaps. Its values cannot be read under `torch.compile` or `vmap`."""
-    if torch.compiler.is_compiling() or torch._C._functorch.is_functorch_wrapped_tensor(is_kept):
-        return False
-    kept = is_kept.numpy(force=True)
-    return bool((kept[:, 1:] <= kept[:, :-1]).all())
-
-
-def _path_scores(chain: LinearChain, tags: Tensor, lengths: Tensor | None) -> Tensor:
-    """Return the score of one sequence of tags `[batch, n]` for each example."""
-    emissions, transitions, start, end = chain.scores.values()
-    batch, n, count = emissions.shape
-    if lengths is not None:
-        is_padding = torch.arange(n, device=tags.device) >= lengths.unsqueeze(1)
-        tags = tags.masked_fill(is_padding, 0)
-    message = f"a tag must be from 0 to {count - 1}; mask the tokens that have none"
-    tags = checked(tags, tags.clamp(0, count - 1) == tags, message)
-    last = tags[:, -1] if lengths is None else tags.gather(1, lengths.unsqueeze(1) - 1).squeeze(1)
-    # The start scores are one more row of transitions, from a tag that comes before the first.
-    arrivals = torch.cat([transitions.flatten(), start])
-    previous = torch.constant_pad_nd(tags, (1, -1), count)
-    steps = arrivals.index_select(0, tags.add(previous, alpha=count).flatten()).view(batch, n, 1)
-    steps = steps + emissions.gather(2, tags.unsqueeze(2))
-    if lengths is not None:
-        steps = steps.masked_fill(is_padding.unsqueeze(2), 0)
-    return steps.sum((1, 2)) + end.index_select(0, last)
-
-
 def _tag_lists(paths: Tensor) -> list[list[int]]:
     """Return the tags of one-hot paths `[count, n, tags]`, without their padding."""
-    is_used, tags = paths.max(dim=2)
-    lengths = is_used.count_nonzero(dim=1).tolist()
-    return [own[:length] for own, length in zip(tags.tolist(), lengths, strict=True)]
+    uses = paths.float().numpy(force=True)
+    lengths = uses.sum(axis=(1, 2)).tolist()
+    return [tags[: int(n)] for tags, n in zip(uses.argmax(2).tolist(), lengths, strict=True)]

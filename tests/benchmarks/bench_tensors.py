@@ -1,5 +1,6 @@
 """The layers beside their fastest peers: forward and backward, in float32, on one thread."""
 
+import itertools
 import math
 import re
 import sys
@@ -111,12 +112,17 @@ class Tagging:
     def log_z(self, emissions, transitions, start, end):
         return self.chain(emissions, transitions, start, end).log_z()
 
-    def loss(self, layer, mask=None):
+    def loss(self, layer, masks=(None,)):
+        masks = itertools.cycle(masks)
         return training(
-            lambda emissions, *_: -layer(emissions, self.tags, mask),
+            lambda emissions, *_: -layer(emissions, self.tags, next(masks)),
             self.emissions,
             *layer.parameters(),
         )
+
+    def decoding(self, layer, masks):
+        masks = itertools.cycle(masks)
+        return lambda: layer.decode(self.emissions, next(masks))
 
 
 @with_torch
@@ -155,11 +161,13 @@ def bench_pytorch_crf(torch, neural):
     for labels in LABELS:
         crf, peer = Tagging(torch, neural, labels), torchcrf.CRF(labels, batch_first=True)
         peer.load_state_dict(crf.layer.state_dict())
-        mask = torch.arange(LENGTH) < torch.randint(LENGTH * 2 // 3, LENGTH + 1, (BATCH, 1))
+        # As in training, the lengths differ from one call to the next.
+        masks = torch.arange(LENGTH) < torch.randint(LENGTH * 2 // 3, LENGTH + 1, (100, BATCH, 1))
         job = f"CRF of {labels} labels, with a mask"
-        yield beside(f"{job}: loss", crf.loss(crf.layer, mask), "pytorch-crf", crf.loss(peer, mask))
+        ours, theirs = (crf.loss(each, masks) for each in (crf.layer, peer))
+        yield beside(f"{job}: loss", ours, "pytorch-crf", theirs)
         with torch.no_grad():
-            ours, theirs = (partial(each.decode, crf.emissions, mask) for each in (crf.layer, peer))
+            ours, theirs = (crf.decoding(each, masks) for each in (crf.layer, peer))
             row = beside(f"{job}: decoding", ours, "pytorch-crf", theirs)
         yield row
 

@@ -146,3 +146,21 @@ def test_bad_constraints_are_refused():
         bio_constraints(["NOUN"])
     with pytest.raises(sc.InputError, match="not for 3 tags"):
         CRF(3, constraints=bio_constraints(["O", "B-X"]))
+
+
+@pytest.mark.parametrize("mask", [None, MASK.sort(descending=True).values], ids=["whole", "padded"])
+def test_the_likelihood_has_every_kind_of_derivative(mask):
+    crf, tags = CRF(2, batch_first=True).double(), torch.randint(2, (3, 3))
+    names, parameters = zip(*crf.named_parameters(), strict=True)
+
+    def likelihoods(emissions, *values):
+        own = dict(zip(names, values, strict=True))
+        return func.functional_call(crf, own, (emissions, tags, mask, "none"))
+
+    leaves = torch.randn(3, 3, 2, dtype=torch.float64, requires_grad=True), *parameters
+    assert torch.autograd.gradcheck(likelihoods, leaves, check_forward_ad=True)
+    assert torch.autograd.gradgradcheck(likelihoods, leaves, fast_mode=True)
+    jacobians = (
+        torch.autograd.functional.jacobian(likelihoods, leaves, vectorize=x) for x in (0, 1)
+    )
+    assert_close(*jacobians)

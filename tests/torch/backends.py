@@ -14,6 +14,7 @@ def backend(request, monkeypatch):
     """Parametrise this indirectly to choose another back end."""
     name = getattr(request, "param", "python")
     monkeypatch.setattr(batch, "Engine", partial(sc.Engine, backend=name))
+    batch.prepared_for.cache_clear()
     torch.manual_seed(0)
 
 

@@ -61,17 +61,18 @@ def test_padding_is_ignored():
 @pytest.mark.parametrize("is_view", [False, True])
 def test_a_shared_table_is_not_copied(weights, is_view, monkeypatch):
     unary, pair, weights = drawn(3, 3, 2), drawn(2, 2), torch.tensor(weights).double()
-    params, make = [], batch.Engine
+    params, count = [], batch.Batch.counts
 
-    def spy(program, tables, **options):
-        params.append({name: each.shape for name, each in tables.items()})
-        return make(program, tables, **options)
+    def spy(self, *arguments):
+        params.append({name: each.shape for name, each in self.engine.weights.items()})
+        return count(self, *arguments)
 
-    monkeypatch.setattr(batch, "Engine", spy)
+    monkeypatch.setattr(batch.Batch, "counts", spy)
     total(unary, pair.expand(3, 2, 2) if is_view else pair).backward(weights)
     expected = torch.autograd.grad(forward(unary, pair), (unary, pair), weights)
     assert_close((unary.grad, pair.grad), expected)
-    assert params == [{"pair": (2, 2)}] * (1 if len(weights.unique()) == 1 else 2)
+    runs = 1 if len(weights.unique()) == 1 else 1 + len(weights[weights != 0].sign().unique())
+    assert params == [{"pair": (2, 2)}] * runs
 
 
 @pytest.mark.parametrize("query", ["log_z", "marginals", "entropy"])

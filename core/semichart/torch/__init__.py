@@ -10,6 +10,7 @@ except ImportError:
 from semichart.torch.checks import checked
 from semichart.torch.distribution import Distribution
 from semichart.torch.functions import log_z, marginals
+from semichart.torch.registration import is_eager
 from semichart.torch.structured import Structured
 
-__all__ = ["Distribution", "Structured", "checked", "log_z", "marginals"]
+__all__ = ["Distribution", "Structured", "checked", "is_eager", "log_z", "marginals"]

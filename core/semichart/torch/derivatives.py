@@ -185,21 +185,19 @@ class _EagerLogZ(torch.autograd.Function):  # type: ignore[misc]
         for at in ctx.views:
             tables[at] = scores[at][0]
         batch = Batch(ctx.signature, tables, data)
-        found = batch.engine.expected_counts(batch.corpus)
-        ctx.log_z, ctx.counts = found.log_weights, batch.unpack(found)
+        ctx.log_z, ctx.counts = batch.counts()
         ctx.save_for_backward(*scores, *data)
-        return batch.tensor(found.log_weights.copy())
+        return batch.tensor(ctx.log_z.copy())
 
     @staticmethod
     def backward(ctx: Any, gradient: Tensor) -> tuple[Any, ...]:
-        is_batched = torch._C._functorch.is_legacy_batchedtensor(gradient)
-        is_plain = not (is_batched or torch.is_grad_enabled()) and is_eager([gradient])
+        is_plain = not torch.is_grad_enabled() and is_eager([gradient])
         if is_plain and not ctx.views:
             scaled = operators.rescaled(ctx.signature, gradient, ctx.log_z, ctx.counts)
             if scaled is not None:
                 return None, *scaled
         call = _Call(read_signature(ctx.signature), ctx.saved_tensors)
-        if is_batched:  # `jacobian(vectorize=True)`
+        if torch._C._functorch.is_legacy_batchedtensor(gradient):  # `jacobian(vectorize=True)`
             return None, *call.counts_weighed_by_pytorch(gradient)
         views = {at: call.scores[at] for at in ctx.views}
         if views and not (is_plain and all(map(is_only_summed, views.values()))):

@@ -8,13 +8,19 @@ tensor is. Scores go by their own names. The other tensors are called:
 - `keys:rule` and `shape:rule`, the entries and the shape of a sparse table.
 """
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
+import attrs
+import numpy as np
+
+from semichart.arrays import Ints
 from semichart.errors import InputError, UnsupportedError
 from semichart.rules import Program
 from semichart.rules.affine import Affine
+from semichart.rules.derivation import step_width
 from semichart.rules.syntax import Declaration, Scope, atoms_of, is_measurable
 
 Shape: TypeAlias = tuple[int, ...]
@@ -57,13 +63,15 @@ class Slot(NamedTuple):
     is_plain: bool  # the engine wants weights, and not their logarithms
 
 
-class Layout(NamedTuple):
+@attrs.frozen(eq=False)
+class Layout:
     program: Program
     scores: list[Slot]
     inputs: dict[str, Slot]
     widths: dict[str, int]  # the sizes that are read from the shapes
     stated: list[str]  # those that come as tensors
     padded: list[Slot]  # the scores and inputs whose shapes have one of those
+    room: dict[str, int] | None  # the sizes of an example that fills every tensor, if one can
 
 
 @lru_cache(maxsize=1024)
@@ -80,9 +88,10 @@ def layout_of(signature: Signature, shapes: tuple[Shape, ...]) -> Layout:
         if not {each.name, f"input:{each.name}", f"size:{each.name}"} & set(named):
             group = {"input": "inputs", "given": "scores", "param": "scores and weights"}
             raise InputError(f"the {group[each.kind]} lack `{each.name}`")
-    widths = padded_sizes(signature.program, named)
-    widths = {size: width for size, width in widths.items() if size not in stated}
-    _check_widths(_axes(signature.program, named), widths, stated)
+    room, axes = padded_sizes(signature.program, named), _axes(signature.program, named)
+    widths = {size: width for size, width in room.items() if size not in stated}
+    _check_widths(axes, widths, stated)
+    can_fill = stated <= room.keys() and all(size.evaluate(room) == n for _, size, n in axes)
 
     ranks = dict(zip(signature.scores, signature.ranks, strict=True))
     shared = [name for name, rank in ranks.items() if len(named[name]) == rank]
@@ -114,7 +123,9 @@ def layout_of(signature: Signature, shapes: tuple[Shape, ...]) -> Layout:
         for slot in (*slots, *inputs.values())
         if not slot.is_param and atoms_of(slot.axes) & stated
     ]
-    return Layout(program, slots, inputs, widths, sorted(stated), padded)
+    return Layout(
+        program, slots, inputs, widths, sorted(stated), padded, room if can_fill else None
+    )
 
 
 def _params(scope: Scope, shared: Sequence[str], stated: Collection[str]) -> set[str]:
@@ -183,3 +194,22 @@ def _check_widths(
             raise InputError(
                 f"the size `{size}` is {width} in `{name}`, but {source} {wanted}; make them agree"
             )
+
+
+@lru_cache(maxsize=1024)
+def places_of(program: Program, table: str, shape: Shape) -> list[tuple[int, Ints, int]]:
+    """Return where each factor that reads a table does so, as (rule, strides, offset).
+
+    A derivation's step by that rule reads the flattened table at `step @ strides + offset`.
+    """
+    found = []
+    for number, rule in enumerate(program.rules):
+        for factor in (each for each in rule.body if each.name == table):
+            strides, offset = np.zeros(step_width(program), np.int64), 0
+            for axis, index in enumerate(factor.indices):
+                stride = math.prod(shape[axis + 1 :])
+                offset += index.constant * stride
+                for atom, coefficient in index.terms:
+                    strides[1 + rule.columns.index(atom)] += coefficient * stride
+            found.append((number, strides, offset))
+    return found

@@ -4,16 +4,16 @@ Each takes a signature, the scores, the data, and `more` tensors that its docstr
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from semichart.arrays import Array
-from semichart.inference import Counts, Covariances
-from semichart.rules import Corpus, Derivations
-from semichart.torch.batch import Batch, as_array, as_tensor
+from semichart.errors import InputError
+from semichart.rules import Derivations
+from semichart.torch.batch import Batch, Features, as_array, as_tensor
 from semichart.torch.layout import read_signature
 from semichart.torch.registration import opaque
 
@@ -37,15 +37,15 @@ def _both(signature: str, scores: Tensors, data: Tensors, more: Tensors) -> Tens
 def inside(signature: str, scores: Tensors, data: Tensors, more: Tensors) -> Tensors:
     """Return log Z."""
     batch = Batch(signature, scores, data)
-    return [batch.tensor(batch.engine.log_z(batch.corpus))]
+    return [batch.tensor(batch.log_z())]
 
 
 @opaque(_both)
 def inside_outside(signature: str, scores: Tensors, data: Tensors, more: Tensors) -> Tensors:
     """Return log Z, and then the expected counts of each table."""
     batch = Batch(signature, scores, data)
-    counts = batch.engine.expected_counts(batch.corpus)
-    return [batch.tensor(each) for each in (counts.log_weights, *batch.unpack(counts))]
+    log_z, counts = batch.counts()
+    return [batch.tensor(each) for each in (log_z, *counts)]
 
 
 @opaque(_like_scores)
@@ -60,7 +60,7 @@ def weighted_counts(signature: str, scores: Tensors, data: Tensors, more: Tensor
         if (scaled := rescaled(signature, weights, log_z, counts)) is not None:
             return scaled
     batch = Batch(signature, scores, data)
-    return _weighted(batch, as_array(weights), batch.engine.expected_counts)
+    return _weighted(batch, as_array(weights))
 
 
 def rescaled(
@@ -78,59 +78,56 @@ def rescaled(
     return [as_tensor(x, weights) * factors.reshape(-1, *[1] * (x.ndim - 1)) for x in counts]
 
 
-def _weighted(
-    batch: Batch, weights: Array, query: Callable[[Corpus], Counts | Covariances]
-) -> Tensors:
-    """Run a query with any weights on the examples. The engine's cannot be negative or NaN."""
+def _weighted(batch: Batch, weights: Array, features: Features = None) -> Tensors:
+    """Return `Batch.counts` for any weights, even those that are negative or NaN."""
     is_finite = np.isfinite(weights)
-    finite = np.where(is_finite, weights, 0)
+    finite = np.where(is_finite, weights, 0).astype(np.float64)
     sign = -1 if (finite <= 0).all() else 1
-    result = query(batch.weighted(np.maximum(sign * finite, 0)))
-    totals = [each if sign == 1 else -each for each in batch.unpack(result)]
+    log_z, found = batch.counts(np.maximum(sign * finite, 0), features)
+    totals = [each if sign == 1 else -each for each in found]
     if sign == 1 and (finite < 0).any():
-        negative = batch.unpack(query(batch.weighted(np.maximum(-finite, 0))))
+        _, negative = batch.counts(np.maximum(-finite, 0), features)
         totals = [total - each for total, each in zip(totals, negative, strict=True)]
     tensors = [batch.tensor(each) for each in totals]
     # Mixed-precision training looks for these NaNs, to skip the step and lower its loss scale.
-    if (is_spoiled := ~is_finite & (result.log_weights > -np.inf)).any():
+    if (is_spoiled := ~is_finite & (log_z > -np.inf)).any():
         for slot, tensor in zip(batch.slots, tensors, strict=True):
             tensor[... if slot.is_shared else torch.from_numpy(is_spoiled)] = torch.nan
     return tensors
 
 
-def _finite_features(
-    batch: Batch, scores: Tensors, features: Tensors
-) -> tuple[dict[str, Array], Array]:
+def _finite_features(batch: Batch, features: Tensors) -> tuple[list[Array], Array]:
     """Return the finite features, and each example's sum of the others that it can use."""
-    packed, rest = batch.pack(features), np.zeros(batch.size)
-    if all(np.isfinite(each).all() for each in packed.values()):
-        return packed, rest
-    for table, values in batch.pack(scores).items():
-        packed[table] = np.where(values > -np.inf, packed[table], 0)
+    arrays, rest = [as_array(each) for each in features], np.zeros(batch.size)
+    if [each.shape for each in arrays] != [each.shape for each in batch.scores]:
+        raise InputError("the features must be shaped like the scores")
+    if all(np.isfinite(each).all() for each in arrays):
+        return arrays, rest
+    arrays = [np.where(s > -np.inf, x, 0) for s, x in zip(batch.scores, arrays, strict=True)]
     for value, holds in ((np.inf, np.isposinf), (-np.inf, np.isneginf), (np.nan, np.isnan)):
-        marked = {table: np.asarray(holds(each), dtype=float) for table, each in packed.items()}
-        if any(each.any() for each in marked.values()):
+        marked = [np.asarray(holds(each), dtype=float) for each in arrays]
+        if any(each.any() for each in marked):
             with np.errstate(invalid="ignore"):
-                rest[batch.engine.expectation(batch.corpus, marked) > 0] += value
-    return {table: np.where(np.isfinite(each), each, 0) for table, each in packed.items()}, rest
+                rest[batch.expectation(marked) > 0] += value
+    return [np.where(np.isfinite(each), each, 0) for each in arrays], rest
 
 
 @opaque(_one_an_example)
 def expected_features(signature: str, scores: Tensors, data: Tensors, more: Tensors) -> Tensors:
     """Return the expected sum of features. `more` is the features of each table."""
     batch = Batch(signature, scores, data)
-    features, rest = _finite_features(batch, scores, more)
-    return [batch.tensor(batch.engine.expectation(batch.corpus, features) + rest)]
+    features, rest = _finite_features(batch, more)
+    return [batch.tensor(batch.expectation(features) + rest)]
 
 
 @opaque(_like_scores)
 def covariances(signature: str, scores: Tensors, data: Tensors, more: Tensors) -> Tensors:
     """Return the weighted Hessian of log Z times features. `more` is the weights, then those."""
     batch = Batch(signature, scores, data)
-    features, rest = _finite_features(batch, scores, more[1:])
+    features, rest = _finite_features(batch, more[1:])
     weights = as_array(more[0])
     weights = np.where((rest == 0) | (weights == 0), weights, np.nan)
-    return _weighted(batch, weights, lambda corpus: batch.engine.covariances(corpus, features))
+    return _weighted(batch, weights, features)
 
 
 def _derived(
@@ -153,12 +150,12 @@ def derive(
     They are samples if `more` holds a seed, and otherwise the best.
     """
     batch = Batch(signature, scores, data)
-    engine, corpus = batch.engine, batch.corpus
     if more:
-        found = engine.sample(corpus, count, int(more[0]))
+        found = batch.engine.sample(batch.corpus, count, int(more[0]))
     elif count == 1:
-        found = engine.best(corpus)
+        found = batch.best()
     else:
+        engine, corpus = batch.engine, batch.corpus
         lists = [[*best, *[None] * (count - len(best))] for best in engine.kbest(corpus, count)]
         found = Derivations._joining(engine.program, [each for best in lists for each in best])
     totals = batch.tensor(found.log_weights.reshape(batch.size, count).T.copy())

@@ -12,6 +12,7 @@ Operator: TypeAlias = Callable[..., list[Tensor]]
 
 _LIBRARY = torch.library.Library("semichart", "DEF")
 _ORDINARY = Tensor, torch.nn.Parameter
+_is_batched = torch._C._functorch.is_legacy_batchedtensor  # as by `jacobian(vectorize=True)`
 _OPERANDS = "str signature, Tensor[] scores, Tensor[] data, Tensor[] more"
 
 
@@ -20,15 +21,19 @@ def is_eager(tensors: Sequence[Tensor]) -> bool:
 
     Then a function may read their values, and skip PyTorch's dispatch, which can cost more than a
     small chart does.
+
+    Args:
+        tensors: those whose values are wanted.
     """
-    return not (
+    if (
         torch.compiler.is_compiling()
         or torch._C._are_functorch_transforms_active()
         or torch._C._len_torch_dispatch_stack()
         or torch._C._get_tracing_state()
         or forward_ad._current_level >= 0
-        or any(type(each) not in _ORDINARY or each.is_meta for each in tensors)
-    )
+    ):
+        return False
+    return all(type(x) in _ORDINARY and not (x.is_meta or _is_batched(x)) for x in tensors)
 
 
 def opaque(outputs: Operator, operands: str = _OPERANDS) -> Callable[[Operator], Operator]:
@@ -41,7 +46,14 @@ def opaque(outputs: Operator, operands: str = _OPERANDS) -> Callable[[Operator],
         operator: Operator = getattr(torch.ops.semichart, name).default
         torch.library.register_fake(operator, outputs, lib=_LIBRARY)
         torch.library.register_vmap(operator, partial(_each_slice, operator), lib=_LIBRARY)
-        return operator
+        if not operands.startswith(_OPERANDS):
+            return operator
+
+        def call(signature: str, scores: Any, data: Any, more: Any, *rest: Any) -> list[Tensor]:
+            function = kernel if is_eager([*scores, *data, *more]) else operator
+            return function(signature, scores, data, more, *rest)
+
+        return call
 
     return register
 

@@ -15,6 +15,7 @@ from semichart.semirings import Semiring, lift_log
 
 _LARGEST_SCORE = 1e300
 _EXACT_SCORE = 1e15  # Beyond it, an exponent is no longer a whole number.
+_SAFE_SPREAD = 80  # Scores that lie so close to their largest underflow in no precision.
 _UNSCALED = 2.0**-8, 2.0**4  # A table whose largest weight lies here is left as it is.
 
 
@@ -23,6 +24,12 @@ class Lifted(NamedTuple):
     exponent: float = 0.0  # In scaled arithmetic, the weights are the parts times two to this.
     is_lossy: bool = False  # Some weight has underflowed.
     is_usable: bool = True
+
+
+def largest(values: Array, nothing: float) -> float:
+    """Return the largest value, which is NaN if any is; or `nothing`, if there are none."""
+    # On a small table, `max` takes several times as long.
+    return float(values.item(values.argmax())) if values.size else nothing
 
 
 def zero_parts(arithmetic: Arithmetic) -> list[float]:
@@ -53,15 +60,19 @@ def lift(
 
 def _scaled(values: Array, is_log: bool, dtype: DTypeLike, rescales: bool) -> Lifted:
     nothing = -np.inf if is_log else 0
-    top = float(values.max(initial=nothing))
+    top = largest(values, nothing)
     if rescales and top == nothing:
         return Lifted([np.zeros(values.shape, dtype)], EMPTY)
     if is_log and abs(top) > _EXACT_SCORE:
         return Lifted([np.zeros(values.shape, dtype)], is_usable=False)
+    if is_log:
+        exponent = round(top / LN2)
+        scores = np.subtract(values, exponent * LN2, dtype=np.float64)
+        if values.item(values.argmin()) > top - _SAFE_SPREAD:
+            return Lifted([np.asarray(np.exp(scores))], exponent)
     with np.errstate(under="ignore"):
         if is_log:
-            exponent = round(top / LN2)
-            weights = np.exp(np.subtract(values, exponent * LN2, dtype=np.float64))
+            weights = np.exp(scores)
         else:
             is_left = not rescales or _UNSCALED[0] <= top <= _UNSCALED[1]
             exponent = 0 if is_left else int(np.frexp(top)[1])

@@ -24,7 +24,7 @@ from semichart.tables import Table
 Result = TypeVar("Result")
 
 _LONG_CALL = 5e8  # operations; a longer call runs on a thread, so that Ctrl-C is noticed
-_GRADIENT_OVERHEAD = 200  # for each entry of a chunk's own gradient
+GRADIENT_OVERHEAD = 200  # for each entry of a chunk's own gradient
 _FIRST_STEPS, _MOST_STEPS_ROUND_CYCLES = 2**10, 2**22
 
 
@@ -48,7 +48,7 @@ class Runner:
     def __init__(self, packed: Packed, domains: Mapping[str, int], *, compiled: bool) -> None:
         self.packed, self.kernel, self.domains = packed, packed.kernel, domains
         self.shared = {**domains, **entry_counts(packed.tables)}
-        self.overhead = _GRADIENT_OVERHEAD * packed.gradient_size
+        self.overhead = GRADIENT_OVERHEAD * packed.gradient_size
         self.step_width = step_width(self.kernel.plan.program)
         self.node_width = node_width(self.kernel.plan.program)
         self._compiled = compiled and not packed.algebra.objects
