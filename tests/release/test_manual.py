@@ -83,6 +83,20 @@ def test_links(page):
             ]
 
 
+def test_each_excerpt_of_rules_comes_from_a_program_that_runs():
+    programs = [
+        ROOT / "tests/programs.py",
+        *(ROOT / "tests/benchmarks/programs").rglob("*.py"),
+        *(ROOT / "plugins").rglob("*.rules"),
+    ]
+    known = "".join("".join(path.read_text("utf-8").split()) for path in programs)
+    manual = "".join(page.read_text("utf-8") for page in PAGES if page.name != "compiler.md")
+    excerpts = "".join(re.findall(r"^```text\n(.*?)^```", manual, re.MULTILINE | re.DOTALL))
+    rules = re.findall(r".*\+=.*", excerpts)
+    assert rules
+    assert not [rule for rule in rules if "".join(rule.split()) not in known]
+
+
 @pytest.mark.parametrize("rules", GALLERY, ids=lambda path: path.name)
 def test_the_gallery_gives_the_costs_that_explain_does(rules, cli):
     page = (ROOT / "docs/gallery.md").read_text("utf-8").replace("²", "^2").replace("³", "^3")
