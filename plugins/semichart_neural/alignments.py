@@ -155,6 +155,10 @@ def ctc_loss(
         blank: the class that stands for no output.
         reduction: "none", "sum", or "mean", which first divides by each target's length.
         zero_infinity: whether an example whose targets cannot fit costs 0, and not infinity.
+
+    Raises:
+        InputError: A length does not fit, a target is the blank or no class, or the reduction is
+            unknown.
     """
     lengths = torch.as_tensor(target_lengths, device=targets.device).reshape(-1)
     is_batched = log_probs.ndim == 3
@@ -193,6 +197,10 @@ def transducer_loss(
         target_lengths: `[batch]` The number of targets in each example.
         blank: The class that moves on to the next frame.
         reduction: "mean", "sum" or "none".
+
+    Raises:
+        InputError: A shape or a length does not fit, a target is the blank or no class, or the
+            reduction is unknown.
     """
     alignments = Transducer(log_probs, targets, lengths, target_lengths, blank=blank)
     return _reduced(-alignments.log_z(), reduction)

@@ -38,6 +38,19 @@ class CRF(nn.Module):  # type: ignore[misc]
         start_transitions: the scores of the first tag, `[tags]`.
         end_transitions: the scores of the last tag, `[tags]`.
         transitions: `[tags, tags]`, by previous and next tag.
+
+    Raises:
+        InputError: There are no tags, or the constraints are for another number of them.
+
+    Examples:
+        >>> import torch
+        >>> from semichart_neural import CRF
+        >>> crf = CRF(3, batch_first=True)
+        >>> emissions = 10 * torch.eye(3)[None]
+        >>> crf.decode(emissions)
+        [[0, 1, 2]]
+        >>> loss = -crf(emissions, torch.tensor([[0, 1, 1]]))
+        >>> loss.backward()
     """
 
     def __init__(
@@ -113,6 +126,9 @@ class CRF(nn.Module):  # type: ignore[misc]
             emissions: The score of each tag of each token, `[n, batch, tags]`, or `[batch, n,
                 tags]` with `batch_first`.
             mask: Which tokens count, shaped like the first two axes of the emissions.
+
+        Raises:
+            InputError: A shape is wrong, or the mask leaves out a first token.
         """
         _, (best,) = self.distribution(emissions, mask).best_uses(["emission"], 1)
         return _tag_lists(best[0])
@@ -127,6 +143,9 @@ class CRF(nn.Module):  # type: ignore[misc]
                 tags]` with `batch_first`.
             n: The largest number of labellings to return for each sequence.
             mask: Which tokens count, shaped like the first two axes of the emissions.
+
+        Raises:
+            InputError: `n` is below 1, or the emissions or the mask have the wrong shape.
         """
         if n < 1:
             raise InputError(f"cannot list the {n} best sequences; ask for 1 or more")
@@ -146,6 +165,9 @@ class CRF(nn.Module):  # type: ignore[misc]
             emissions: The score of each tag of each token, `[n, batch, tags]`, or `[batch, n,
                 tags]` with `batch_first`.
             mask: Which tokens count, shaped like the first two axes of the emissions.
+
+        Raises:
+            InputError: A shape is wrong, or the mask leaves out a first token.
         """
         tokens = self._tokens(emissions, mask)
         marginals = self._chain(emissions, tokens).expected_uses(["emission"])[0]
@@ -160,6 +182,9 @@ class CRF(nn.Module):  # type: ignore[misc]
             emissions: The score of each tag of each token, `[n, batch, tags]`, or `[batch, n,
                 tags]` with `batch_first`.
             mask: Which tokens count, shaped like the first two axes of the emissions.
+
+        Raises:
+            InputError: A shape is wrong, or the mask leaves out a first token.
         """
         return self._chain(emissions, self._tokens(emissions, mask))
 

@@ -10,6 +10,7 @@ import torch
 from torch.testing import assert_close
 
 import semichart as sc
+from semichart.inference.by_forest import ByForest
 from semichart.torch import Distribution, batch, log_z, marginals
 from tests.programs import PROGRAMS, random_case
 from tests.torch.backends import on
@@ -43,8 +44,7 @@ def test_any_program_agrees_with_the_engine(name, backend):
     distribution = Distribution(program, {}, sizes, inputs=inputs, weights=tables)
     assert distribution.log_z().tolist() == pytest.approx(engine.log_z(corpus))
     assert distribution.topk(1).scores[0].tolist() == pytest.approx(engine.best(corpus).log_weights)
-    if not program.scope.of_kind("formula"):
-        assert distribution.entropy().tolist() == pytest.approx(engine.entropy(corpus), abs=1e-9)
+    assert distribution.entropy().tolist() == pytest.approx(engine.entropy(corpus), abs=1e-9)
 
 
 def test_padding_is_ignored():
@@ -129,9 +129,45 @@ def test_tables_that_formulas_read_have_gradients(backend):
     distribution = Distribution(
         program, {"x": tensors[0], "mean": tensors[1]}, weights={"stop": np.zeros(2)}
     )
-    for query in (distribution.entropy, lambda: distribution.marginals("x")):
-        with pytest.raises(sc.UnsupportedError, match="formula"):
-            query()
+    with pytest.raises(sc.UnsupportedError, match="formula"):
+        distribution.marginals("x")
+
+
+@on("forest", "python", "compiled")
+def test_entropies_count_formulas_and_numbers(backend, monkeypatch):
+    program = sc.Program("""
+        given real x[n]
+        param real mean[State]
+        param stop[State]
+        goal += 0.5 * exp(-(x[t] - mean[y])^2) * (1 - stop[y]) * stop[y]
+    """)
+    if batch.Engine.keywords["backend"] != "forest":
+        monkeypatch.delattr(ByForest, "forest")
+
+    def posterior(x, mean, stop):
+        return Distribution(program, {"x": x, "mean": mean}, weights={"stop": stop})
+
+    def listed(x, mean, stop):
+        scores = ((1 - stop) * stop).log() - (x[..., None] - mean) ** 2
+        return torch.distributions.Categorical(logits=scores.flatten(1))
+
+    ours, theirs = (
+        [drawn(2, 3), drawn(2), drawn(2).sigmoid().detach().requires_grad_()] for _ in range(2)
+    )
+    for query in (lambda p, q: p.entropy(), torch.distributions.kl_divergence):
+        found, expected = (query(each(*ours), each(*theirs)) for each in (posterior, listed))
+        assert_close(found, expected)
+        weights, leaves = torch.tensor([1.0, -2.0]).double(), [*ours, *theirs]
+        gradients = (
+            torch.autograd.grad(each, leaves, weights, materialize_grads=True)
+            for each in (found, expected)
+        )
+        assert_close(*gradients)
+
+    certain = [*theirs[:2], torch.tensor([0.5, 1.0]).double()]  # The second state weighs zero.
+    assert posterior(*ours).cross_entropy(posterior(*certain)).tolist() == [math.inf] * 2
+    expected = torch.distributions.kl_divergence(listed(*certain), listed(*ours))
+    assert_close(posterior(*certain).kl_divergence(posterior(*ours)), expected)
 
 
 @pytest.mark.parametrize("dtype", [torch.float16, torch.bfloat16, torch.float32, torch.float64])

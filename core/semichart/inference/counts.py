@@ -94,6 +94,9 @@ def count_derivations(
         corpus: The packed examples.
         weights: The tables, by name.
         derivations: One derivation of each example.
+
+    Returns:
+        The counts, with the derivations' log weights.
     """
     tally = Tally(corpus, weights)
     for table in corpus.program._scope.of_kind("param", "given"):
@@ -114,6 +117,9 @@ def observed_pairs(corpus: Corpus, first: str, second: str, shape: tuple[int, in
         first: The name of the input that indexes the rows.
         second: The name of the input that indexes the columns.
         shape: The sizes of their two domains.
+
+    Raises:
+        InputError: A name is not that of an input, or an id lies outside the shape.
     """
     from semichart.compiler.runtime import slots
 

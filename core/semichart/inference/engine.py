@@ -8,25 +8,25 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from semichart.arrays import Array, Floats, log
+from semichart.arrays import Array, Floats
 from semichart.compiler.recipe import Task
 from semichart.errors import InputError
 from semichart.execution.cluster import current_cluster
 from semichart.forest import Forest
-from semichart.forest.applications import kl_divergence
 from semichart.inference.by_forest import ByForest
 from semichart.inference.by_parts import Backend, ByParts, Precision, Setting
-from semichart.inference.counts import Counts, Tally
+from semichart.inference.comparing import kl_divergence
+from semichart.inference.counts import Counts
 from semichart.inference.covariances import Covariances
 from semichart.inference.explaining import explain, source_of
+from semichart.inference.features import packed_features, reweighed
 from semichart.inference.generation import generate
 from semichart.planner.explanation import Explanation
 from semichart.rules import Corpus, Derivation, Derivations, Example, Program
 from semichart.rules.corpus import split
 from semichart.rules.shards import Shards
-from semichart.rules.weighing import formula_scores
 from semichart.semirings import Semiring
-from semichart.tables import Table, Vocabulary, values_of
+from semichart.tables import Table, Vocabulary
 from semichart.tables.sparse import same_entries
 
 Examples: TypeAlias = Corpus | Sequence[Example]
@@ -226,6 +226,9 @@ class Engine:
             count: How many to draw.
             seed: A seed, or a generator to draw from.
 
+        Returns:
+            `count` derivations for each example; `None` where it has none.
+
         Raises:
             InputError: `count` is below 1.
         """
@@ -304,26 +307,7 @@ class Engine:
             gained, posteriors = self._probe(gained, program, table)
             gains[table] = ((posteriors - threshold).reshape(-1, *np.shape(worth)) * worth).ravel()
         best = self.best(gained.with_given(**{name: gains[name] / _TIE_BREAK for name in gains}))
-        return self._reweighed(original, best._read_as(original.program))
-
-    def _reweighed(self, corpus: Corpus, derivations: Derivations) -> Derivations:
-        tally = Tally(corpus, self.weights)
-        totals = formula_scores(corpus, self.weights, derivations)
-        for name, scores in self._log_tables(corpus).items():
-            examples, keys = derivations.uses(name)
-            used = scores.ravel()[tally.places(name, examples, keys)]
-            totals += np.bincount(examples, used, minlength=len(corpus))
-        derivations.log_weights = np.where(derivations.log_weights > -np.inf, totals, -np.inf)
-        return derivations
-
-    def _log_tables(self, corpus: Corpus) -> dict[str, Floats]:
-        tables = {**corpus._arrays, **self.weights}
-        found = {}
-        for each in corpus.program._scope.of_kind("param", "given"):
-            if not each.real:
-                values = np.asarray(values_of(tables[each.name]), dtype=np.float64)
-                found[each.name] = values if each.log else np.asarray(log(values))
-        return found
+        return reweighed(original, self.weights, best._read_as(original.program))
 
     def expectation(self, examples: Examples, features: Mapping[str, Any]) -> Floats:
         """Return the expected sum, over a derivation, of a number attached to each table entry.
@@ -335,7 +319,7 @@ class Engine:
                 corpus.
         """
         backend, corpus = self._route(examples)
-        return backend.expectations(corpus, self._features(corpus, features))[1]
+        return backend.expectations(corpus, packed_features(corpus, self.weights, features))[1]
 
     def covariances(self, examples: Examples, features: Mapping[str, Any]) -> Covariances:
         """Return the Hessian of log Z, by the log weights, times a vector of features.
@@ -350,26 +334,7 @@ class Engine:
                 corpus.
         """
         backend, corpus = self._route(examples)
-        return backend.covariances(corpus, self._features(corpus, features))
-
-    def _features(self, corpus: Corpus, features: Mapping[str, Any]) -> dict[str, Array]:
-        """Check the features, and pack those of given tables."""
-        arrays: dict[str, Array] = {}
-        for name, values in features.items():
-            if self.program._declared(name, "param", "given").kind == "given":
-                if isinstance(values, np.ndarray) and values.dtype != object:
-                    arrays[name] = np.asarray(values, dtype=np.float64).ravel()
-                else:
-                    arrays[name] = np.concatenate([[], *map(np.ravel, values)])
-                shape = corpus._arrays[name].shape
-            else:
-                arrays[name] = np.asarray(values_of(values), dtype=np.float64)
-                shape = values_of(self.weights[name]).shape
-            if arrays[name].shape != shape or not np.isfinite(arrays[name]).all():
-                raise InputError(
-                    f"the features of `{name}` must be finite and of the shape {shape}"
-                )
-        return arrays
+        return backend.covariances(corpus, packed_features(corpus, self.weights, features))
 
     def entropy(self, examples: Examples) -> Floats:
         """Return the entropy of each example's derivations in nats; 0 if it has none.
@@ -390,23 +355,11 @@ class Engine:
         Raises:
             InputError: A table has other entries in the two sets of weights.
         """
-        backend, corpus = self._route(examples)
-        rival = self.with_weights(other)
+        corpus, rival = self._corpus(examples), self.with_weights(other)
         for name, table in rival.weights.items():
             if not same_entries(table, self.weights[name]):
                 raise InputError(f"both sets of weights must have the same entries in `{name}`")
-        if corpus.program._scope.of_kind("formula"):
-            singles = (corpus.select([number]) for number in range(len(corpus)))
-            return np.array([kl_divergence(self.forest(x), rival.forest(x)) for x in singles])
-        ours, theirs = _finite(self._log_tables(corpus)), rival._log_tables(corpus)
-        ratios = {name: ours[name] - scores for name, scores in _finite(theirs).items()}
-        log_z, expected = backend.expectations(corpus, ratios)
-        lost = {name: np.asarray(np.isinf(scores), dtype=float) for name, scores in theirs.items()}
-        with np.errstate(invalid="ignore"):
-            divergence = np.fmax(expected - log_z + rival.log_z(corpus), 0.0)
-        if any(np.any(each) for each in lost.values()):
-            divergence[backend.expectations(corpus, lost)[1] > 0] = np.inf
-        return np.where(log_z > -np.inf, divergence, 0.0)
+        return kl_divergence(self._setting, corpus, rival.weights, rival.log_z(corpus))
 
     def generate(
         self,
@@ -431,8 +384,3 @@ class Engine:
         names = [inputs] if isinstance(inputs, str) else list(inputs)
         rng = np.random.default_rng(seed)
         return generate(self, names, count, given or {}, max_length, rng)
-
-
-def _finite(tables: Mapping[str, Floats]) -> dict[str, Floats]:
-    """Replace the log of zero, which no derivation uses, by something that can be multiplied."""
-    return {name: np.where(scores > -np.inf, scores, 0.0) for name, scores in tables.items()}

@@ -87,7 +87,8 @@ class Kernels:
         Args:
             totals: NaN for each example. It gets the results, and keeps NaN where all failed.
         """
-        left, features = np.arange(len(corpus)), features or {}
+        left: Ints = np.arange(len(corpus))
+        features = features or {}
         of_params = {name: each for name, each in features.items() if name in self.weights}
         for algebra in algebras:
             if not len(left):

@@ -6,6 +6,7 @@ only writes its numbers in. Whatever is unusual, from a NaN to an underflow, is 
 `None`. The caller then asks an engine, which has every fallback and every message.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple, TypeVar
@@ -159,7 +160,7 @@ class Prepared:
             run.arguments["occurrences"] = self._ones if occurrences is None else occurrences
             if features:
                 run.arguments["tangents"] = np.zeros(len(run.totals))
-            given = {}
+            given: dict[str, Array] = {}
             for name in self._given:
                 given[name] = np.zeros(len(step.tables[name]), self._dtype)
                 run.arguments[f"counts_{name}_"] = given[name]
@@ -227,8 +228,9 @@ class Prepared:
             arguments[f"values_{name}_"] = step.tables[name]
         if self._inputs:
             ids = {n: packing.as_integers(n, step.inputs[n], starts[n]) for n in self._inputs}
-            sizes = {**self._full.sizes, **step.sizes}
-            check_against(scope, sizes, ids, starts, self._setting.domains)
+            check_against(
+                scope, {**self._full.sizes, **step.sizes}, ids, starts, self._setting.domains
+            )
             arguments |= {f"values_{name}_": values for name, values in ids.items()}
         return arguments
 
@@ -256,7 +258,7 @@ class Prepared:
             algebra = (algebras.tangents if featured else algebras.sums)(setting.precision)[0]
         plan, recipe = self._kernels.choose(task, algebra, self._profile(algebra), "", featured)
         chart = recipe.lanes * sum(order.evaluate(self._sizes) for order in plan.memories.values())
-        weights = sum(np.size(each) for each in setting.weights.values())
+        weights = sum(math.prod(each.shape) for each in setting.weights.values())
         if (
             setting.backend == "forest"
             or 8 * max(chart, weights) > _MOST_KEPT

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from semichart.errors import InputError, UnsupportedError
+from semichart.inference.comparing import POWERS, compared
 from semichart.rules import Program
 from semichart.rules.shapes import fault_in
 from semichart.rules.syntax import Declaration, atoms_of, is_domain
@@ -164,6 +165,18 @@ class Arguments:
             for name, table in scores.items()
         ]
         return derivatives.expectation(*self.with_scores(scores)._operands(), listed)[0]
+
+    def expected_score(self, theirs: Mapping[str, Tensor]) -> Tensor:
+        """Return the expected log weight of a derivation under other scores, formulas included."""
+        features = {name: x for name, x in theirs.items() if not self.program.scope[name].real}
+        if not self.program.scope.of_kind("formula"):
+            return self.expectation(features)
+        variant, like = compared(self.program), next(iter(self.scores.values()))
+        scores = {**self.scores, POWERS: like.new_zeros(3)}
+        scores |= {copy: self.scores[name] for copy, name in variant.ours.items()}
+        scores |= {copy: theirs[name] for copy, name in variant.theirs.items()}
+        features[POWERS] = like.new_tensor([0, 1, -torch.inf])
+        return Arguments(variant.program, scores, self.data).expectation(features)
 
     def derive(self, names: Sequence[str], count: int, seed: Tensor | None) -> list[Tensor]:
         """Return the scores of the best derivations, or with a seed of samples, and their uses."""

@@ -8,16 +8,17 @@ from torch import Tensor
 from semichart.errors import InputError, UnsupportedError
 from semichart.rules import Program
 from semichart.torch.arguments import Arguments, Sizes, Values
+from semichart.torch.basis import Basis, Parts, Structure
 from semichart.torch.checks import checked
 from semichart.torch.layout import read_by_formulas
-from semichart.torch.structured import Parts, Structure, Structured
+from semichart.torch.structured import Structured
 
 
 class Distribution(Structured):
     """A batch of distributions over a program's derivations, with every query of `Structured`.
 
-    Any table or item of the program is a part. Where a rule joins a cell to itself, a chain of
-    labels counts as one use of the item, at its top.
+    Any item of the program is a part, and so is any table that no formula reads. Where a rule
+    joins a cell to itself, a chain of labels counts as one use of the item, at its top.
 
     Args:
         program: the rules.
@@ -59,7 +60,15 @@ class Distribution(Structured):
         return self._arguments.log_z()
 
     def scores_of(self, part: str) -> Tensor:
-        """Return the scores of a part: `[batch, ...]`, or `[...]` if the batch shares them."""
+        """Return the scores of a part: `[batch, ...]`, or `[...]` if the batch shares them.
+
+        Args:
+            part: The name of a table or an item. An item has zeros unless it was given scores.
+
+        Raises:
+            InputError: There is no such part.
+            UnsupportedError: A formula reads the table.
+        """
         self._require_parts([part])
         return self._arguments.scores_of(part)
 
@@ -88,6 +97,9 @@ class Distribution(Structured):
         self._require_parts(list(features))
         return self._arguments.expectation(features)
 
+    def _expected_score(self, other: Structured) -> Tensor:
+        return self._arguments.expected_score(other.scores)
+
     def _batched(self, part: str) -> Tensor:
         return self._given.for_each_example(part, self.scores_of(part))
 
@@ -110,7 +122,7 @@ class Distribution(Structured):
                 " those in PyTorch, and pass them as scores"
             )
 
-    def _comparable(self, other: Structured, result: Tensor) -> Tensor:
+    def _comparable(self, other: Basis, result: Tensor) -> Tensor:
         ours = self._given
         if not isinstance(other, Distribution) or other._given.program.text != ours.program.text:
             raise UnsupportedError(f"cannot compare {self} with {other}, whose rules differ")

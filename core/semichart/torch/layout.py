@@ -18,6 +18,7 @@ import numpy as np
 
 from semichart.arrays import Ints
 from semichart.errors import InputError, UnsupportedError
+from semichart.inference.comparing import POWERS, compared
 from semichart.rules import Program
 from semichart.rules.affine import Affine
 from semichart.rules.derivation import step_width
@@ -37,6 +38,8 @@ class Signature:
         scores, data, rules = text.split("\n", 2)
         self.text, self.program = text, _program(rules)
         self.scores, self.data = scores.split(), data.split()
+        if POWERS in self.scores:  # A variant has the same text.
+            self.program = compared(self.program).program
         declared = [self.program.scope[name] for name in self.scores]
         self.ranks = [1 if each.sparse else len(each.shape) for each in declared]
         self.in_formulas = read_by_formulas(self.program)
@@ -202,7 +205,7 @@ def places_of(program: Program, table: str, shape: Shape) -> list[tuple[int, Int
 
     A derivation's step by that rule reads the flattened table at `step @ strides + offset`.
     """
-    found = []
+    found: list[tuple[int, Ints, int]] = []
     for number, rule in enumerate(program.rules):
         for factor in (each for each in rule.body if each.name == table):
             strides, offset = np.zeros(step_width(program), np.int64), 0

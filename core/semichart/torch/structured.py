@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-import copy
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
+from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import torch
 from torch import Tensor
 
-from semichart.errors import InputError, UnsupportedError
+from semichart.errors import InputError
+from semichart.torch.basis import Basis, Parts, Structure, wrong_shape
 from semichart.torch.checks import checked
-
-Parts: TypeAlias = str | Sequence[str] | None
-Structure: TypeAlias = Tensor | dict[str, Tensor]
+from semichart.torch.whole import log_weights
 
 # In minimum-risk decoding the scores only forbid structures and break ties.
 _GAIN_SCALE = 1e7
-# Each part of a whole structure earns this, so that structures with only some of them vanish.
-_BONUS = 1e3
 
 
 class TopK(NamedTuple):
@@ -31,7 +27,7 @@ class TopK(NamedTuple):
     """`[k, batch, ...]`."""
 
 
-class Structured(torch.distributions.Distribution):  # type: ignore[misc]
+class Structured(Basis):
     """A batch of distributions in which a structure's log weight is the sum of its parts' scores.
 
     A *part* is a table or an item. A *structure* says how often each entry of some parts is used:
@@ -47,119 +43,34 @@ class Structured(torch.distributions.Distribution):  # type: ignore[misc]
         batch_size: the number of examples.
         validate_args: with `False`, an impossible structure has a log probability of `-inf`
             in place of an error.
+
+    Examples:
+        >>> import torch
+        >>> from semichart_neural import LinearChain
+        >>> chain = LinearChain(torch.zeros(1, 3, 2), torch.zeros(2, 2))
+        >>> chain.log_z().exp().round(), chain.marginals().shape
+        (tensor([8.]), torch.Size([1, 3, 2]))
     """
 
-    arg_constraints: ClassVar[dict[str, Any]] = {}
-
-    def __init__(
-        self,
-        scores: Mapping[str, Tensor],
-        parts: str | Sequence[str],
-        batch_size: int,
-        validate_args: bool = True,
-    ) -> None:
-        self.scores = dict(scores)
-        """The log scores of each table."""
-        self.parts = parts
-        """The name or names that a structure has."""
-        event_shape = self._batched(parts).shape[1:] if isinstance(parts, str) else ()
-        super().__init__(torch.Size([batch_size]), torch.Size(event_shape), validate_args)
-
-    def log_z(self) -> Tensor:
-        """Return the log of each example's total weight, `[batch]`; `-inf` with no structure."""
-        raise NotImplementedError
-
-    def scores_of(self, part: str) -> Tensor:
-        """Return the scores of a part, `[batch, ...]`.
-
-        Args:
-            part: The name of a part.
-        """
-        if part not in self.scores:
-            raise InputError(f"there is no part `{part}`; choose from {', '.join(self.scores)}")
-        return self.scores[part]
-
-    def padding_of(self, part: str) -> Tensor:
-        """Return which entries of a part are padding, as booleans `[batch, ...]`.
-
-        Args:
-            part: The name of a part.
-        """
-        raise NotImplementedError
-
-    def expected_uses(self, parts: Sequence[str]) -> list[Tensor]:
-        """Return each part's marginals, `[batch, ...]`. Users call `marginals`.
-
-        Args:
-            parts: The names of the parts.
-        """
-        raise NotImplementedError
-
-    def best_uses(self, parts: Sequence[str], k: int) -> tuple[Tensor, list[Tensor]]:
-        """Return the k best scores `[k, batch]` and the parts' uses. Users call `topk`.
-
-        Args:
-            parts: The names of the parts.
-            k: The largest number to return for each example.
-        """
-        raise NotImplementedError
-
-    def sampled_uses(
-        self, parts: Sequence[str], count: int, generator: torch.Generator | None
-    ) -> list[Tensor]:
-        """Return each part's uses in samples, `[count, batch, ...]`. Users call `sample`.
-
-        Args:
-            parts: The names of the parts.
-            count: How many samples to draw.
-            generator: The source of random numbers; by default, PyTorch's own.
-        """
-        raise NotImplementedError
-
-    def _batched(self, part: str) -> Tensor:
-        return self.scores_of(part)
-
-    def _names(self, parts: Parts) -> list[str]:
-        parts = self.parts if parts is None else parts
-        return [parts] if isinstance(parts, str) else list(parts)
-
-    def _structure(self, parts: Parts, tensors: Sequence[Tensor]) -> Structure:
-        if isinstance(self.parts if parts is None else parts, str):
-            return tensors[0]
-        return dict(zip(self._names(parts), tensors, strict=True))
-
-    def _by_name(self, structure: Structure) -> dict[str, Tensor]:
-        if isinstance(structure, Mapping):
-            return dict(structure)
-        if len(names := self._names(None)) != 1:
-            raise InputError(f"give a dictionary of tensors, for some of {', '.join(names)}")
-        return {names[0]: structure}
-
-    def _with(self, scores: Mapping[str, Tensor]) -> Self:
-        other = copy.copy(self)
-        other.scores = {**self.scores, **scores}
-        return other
-
-    def _in_double(self) -> Self:
-        """Return a copy for results that are small differences of large sums."""
-        return self._with({name: each.double() for name, each in self.scores.items()})
-
-    def _like_scores(self, tensor: Tensor) -> Tensor:
-        return tensor.to(next(iter(self.scores.values())).dtype)
-
     def marginals(self, parts: Parts = None) -> Structure:
-        """Return the expected uses of each entry of some parts, which are differentiable.
+        """Return the expected uses of each entry of some parts, `[batch, ...]`, with a gradient.
 
         Args:
             parts: The name of one part, for a tensor, or a list of names, for a dictionary.
+
+        Raises:
+            InputError: There is no such part.
         """
         return self._structure(parts, self.expected_uses(self._names(parts)))
 
     def argmax(self, parts: Parts = None) -> Structure:
-        """Return each example's best structure.
+        """Return each example's best structure, `[batch, ...]`.
 
         Args:
             parts: The name of one part, for a tensor, or a list of names, for a dictionary.
+
+        Raises:
+            InputError: There is no such part.
         """
         _, uses = self.best_uses(self._names(parts), 1)
         return self._structure(parts, [each[0] for each in uses])
@@ -183,6 +94,9 @@ class Structured(torch.distributions.Distribution):  # type: ignore[misc]
         Args:
             k: The largest number to return for each example.
             parts: The name of one part, for a tensor, or a list of names, for a dictionary.
+
+        Raises:
+            InputError: `k` is below 1, or there is no such part.
         """
         if k < 1:
             raise InputError(f"cannot list the {k} best structures; ask for 1 or more")
@@ -192,24 +106,15 @@ class Structured(torch.distributions.Distribution):  # type: ignore[misc]
         summed = self._score(dict(zip(tables, uses[len(names) :], strict=True)))
         return TopK(totals + (summed - summed.detach()), self._structure(parts, uses[: len(names)]))
 
-    def _summed_scores(self) -> dict[str, Tensor]:
-        """Return the tables through which the score of a structure has a gradient."""
-        return self.scores
-
-    def _score(self, uses: Mapping[str, Tensor]) -> Tensor:
-        """Return the summed scores, `[count, batch]`, of uses `[count, batch, ...]`."""
-        total = next(iter(self.scores.values())).new_zeros(())
-        for name, each in uses.items():
-            terms = torch.where(each != 0, self.scores_of(name), 0) * each
-            total = total + terms.unsqueeze(-1).flatten(2).sum(2)
-        return total
-
     def mbr(self, parts: Parts = None, threshold: float = 0.0) -> Structure:
         """Return the possible structure with the most entries of these parts right, on average.
 
         Args:
             parts: those that count, and that the result has.
             threshold: each use gains its marginal less this, so a higher one favours precision.
+
+        Raises:
+            InputError: There is no such part.
         """
         names = self._names(parts)
         with torch.no_grad():
@@ -228,12 +133,15 @@ class Structured(torch.distributions.Distribution):  # type: ignore[misc]
         *,
         generator: torch.Generator | None = None,
     ) -> Structure:
-        """Draw exact samples, `[*sample_shape, batch, ...]`, with PyTorch's random numbers.
+        """Draw exact samples, with PyTorch's random numbers.
 
         Args:
             sample_shape: The leading axes of the result, with a sample at each index.
             parts: The name of one part, for a tensor, or a list of names, for a dictionary.
             generator: The source of random numbers; by default, PyTorch's own.
+
+        Returns:
+            Structures `[*sample_shape, batch, ...]`, which have no gradient.
         """
         count = math.prod(sample_shape)
         drawn = self.sampled_uses(self._names(parts), max(count, 1), generator)
@@ -253,6 +161,9 @@ class Structured(torch.distributions.Distribution):  # type: ignore[misc]
             sample_shape: The leading axes of the result, with a sample at each index.
             parts: The name of one part, for a tensor, or a list of names, for a dictionary.
             generator: The source of random numbers; by default, PyTorch's own.
+
+        Returns:
+            Structures `[*sample_shape, batch, ...]`.
         """
         names = self._names(parts)
         drawn = self._by_name(self.sample(sample_shape, names, generator=generator))
@@ -277,6 +188,13 @@ class Structured(torch.distributions.Distribution):  # type: ignore[misc]
             parts: The name of one part, for a tensor, or a list of names, for a dictionary.
             temperature: What the scores of the relaxation are divided by.
             generator: The source of random numbers; by default, PyTorch's own.
+
+        Returns:
+            Structures `[*sample_shape, batch, ...]`.
+
+        Raises:
+            InputError: The temperature is not positive.
+            UnsupportedError: It is not 1, and the rules have numbers or formulas as factors.
         """
         if not temperature > 0:
             raise InputError(f"the temperature is {temperature}; make it positive")
@@ -291,19 +209,15 @@ class Structured(torch.distributions.Distribution):  # type: ignore[misc]
         shaped = [each.reshape((*sample_shape, *each.shape[1:])) for each in drawn]
         return self._structure(parts, shaped)
 
-    def _scaled(self, factor: float) -> Self:
-        self._require_all_scores("a temperature")
-        return self._with({name: each * factor for name, each in self.scores.items()})
-
-    def _require_all_scores(self, query: str) -> None:
-        """Refuse a query if a structure's score has terms that are not in `scores`."""
-
     def mask(self, allowed: Structure) -> Self:
         """Return the distribution over those structures that use only the allowed entries.
 
         Args:
             allowed: for some parts, a tensor `[batch, ...]` in which zero forbids. It may lack
                 trailing axes, such as an item's labels.
+
+        Raises:
+            InputError: A mask does not have the shape of its part.
         """
         masked = {}
         for name, mask in self._by_name(allowed).items():
@@ -311,7 +225,7 @@ class Structured(torch.distributions.Distribution):  # type: ignore[misc]
             if not (name in self.scores and mask.shape == scores.shape):
                 scores = self._batched(name)
             if mask.shape != scores.shape[: mask.ndim]:
-                raise InputError(_wrong_shape(name, mask, scores))
+                raise InputError(wrong_shape(name, mask, scores))
             forbidden = (mask == 0).reshape(*mask.shape, *[1] * (scores.ndim - mask.ndim))
             masked[name] = scores.masked_fill(forbidden.to(scores.device), -torch.inf)
         return self._with(masked)
@@ -334,7 +248,7 @@ class Structured(torch.distributions.Distribution):  # type: ignore[misc]
         exact, value = self._in_double(), self._by_name(value)
         if not value:
             raise InputError("the structure is empty; give a tensor for at least one part")
-        totals = exact.mask(value).log_z() if partial else exact._log_weights(value)
+        totals = exact.mask(value).log_z() if partial else log_weights(exact, value)
         log_z = exact.log_z()
         is_found = totals > -torch.inf
         if self._validate_args:
@@ -346,54 +260,21 @@ class Structured(torch.distributions.Distribution):  # type: ignore[misc]
             totals = checked(totals, is_valid, message)
         return self._like_scores(torch.where(is_found, totals - log_z, -torch.inf))
 
-    def _log_weights(self, value: Mapping[str, Tensor]) -> Tensor:
-        """Return the log weights of whole structures, which may have leading sample axes."""
-        first = next(iter(value))
-        sample_shape = value[first].shape[: max(value[first].ndim - self._batched(first).ndim, 0)]
-        uses = {}
-        for name, tensor in value.items():
-            scores = self._batched(name)
-            if tensor.shape != (*sample_shape, *scores.shape):
-                raise InputError(_wrong_shape(name, tensor, scores))
-            each = tensor.detach().to(scores).masked_fill(self.padding_of(name), 0)
-            uses[name] = each.reshape(math.prod(sample_shape), *scores.shape)
-        others = [
-            self._log_weight_of_other_parts({name: each[number] for name, each in uses.items()})
-            for number in range(math.prod(sample_shape))
-        ]
-        totals = self._score(uses) + (torch.stack(others) if others else 0)
-        return totals.reshape(*sample_shape, *self.batch_shape)
-
-    def _log_weight_of_other_parts(self, uses: Mapping[str, Tensor]) -> Tensor:
-        """Sum the other parts' weights over the structures that have exactly these uses.
-
-        A mask also admits structures with fewer entries, so each use earns a large bonus. The
-        bonuses are irregular, so the marginals equal the uses only if all that is left has them.
-        """
-        bonuses = {}
-        for name, each in uses.items():
-            places = torch.arange(each.numel(), dtype=each.dtype, device=each.device)
-            bonus = _BONUS + places.sin().reshape(each.shape)
-            bonuses[name] = torch.where(each > 0, bonus, -torch.inf)
-        pinned = self._with(bonuses)
-        totals = pinned.log_z() - pinned._score({name: uses[name][None] for name in uses})[0]
-        with torch.no_grad():
-            pairs = zip(pinned.expected_uses(list(uses)), uses.values(), strict=True)
-            error = sum((a - b).abs().unsqueeze(-1).flatten(1).sum(1) for a, b in pairs)
-        return torch.where(error < 1e-6, totals, -torch.inf)
-
     def expectation(self, features: Structure) -> Tensor:
         """Return the expected sum of features over a structure, such as a cost, `[batch]`.
 
         Args:
             features: for some parts, a number for each entry, shaped like the part's scores.
                 The result is differentiable in these and in the scores.
+
+        Raises:
+            InputError: Some features do not have the shape of their part.
         """
         features = self._by_name(features)
         total = next(iter(self.scores.values())).new_zeros(self.batch_shape)
         for name, uses in zip(features, self.expected_uses(list(features)), strict=True):
             if features[name].shape != uses.shape:
-                raise InputError(_wrong_shape(name, features[name], uses))
+                raise InputError(wrong_shape(name, features[name], uses))
             terms = torch.where(uses != 0, features[name], 0) * uses
             total = total + terms.unsqueeze(-1).flatten(1).sum(1)
         return total
@@ -407,6 +288,14 @@ class Structured(torch.distributions.Distribution):  # type: ignore[misc]
 
         Args:
             other: A distribution of the same kind.
+
+        Returns:
+            A differentiable tensor `[batch]`, in nats; `inf` where `other` forbids a structure
+            that this allows.
+
+        Raises:
+            InputError: The two differ in their batch, sizes or inputs.
+            UnsupportedError: They are of different kinds, or have different rules.
         """
         return self._like_scores(self._in_double()._cross_entropy(other._in_double()))
 
@@ -415,36 +304,32 @@ class Structured(torch.distributions.Distribution):  # type: ignore[misc]
 
         Args:
             other: A distribution of the same kind.
+
+        Returns:
+            A differentiable tensor `[batch]`, in nats; `inf` where `other` forbids a structure
+            that this allows.
+
+        Raises:
+            InputError: The two differ in their batch, sizes or inputs.
+            UnsupportedError: They are of different kinds, or have different rules.
         """
         ours, theirs = self._in_double(), other._in_double()
         return self._like_scores(ours._cross_entropy(theirs) - ours._cross_entropy(ours))
 
     def _cross_entropy(self, other: Structured) -> Tensor:
-        self._require_all_scores("entropy")
         log_z = self._comparable(other, other.log_z())
-        expected = self.expectation(other.scores)
+        expected = self._expected_score(other)
         # Where this distribution has no structure the expectation is 0, and so is the result.
         is_possible = self._is_possible(log_z, other)
         is_finite = is_possible & (log_z > -torch.inf) & (expected > -torch.inf)
         return torch.where(is_finite, log_z - expected, torch.where(is_possible, torch.inf, 0))
 
+    def _expected_score(self, other: Structured) -> Tensor:
+        return self.expectation(other.scores)
+
     def _is_possible(self, log_z: Tensor, other: Structured) -> Tensor:
         with torch.no_grad():
             return (log_z if other is self else self.log_z()) > -torch.inf
-
-    def _comparable(self, other: Structured, result: Tensor) -> Tensor:
-        """Return the result, having checked that the other distribution has the same structures."""
-        if type(other) is not type(self):
-            raise UnsupportedError(f"cannot compare {self} with {other}")
-        for name in self.scores:
-            ours, theirs = self.padding_of(name), other.padding_of(name)
-            if ours.shape != theirs.shape:
-                raise InputError(_wrong_shape(name, theirs, ours))
-            result = checked(result, ours == theirs, "the two distributions differ in its sizes")
-        return result
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} of {self.batch_shape[0]} examples>"
 
 
 torch.distributions.register_kl(Structured, Structured)(Structured.kl_divergence)
@@ -453,7 +338,3 @@ torch.distributions.register_kl(Structured, Structured)(Structured.kl_divergence
 def _with_noise(scores: Tensor, generator: torch.Generator | None) -> Tensor:
     uniform = torch.rand(scores.shape, generator=generator, dtype=torch.float64)
     return scores - (-uniform.clamp(min=1e-300).log()).log().to(scores)
-
-
-def _wrong_shape(name: str, found: Tensor, wanted: Tensor) -> str:
-    return f"`{name}` has the shape {tuple(found.shape)}; give it {tuple(wanted.shape)}"

@@ -119,6 +119,5 @@ def uses(arithmetic: Arithmetic, gradient: Sequence[Array], weights: Sequence[Ar
         if not arithmetic.is_scaled:
             found = np.ldexp(found, (gradient[1] + weights[1]).clip(-4000, 4000).astype(np.int32))
     # The derivative by a zero weight is never needed, and is allowed to overflow.
-    if isinstance(arithmetic, Tangent):
-        return np.where(weights[0] > 0, found, 0.0)
-    return np.fmax(found, 0.0, out=found)  # type: ignore[no-any-return]
+    np.putmask(found, weights[0] == 0, 0)
+    return found  # type: ignore[no-any-return]

@@ -46,7 +46,8 @@ class _Arrangement(NamedTuple):
 
     def as_table(self, flat: Array) -> Array:
         """Return a window on a view's array, with the shape and the order of the table."""
-        return flat.reshape(self.shape)[self.used].transpose(self.axes)
+        kept: Array = flat.reshape(self.shape)[self.used]
+        return kept.transpose(self.axes)
 
 
 @lru_cache(maxsize=4096)

@@ -235,4 +235,5 @@ def in_example_order(steps: Array, firsts: Ints, lengths: Ints) -> Array:
     moves = firsts - (ends - lengths)
     if not np.count_nonzero(moves * lengths):
         return steps[: lengths.sum()]
-    return steps.take(np.arange(ends[-1]) + moves.repeat(lengths), axis=0)
+    places: Ints = np.arange(ends[-1]) + moves.repeat(lengths)
+    return steps.take(places, axis=0)
