@@ -255,6 +255,8 @@ class _Vectoriser:
         if expression.op == "load":
             return self._load(expression.value, self.index(expression.args[0], mask), mask)
         args = tuple(self.value(arg, mask) for arg in expression.args)
+        if expression.op == "any":
+            return ir.across("any", args[0] if mask is None else mask & args[0])
         return attrs.evolve(expression, args=args, lanes=max((a.lanes for a in args), default=1))
 
     def _load(self, array: ir.Array, index: _Index, mask: Expr | None) -> Expr:

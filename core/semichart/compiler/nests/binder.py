@@ -80,7 +80,11 @@ class Binder:
                 self._scan(max(sparse, key=lambda place: len(self._bound_axes(place))))
         else:
             outputs = term.in_order(term.target)
-            self._loop_over([variable for variable in cells if variable in outputs])
+            # Cells that look-ups pick are dear to find, so each is visited once.
+            are_picked = not self.late and any(
+                not atoms_of(self._cell(item)).isdisjoint(term.lookups) for item in self._items()
+            )
+            self._loop_over([variable for variable in cells if are_picked or variable in outputs])
             self._loop_over(sorted(outputs, key=self._contiguity))
             if self.late:
                 self._choose_lane()
@@ -94,11 +98,14 @@ class Binder:
     def _cell(self, item: Access) -> tuple[Affine, ...]:
         return item.indices[: self.plan.storage[item.name].item.rank]
 
+    def _items(self) -> list[Access]:
+        accesses = (self.term.target, *self.term.reads)
+        return [each for each in accesses if each.is_item and each.name in self.plan.storage]
+
     def _cell_variables(self) -> list[str]:
         """Return the variables in the items' coordinates and in look-ups, leading ones first."""
         term = self.term
-        items = [e for e in (term.target, *term.reads) if e.is_item and e.name in self.plan.storage]
-        indices = [index for item in items for index in self._cell(item)]
+        indices = [index for item in self._items() for index in self._cell(item)]
         own = sorted(atom for atom in term.variables if atom.startswith(("@cell", "@part")))
         found = [v for index in indices for v in sorted(term.depends_on(index.atoms))]
         return list(dict.fromkeys([*own, *found, *sorted(term.depends_on(term.lookups))]))

@@ -124,7 +124,9 @@ class Chooser:
                 if variable and not isinstance(step, st.Loop):
                     return math.inf
                 if variable and isinstance(step, st.Loop) and atoms_of(step.bounds) & varying:
-                    length *= lanes
+                    # The loop covers the ranges of all lanes, which overlap unless looked up.
+                    is_looked_up = not atoms_of(step.bounds).isdisjoint(term.lookups)
+                    length = length * lanes if is_looked_up else length + lanes
                 if step is vector:
                     variable, varying = vector.variable, {vector.variable}
                     length *= self._waste(vector, lanes) / lanes

@@ -150,13 +150,14 @@ class ScaledPass(Pass):
         """Rescale a block's step, given its largest value over the guard."""
         code, bits = self.code, RANGES[self.recipe.arithmetic.type]
         peak = code.let("peak", peak * 2.0**bits.guard)
-        self.fail(~(peak <= 2.0 ** (bits.ceiling if feeds_itself else bits.largest)))
-        exponent = code.let("exponent", ir.apply("exponent", peak).to("double"))
-        has_drifted = (peak > 0) & ((exponent < bits.low) | (exponent >= bits.high))
-        drift = code.let("drift", ir.select(has_drifted, exponent, 0))
-        scales, at = self.factors.scale(names[0], place.atoms[time(0)], place)
-        code.store(scales, at, ir.select(peak > 0, scales[at] + drift, EMPTY))
-        with code.when(drift.differs(0)):
+        has_drifted = ~((peak >= 2.0**bits.low) & (peak < 2.0**bits.high))
+        # Examples that run side by side are rescaled together, so that it is seldom done.
+        with code.when(ir.apply("any", has_drifted)):
+            self.fail(~(peak <= 2.0 ** (bits.ceiling if feeds_itself else bits.largest)))
+            exponent = ir.apply("exponent", peak).to("double")
+            drift = code.let("drift", ir.select(peak > 0, exponent, 0))
+            scales, at = self.factors.scale(names[0], place.atoms[time(0)], place)
+            code.store(scales, at, ir.select(peak > 0, scales[at] + drift, EMPTY))
             factor = code.let("factor", ir.apply("power", -drift, type="weight"))
             for name in names:
                 if not self.plan.storage[name].item.tested:

@@ -87,7 +87,8 @@ class Pass(Writer):
             yield place.bound(atom, start)
             return
         with self.code.loop("step", start, end, backwards=self.backwards) as step:
-            self.poll()
+            if level == 0 or any(self.plan.storage[n].item.rank > level + 1 for n in sweep.clocks):
+                self.poll()
             yield place.bound(atom, step)
 
     def _region(self, name: str, kind: Kind, place: Place) -> Term:
