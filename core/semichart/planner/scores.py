@@ -33,6 +33,13 @@ def convert_once(deduction: Deduction, tables: Collection[str]) -> Deduction:
         clauses.append(clause if clause.closed else attrs.evolve(clause, body=tuple(body)))
     items = {use.item.name: use.item for use in made}
     conversions = [_conversion(deduction, use, items) for use in made]
+    # A factor is read as soon as its indices are known, so its own bounds must be stated.
+    clauses = [
+        clause.where(
+            b for each in clause.body if each.name in items for b in items[each.name].bounds(each)
+        )
+        for clause in clauses
+    ]
     return deduction.with_items(items.values(), [*conversions, *clauses]).pruned()
 
 

@@ -274,9 +274,11 @@ class Binder:
             if self._is_ready(factor) and not self.term.is_scanned(factor):
                 del self.waiting[place]
                 self.steps.append(st.Take(place, self._axes(factor)))
-        if not self.targeted and self._is_bound(self.term.target):
+        target = self.term.target
+        is_placed = self._is_bound if target.kind == "gradient" else self._is_ready
+        if not self.targeted and is_placed(target):
             self.targeted = True
-            self.steps.append(st.Target(self._axes(self.term.target)))
+            self.steps.append(st.Target(self._axes(target)))
 
     def _is_open(self, indices: Iterable[Affine]) -> bool:
         return not self.late and all(map(self._is_bound, indices))
