@@ -13,6 +13,7 @@ from semichart.rules.syntax import is_domain
 
 _WIDTH = "@width"
 _NOTABLE = 8  # A smaller constant factor is left out of the name.
+_MOST_BOUNDS = 4  # on each side of a loop, of which every pair is tried
 
 _Growth: TypeAlias = frozenset[frozenset[str]]
 """How one factor grows: as the least of some sums of sizes."""
@@ -60,8 +61,9 @@ def _lengths(
     system: Sequence[Affine], variable: str, bounds: Sequence[Affine], sizes: Collection[str]
 ) -> tuple[Affine, ...]:
     """Return bounds, over the sizes alone, on the length of a variable's loop."""
-    lows = [each for each in bounds if each.coefficient(variable) > 0]
-    highs = [each for each in bounds if each.coefficient(variable) < 0]
+    simplest = sorted(bounds, key=lambda each: len(each.terms))
+    lows = [each for each in simplest if each.coefficient(variable) > 0][:_MOST_BOUNDS]
+    highs = [each for each in simplest if each.coefficient(variable) < 0][:_MOST_BOUNDS]
     lengths = set()
     for low, high in itertools.product(lows, highs):
         below, above = low.coefficient(variable), -high.coefficient(variable)

@@ -136,7 +136,8 @@ def _rewritten(deduction: Deduction, request: Request) -> tuple[Deduction, list[
         deduction, cases = contract(deduction, request)
     if "factoring" in request.rewrites:
         deduction = factor_out(deduction)
-    return deduction, [case for case in cases if case.whole.origin >= 0], stages_of(deduction)
+    written = [case for case in cases if case.whole.origin >= 0]
+    return deduction, written, stages_of(deduction, request)
 
 
 def _needed_later(deduction: Deduction, cases: list[Case], request: Request) -> set[str]:

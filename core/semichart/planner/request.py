@@ -22,6 +22,7 @@ class Request:
         boxes: where tables with blocks of zeros are not zero. Only such tables may be used.
         closure: whether constant items and fixed cycles are solved beforehand.
         rewrites: those of `REWRITES` that may be used.
+        rows: when a grid is filled by rows. They are "even" if their values can share a scale.
     """
 
     sizes: tuple[tuple[str, int], ...]
@@ -30,3 +31,4 @@ class Request:
     boxes: tuple[tuple[str, Box], ...] = ()
     closure: bool = True
     rewrites: frozenset[str] = REWRITES
+    rows: Literal["never", "even", "always"] = "never"

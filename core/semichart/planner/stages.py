@@ -6,7 +6,9 @@ import attrs
 import numpy as np
 
 from semichart.planner.cost import values
+from semichart.planner.grids import in_rows
 from semichart.planner.regions import assemble, region_of
+from semichart.planner.request import Request
 from semichart.rules.affine import Affine, equal, feasible, greatest, least
 from semichart.rules.order.clauses import Clause, Deduction, Item, at, axis
 from semichart.rules.order.clocks import Clocks, Link, candidates, clock_of, coefficients
@@ -18,9 +20,12 @@ _LONGEST_WAIT = 1024  # Steps that are needed for longer than this are all kept.
 _WORTH_ROLLING = 2**14  # values; a smaller chart stays in the processor's cache anyway
 
 
-def stages_of(deduction: Deduction) -> list[Sweep]:
+def stages_of(deduction: Deduction, request: Request) -> list[Sweep]:
     """Return the schedule as sweeps. An item outside any recursion keeps time with a neighbour."""
-    parts = schedule(deduction)
+    parts = [
+        in_rows(deduction, part, request) if isinstance(part, Sweep) else part
+        for part in schedule(deduction)
+    ]
     clocks = {n: c for part in parts if isinstance(part, Sweep) for n, c in part.clocks.items()}
     links = list(links_of(deduction))
     alone = [part.name for part in parts if isinstance(part, Fill)]

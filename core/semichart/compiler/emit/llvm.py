@@ -20,6 +20,7 @@ from semichart.compiler.loops.language import Array, Body, Expr, Statement
 
 _NUMERICS = {
     "exp": numerics.exp,
+    "log": numerics.log,
     "power": numerics.power,
     "ldexp": numerics.ldexp,
     "exponent": numerics.exponent_of,
@@ -237,8 +238,8 @@ class _Function:
         if op == "call":
             listed = ", ".join(["ptr %arguments", *map(str, operands)])
             return self.out.emit(f"call i64 @{name}({listed})", "i64")
-        if op in ("external", "log"):
-            return self.external(name or "natural_log", operands, scalar, expression.lanes)
+        if op == "external":
+            return self.external(name, operands, scalar, expression.lanes)
         if op in _NUMERICS:
             return _NUMERICS[op](self.out, *operands)  # type: ignore[operator, no-any-return]
         return self.operation(op, operands, scalar, expression.lanes)

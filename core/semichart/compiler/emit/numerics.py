@@ -1,4 +1,4 @@
-"""Exponentials, powers of two and random numbers, in instructions that work on any vector."""
+"""Exponentials, logarithms, powers of two and random numbers, in instructions that work on any vector."""
 
 import math
 from typing import NamedTuple
@@ -19,6 +19,7 @@ _FORMATS = {
     "float": _Format("i32", 23, 127, 7, 0.693359375),
 }
 _LN2_LOW = {"double": 1.90821492927058770002e-10, "float": -2.12194440e-4}
+_LOG_DEGREE = 21  # of the series that reaches a double's precision
 
 
 def rounded(out: Instructions, value: Value) -> Value:
@@ -77,6 +78,32 @@ def exp(out: Instructions, value: Value) -> Value:
     total = out.binary("mul", total, power(out, half))
     total = out.binary("mul", total, power(out, out.binary("sub", whole, half)))
     return out.select(is_zero, zero, total)
+
+
+def log(out: Instructions, value: Value) -> Value:
+    """Return the logarithm of a double: minus infinity for zero, and NaN below."""
+    is_tiny = out.binary("lt", value, 2.0**-1000)
+    moved = out.select(is_tiny, out.binary("mul", value, 2.0**100), value)
+    # With this exponent the mantissa lies between the square roots of a half and of two.
+    whole = exponent_of(out, out.binary("mul", moved, math.sqrt(0.5)))
+    mantissa = out.binary("mul", moved, 0.5)
+    mantissa = ldexp(out, mantissa, out.binary("mul", whole, -1))
+    whole = out.binary("add", whole, 1)
+    whole = out.select(is_tiny, out.binary("sub", whole, 100), whole)
+    # The logarithm of (1 + s) / (1 - s) is 2 (s + s^3 / 3 + s^5 / 5 + ...).
+    ratio = out.binary("fdiv", out.binary("sub", mantissa, 1), out.binary("add", mantissa, 1))
+    square = out.binary("mul", ratio, ratio)
+    total = constant(0, value.scalar, value.lanes)
+    for degree in range(_LOG_DEGREE, 0, -2):
+        total = out.binary("add", out.binary("mul", total, square), 2 / degree)
+    total = out.binary("mul", total, ratio)
+    total = out.binary("add", total, out.binary("mul", whole, _LN2_LOW["double"]))
+    total = out.binary("add", total, out.binary("mul", whole, _FORMATS["double"].ln2_high))
+    total = out.select(out.binary("lt", value, math.inf), total, value)
+    for test, result in (("eq", -math.inf), ("lt", math.nan)):
+        special = constant(result, value.scalar, value.lanes)
+        total = out.select(out.binary(test, value, 0), special, total)
+    return total
 
 
 def _signed(word: int) -> Value:

@@ -75,6 +75,18 @@ class Code:
         if statement := make(tuple(self._open.pop())):
             self.add(statement)
 
+    @property
+    def depth(self) -> int:
+        """How many blocks are open."""
+        return len(self._open)
+
+    @contextmanager
+    def ahead(self, depth: int) -> Iterator[None]:
+        """Add statements before the blocks that have been opened since the code had a depth."""
+        opened, self._open = self._open, self._open[:depth]
+        yield
+        self._open = opened
+
     @contextmanager
     def loop(
         self,

@@ -263,6 +263,10 @@ class Binder:
         self._guard()
         while self._solve() or self._read():
             self._guard()
+        if any(each.kind == "align" and self._is_ready(each) for each in self.waiting.values()):
+            # A step has a scale only if it has cells, which later loops would find out too late.
+            self.pending += project([*self.pending, *self.term.known], self.middle.keys())
+            self._guard()
         for each in [each for each in self.exclusions if self._is_bound(each)]:
             self.exclusions.remove(each)
             self.steps.append(st.Guard(each, "!=", True))

@@ -77,7 +77,15 @@ class Factors:
         return place.atoms[f"@start {table}"] + at
 
     def stored(self, table: str, indices: tuple[Affine, ...], place: Place) -> Expr:
-        """Return an entry of an input or of a table, as the user gave it."""
+        """Return an entry of an input or of a table."""
+        if table in self.memory.varying and len(indices) == 1:
+            assert place.lane is not None
+            at = place.number(indices[0]) * self.recipe.lanes + place.lane
+            return self.memory.interleaved(table)[at]
+        return self.as_given(table, indices, place)
+
+    def as_given(self, table: str, indices: tuple[Affine, ...], place: Place) -> Expr:
+        """Return an entry of an input or of a table from the array that the user gave."""
         is_input = self.scope[table].kind == "input"
         element = "int32" if is_input else "single" if table in self.recipe.single else "double"
         array = Array(argument("values", table), element, constant=True)  # type: ignore[arg-type]

@@ -109,6 +109,7 @@ class Memory:
         self.slots: dict[st.SlotTable, None] = {}
         self.sieves: dict[st.Sieve, None] = {}
         self.inverses: dict[st.Inverse, None] = {}
+        self.interleaved_inputs: dict[str, None] = {}
         self._arrays: dict[Hashable, Array] = {}
         self._shapes: dict[str, Shape] = {}
         self.example = self.opening.let("example", EXAMPLES[GROUP])
@@ -282,6 +283,12 @@ class Memory:
             self.allocate((inverse, "starts"), f"{title} starts", "marks", keys + 2),
             self.allocate((inverse, "places"), f"{title} places", "marks", places),
         )
+
+    def interleaved(self, name: str) -> Array:
+        """Return a copy of a sequence in which the lanes' entries lie side by side."""
+        self.interleaved_inputs[name] = None
+        length = self.room_for(self.scope[name].labels[0]) * self.recipe.lanes
+        return self.allocate((name, "interleaved"), name, "marks", length)
 
     def table(self, view: st.View, role: str = "weights") -> Array:
         """Return a param's "weights" or its "gradient" in one layout."""

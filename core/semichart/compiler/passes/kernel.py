@@ -79,8 +79,8 @@ def kernel_for(plan: Plan, recipe: Recipe) -> Kernel:
         for expression in (
             e for s in ir.walk(function.body) for own in ir.expressions_in(s) for e in own.walk()
         ):
-            if expression.op in ("external", "log"):
-                arguments[expression.value or "natural_log"] = "function"
+            if expression.op == "external":
+                arguments[expression.value] = "function"
     wanted = memory.views, memory.gradients, memory.slots, memory.sieves
     return Kernel(plan, recipe, lowered, arguments, *map(list, wanted))  # type: ignore[arg-type]
 

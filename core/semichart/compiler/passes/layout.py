@@ -90,8 +90,19 @@ def prepare(memory: Memory) -> ir.Function:
     _claim(writer, ["marks", "scales", "chart"])
     for inverse in memory.inverses:
         _invert(writer, inverse)
+    for name in memory.interleaved_inputs:
+        _interleave(writer, name)
     writer.code.returns(1)
     return writer.function("prepare", "Index the inputs; return whether the chart has room.")
+
+
+def _interleave(writer: Writer, name: str) -> None:
+    memory, code, lanes = writer.memory, writer.code, writer.recipe.lanes
+    with code.loop("lane", 0, lanes) as lane:
+        place = writer.in_lane(writer.start, lane)
+        with code.loop("at", 0, place.number(memory.scope[name].labels[0])) as at:
+            entry = writer.factors.as_given(name, (Affine.of("@at"),), place.bound("@at", at))
+            code.store(memory.interleaved(name), at * lanes + lane, entry)
 
 
 def _invert(writer: Writer, inverse: st.Inverse) -> None:

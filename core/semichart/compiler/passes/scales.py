@@ -22,7 +22,7 @@ from semichart.compiler.passes.sweeps import Pass
 from semichart.planner import Plan
 from semichart.rules.affine import Affine
 from semichart.rules.order.clauses import Clause
-from semichart.rules.order.schedule import Fill
+from semichart.rules.order.schedule import Fill, Part, Sweep
 
 
 class Range(NamedTuple):
@@ -58,6 +58,16 @@ def inherits_scale(plan: Plan, name: str) -> bool:
 class ScaledPass(Pass):
     """A pass that knows how to align scales. In other arithmetics there is nothing to align."""
 
+    _around: tuple[int, Place] | None = None  # the code's depth and the place, outside inner sweeps
+
+    def run(self, part: Part, place: Place, level: int) -> None:
+        is_outermost = level == 1 and isinstance(part, Sweep)
+        if is_outermost:
+            self._around = self.code.depth, place
+        super().run(part, place, level)
+        if is_outermost:
+            self._around = None
+
     @property
     def is_scaled(self) -> bool:
         return self.recipe.arithmetic.is_scaled
@@ -91,15 +101,24 @@ class ScaledPass(Pass):
         return term
 
     def aligned(self, term: Term, leader: Access, place: Place) -> Term:
-        """Work out a term's alignments now, if they vary with at most one variable."""
+        """Work out a term's alignments ahead of its loops, and of inner sweeps if possible."""
         if not term.factors or term.factors[0].kind != "align":
             return term
+        if self._around:
+            depth, outer = self._around
+            with self.code.ahead(depth):
+                if early := self._buffered(term, leader, outer):
+                    return early
+        return self._buffered(term, leader, place) or term
+
+    def _buffered(self, term: Term, leader: Access, place: Place) -> Term | None:
+        """Store a term's alignments now, if they vary with at most one variable."""
         local = self._in_step(term, leader, place)
         align = local.factors[0]
         free = align.atoms.difference(place.atoms, term.scope.sizes)
         buffer = Access("aligned", self.memory.names.fresh("alignment"))
         if len(free) > 1 or free & {*term.lookups}:
-            return term
+            return None
         for variable in free:
             for name, step in zip(align.scaled, align.indices, strict=True):
                 if abs(step.coefficient(variable)) == 1 and not buffer.indices:
@@ -111,7 +130,7 @@ class ScaledPass(Pass):
                     index = rising if step.coefficient(variable) > 0 else falling
                     buffer = attrs.evolve(buffer, indices=(index,), scaled=(str(stage),))
             if not buffer.indices:
-                return term
+                return None
         over = attrs.evolve(self._over_steps(local, align, place), target=buffer, factors=(align,))
         nest = Nest(over, self.binder(over, place).bind_all())
 
@@ -120,7 +139,8 @@ class ScaledPass(Pass):
 
         choice = self.chooser.for_update(nest)._replace(tiles={})
         self.each(nest, place, choice if choice.vector in (*free, "") else Choice(), store)
-        return attrs.evolve(term, factors=(buffer, *term.factors[1:]))
+        # The buffer must be read only where it was written.
+        return attrs.evolve(term, factors=(buffer, *term.factors[1:])).where(over.constraints)
 
     def guess(self, names: tuple[str, ...], place: Place) -> None:
         """Set a block's scale for this step to the largest that one of its products can have."""

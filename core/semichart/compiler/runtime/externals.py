@@ -8,18 +8,15 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-import numpy as np
-
 from semichart.rules.formulas import OPERATORS
 
 _PYTHON: dict[str, Callable[..., Any]] = {
-    "natural_log": np.log,
     "raise_to": OPERATORS["^"],
     "log_gamma": OPERATORS["lgamma"],
     "digamma": OPERATORS["digamma"],
     "trigamma": OPERATORS["trigamma"],
 }
-_IN_C = {"natural_log": "log", "raise_to": "pow", "log_gamma": "lgamma"}
+_IN_C = {"raise_to": "pow", "log_gamma": "lgamma"}
 _IN_C |= {"test_flags": "fetestexcept", "clear_flags": "feclearexcept"}
 _EVERY_FLAG = 0x3F
 

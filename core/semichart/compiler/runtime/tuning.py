@@ -49,6 +49,7 @@ class Overrides(NamedTuple):
     sizes: int = 0  # Plan as if each size were this.
     lanes: bool | None = None
     vectors: bool | None = None
+    rows: bool | None = None
 
 
 overrides: ContextVar[Overrides] = ContextVar("overrides", default=Overrides())  # noqa: B039
@@ -265,6 +266,8 @@ def tuned(
         request = Request(
             profile.sizes, _KEEPS[wanted.task], scores, profile.boxes, closure, forced.rewrites
         )
+        if lanes > 1 if forced.rows is None else forced.rows:
+            request = attrs.evolve(request, rows="even" if arithmetic.is_scaled else "always")
         return plan_for(program, request)
 
     lanes = 2 * native_lanes(arithmetic) if len(arithmetic.types) == 1 else native_lanes(arithmetic)
@@ -272,9 +275,12 @@ def tuned(
         has_vectors and wanted.task != "edges" and _can_share(plan(1), profile, lanes, limit)
     )
     wants_to = (
-        2 * profile.examples > lanes and _gains_by_sharing(plan(1), arithmetic)
-        if can_share
-        else False
+        can_share
+        and 2 * profile.examples > lanes
+        and (
+            _gains_by_sharing(plan(1), arithmetic)
+            or (arithmetic.is_scaled and plan(lanes).stages != plan(1).stages and _has_rows(plan(lanes), plan(1)))
+        )
     )
     lanes = lanes if can_share and (wants_to if forced.lanes is None else forced.lanes) else 1
     is_exact = not profile.is_small and not forced.sizes
@@ -344,6 +350,10 @@ def _can_share(plan: Plan, profile: Profile, lanes: int, limit: int) -> bool:
     sizes = plan.sizes | dict(profile.longest)
     values = sum(order.evaluate(sizes) for order in plan.memories.values())
     return bool(16 * lanes * values <= min(_SHARED_CHART * 4, limit))
+
+
+def _has_rows(plan: Plan, plain: Plan) -> bool:
+    return any(len(each.clocks) > len(plain.storage[name].clocks) for name, each in plan.storage.items() if name in plain.storage)
 
 
 def _gains_by_sharing(plan: Plan, arithmetic: Arithmetic) -> bool:

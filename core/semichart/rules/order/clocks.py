@@ -159,6 +159,16 @@ def search(
             yield clocks
 
 
+def by_position(
+    ranks: Mapping[str, int], links: Sequence[Link], position: int
+) -> dict[str, Affine] | None:
+    """Return clocks that all show one position, with their delays, if no rule turns those back."""
+    if min(ranks.values()) <= position:
+        return None
+    rows = (np.eye(rank, dtype=int)[position].tolist() for rank in ranks.values())
+    return _proved(ranks, [candidates(len(row)).tolist().index(row) for row in rows], links)
+
+
 def _seeds(
     ranks: Mapping[str, int], allowed: Mapping[str, Array], fixed: Mapping[str, Sequence[Affine]]
 ) -> Iterator[tuple[str, int]]:

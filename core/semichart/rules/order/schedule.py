@@ -9,7 +9,15 @@ from typing import NamedTuple, TypeAlias
 from semichart.errors import RuleError
 from semichart.rules.affine import Affine, feasible, implies
 from semichart.rules.order.clauses import Deduction
-from semichart.rules.order.clocks import Clocks, Link, cyclic_links, dimension, groups, search
+from semichart.rules.order.clocks import (
+    Clocks,
+    Link,
+    by_position,
+    cyclic_links,
+    dimension,
+    groups,
+    search,
+)
 
 _TRIES = 3  # clocks that are tried at each level, which bounds the time to a refusal
 
@@ -85,6 +93,14 @@ def schedule(deduction: Deduction) -> tuple[Part, ...]:
     return _parts(deduction, list(deduction.items), list(links_of(deduction)), _flat(deduction))
 
 
+def by_rows(deduction: Deduction, sweep: Sweep, position: int) -> Sweep | None:
+    """Return a sweep over the same items with one position as its step, if that is an order."""
+    ranks = {name: deduction.items[name].rank for name in sweep.clocks}
+    links = [link for link in links_of(deduction) if {*link.ends} <= {*ranks}]
+    clocks = by_position(ranks, links, position)
+    return _sweep(deduction, clocks, links, _flat(deduction)) if clocks else None
+
+
 def _flat(deduction: Deduction) -> dict[str, list[Affine]]:
     """Return the directions in which each item's region has no width."""
     return {
@@ -114,11 +130,19 @@ def _cyclic_part(
     if all(dimension(fixed[name], rank) == rank for name, rank in ranks.items()):
         return Cycle(tuple(group))
     for clocks in itertools.islice(search(ranks, links, fixed), _TRIES):
-        tied = (link.within_a_step(clocks) for link in links)
-        ties = [link for link in tied if feasible(link.system)]
-        inner = {name: [*fixed[name], clocks[name]] for name in group}
-        try:
-            return Sweep(clocks, _parts(deduction, group, ties, inner))
-        except NoOrderError:
-            continue
+        if sweep := _sweep(deduction, clocks, links, fixed):
+            return sweep
     raise NoOrderError(deduction, group, links)
+
+
+def _sweep(
+    deduction: Deduction, clocks: Clocks, links: Sequence[Link], fixed: Mapping[str, list[Affine]]
+) -> Sweep | None:
+    """Return the sweep by some clocks, if what falls within one step has an order."""
+    tied = (link.within_a_step(clocks) for link in links)
+    ties = [link for link in tied if feasible(link.system)]
+    inner = {name: [*fixed[name], clock] for name, clock in clocks.items()}
+    try:
+        return Sweep(clocks, _parts(deduction, list(clocks), ties, inner))
+    except NoOrderError:
+        return None
