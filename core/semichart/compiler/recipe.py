@@ -27,6 +27,7 @@ class Recipe:
         domains: the sizes that the weights fix.
         fixed: the domains whose sizes are compiled in.
         vectors: whether a single example's loops may be vectorised and tiled.
+        registers: how many vectors of `native_lanes` the processor can spare to hold sums.
         is_quick: whether the time to compile matters more than the time to run.
         single: the given tables that come in single precision.
         featured: the tables that come with features, for the tangent pass.
@@ -40,6 +41,7 @@ class Recipe:
     domains: frozenset[str] = frozenset()
     fixed: tuple[tuple[str, int], ...] = ()
     vectors: bool = True
+    registers: int = 12
     is_quick: bool = False
     single: frozenset[str] = frozenset()
     featured: frozenset[str] = frozenset()

@@ -17,8 +17,8 @@ from semichart.rules.syntax import atoms_of
 _GATHER = 1.1  # for each lane
 _LATENCY = 6.0  # of one round of a sum, during which this many reads are free
 _FOLDING = 10.0  # of adding up the lanes
+_LARGEST_TILE = 12
 _LEAST_SUM = 6  # terms; a shorter sum is not worth tiling
-_REGISTERS = 12  # that can hold sums
 
 
 class Choice(NamedTuple):
@@ -205,18 +205,23 @@ class Chooser:
                 steering = (atoms_of(each) for nest in inner for each in _control(nest.steps))
                 if not any(loop.variable in term.depends_on(atoms) for atoms in steering):
                     sharing[pattern] = loop
-        room = _REGISTERS * self.native // lanes // self.parts**2
+        room = self.recipe.registers * self.native // lanes // self.parts**2
         chosen = list(sharing.values())[-(1 if vector or room < 4 else 2) :]
-        limits = [room] if len(chosen) < 2 else [4, 3] if room >= 12 else [2, 2]
+        limits = [room] if len(chosen) < 2 else _block(room)
         tiles = {
             loop.variable: _tile(loop, most) for loop, most in zip(chosen, limits, strict=False)
         }
         return {variable: size for variable, size in tiles.items() if size > 1}
 
 
+def _block(room: int) -> list[int]:
+    """Return the sides of a block of sums that is nearly square and fits in the registers."""
+    return [5, 4] if room >= 20 else [4, 3] if room >= 12 else [2, 2]
+
+
 def _tile(loop: st.Loop, most: int) -> int:
     """Return the size that wastes least in the last tile, counting each tile's shared read."""
-    sizes = range(1, min(most, 6) + 1)
+    sizes = range(1, min(most, _LARGEST_TILE) + 1)
     return min(
         sizes, key=lambda size: math.ceil(loop.length / size) * (max(size, 3) + 0.5), default=1
     )

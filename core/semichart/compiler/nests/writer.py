@@ -32,6 +32,7 @@ class Writer:
         self.code = Code(memory.names)
         self.factors = Factors(memory, self.code)
         self.chooser = Chooser(self.plan, self.recipe)
+        self.subroutines: list[ir.Function] = []
         self.is_wanted: Callable[[Place], Expr] | None = None
         """Says which examples a loop over lanes is for."""
         middle = {**dict.fromkeys(memory.atoms, 0), **self.plan.sizes}
@@ -304,6 +305,18 @@ class Writer:
                     )
             if sink is not None:
                 code.assign(sink, ir.times(*values, after), "plus")
+
+    @contextmanager
+    def subroutine(self, name: str, about: str) -> Iterator[None]:
+        """Write a function apart, and a call to it. LLVM is much quicker on short functions."""
+        name = self.memory.names.fresh(name)
+
+        def call(body: ir.Body) -> ir.Do:
+            self.subroutines.append(ir.Function(name, about, (GROUP,), body))
+            return ir.Do(ir.apply("call", GROUP, type="int", value=name))
+
+        with self.code.enclosed(call):
+            yield
 
     def function(self, name: str, about: str, *parameters: Expr) -> ir.Function:
         return ir.Function(name, about, (GROUP, *parameters), self.code.body)

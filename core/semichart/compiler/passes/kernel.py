@@ -92,6 +92,7 @@ def _passes(memory: Memory) -> list[ir.Function]:
     if task in ("counts", "marginals"):
         outside = Outside(memory)
         outside.write_all()
+        functions += outside.subroutines
         functions.append(
             outside.function("outside", f"Find the outside values, and add up the {task}.")
         )

@@ -194,7 +194,10 @@ class Outside(ScaledPass):
                     own = self._led_by_head(own, head)
                 self.poll()
                 leader = next(each for each in own.factors if each.kind == "outside")
-                with self._every_lane() as place:
+                with (
+                    self.subroutine(f"count {own.target.name}", "Add up the uses in one rule."),
+                    self._every_lane() as place,
+                ):
                     self.update(self.aligned(own, leader, place), place)
 
     def _every_lane(self) -> AbstractContextManager[Place]:

@@ -64,13 +64,18 @@ def _loaded(source: str, effort: int) -> Machine:
         # A file that differs from its checksum is never run.
         if hashlib.sha256(stored[_DIGEST_BYTES:]).digest() == stored[:_DIGEST_BYTES]:
             return Machine(stored[_DIGEST_BYTES:])
-    logging.getLogger("semichart").info("compiling the rules; this takes a moment, once")
+    _announce()
     object_code = _compile(source, effort)
     try:
         _save(path, hashlib.sha256(object_code).digest() + object_code)
     except OSError as error:
         logging.getLogger("semichart").info("cannot cache compiled code: %s", error)
     return Machine(object_code)
+
+
+@cache
+def _announce() -> None:
+    logging.getLogger("semichart").info("compiling the rules; this takes a moment, once")
 
 
 def _save(path: Path, content: bytes) -> None:
@@ -98,6 +103,11 @@ def _processor() -> tuple[str, str]:
     if features is None:
         features = "" if name == "generic" else _llvm().get_host_cpu_features().flatten()
     return name or _llvm().get_host_cpu_name(), features
+
+
+def spare_registers() -> int:
+    """Return `Recipe.registers`. AVX-512 has twice as many registers, each twice as long."""
+    return 48 if "+avx512f" in _processor()[1].split(",") else 12
 
 
 def _target_machine(effort: int = 0) -> Any:

@@ -5,7 +5,7 @@ so that like jobs share it.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from functools import lru_cache
 from typing import Literal, NamedTuple
@@ -18,6 +18,7 @@ from semichart.compiler.loops.arithmetic import Arithmetic, Count, Custom, Max
 from semichart.compiler.loops.tangent import Tangent
 from semichart.compiler.nests.terms import is_number
 from semichart.compiler.recipe import Recipe, Task, native_lanes
+from semichart.compiler.runtime.machine import spare_registers
 from semichart.planner import REWRITES, Plan, Request, plan_for
 from semichart.planner.cost import Order, bindings, extents, time_of
 from semichart.planner.request import Box
@@ -277,10 +278,7 @@ def tuned(
     wants_to = (
         can_share
         and 2 * profile.examples > lanes
-        and (
-            _gains_by_sharing(plan(1), arithmetic)
-            or (arithmetic.is_scaled and plan(lanes).stages != plan(1).stages and _has_rows(plan(lanes), plan(1)))
-        )
+        and _gains_by_sharing(plan(1), arithmetic, lambda: plan(lanes))
     )
     lanes = lanes if can_share and (wants_to if forced.lanes is None else forced.lanes) else 1
     is_exact = not profile.is_small and not forced.sizes
@@ -296,6 +294,7 @@ def tuned(
         domains=profile.domains,
         fixed=fixed,
         vectors=has_vectors,
+        registers=spare_registers() if has_vectors else wanted.registers,
         is_quick=profile.is_tiny,
         single=profile.single,
     )
@@ -335,6 +334,10 @@ def _converted(
     return frozenset(names)
 
 
+def _diagonals(plan: Plan) -> int:
+    return sum(len(clock.terms) > 1 for stage in plan.stages for clock in stage.clocks.values())
+
+
 def _can_share(plan: Plan, profile: Profile, lanes: int, limit: int) -> bool:
     """Whether examples can take the same branches, and their charts fit side by side."""
     clauses, scope = plan.deduction.clauses, plan.deduction.scope
@@ -352,11 +355,7 @@ def _can_share(plan: Plan, profile: Profile, lanes: int, limit: int) -> bool:
     return bool(16 * lanes * values <= min(_SHARED_CHART * 4, limit))
 
 
-def _has_rows(plan: Plan, plain: Plan) -> bool:
-    return any(len(each.clocks) > len(plain.storage[name].clocks) for name, each in plan.storage.items() if name in plain.storage)
-
-
-def _gains_by_sharing(plan: Plan, arithmetic: Arithmetic) -> bool:
+def _gains_by_sharing(plan: Plan, arithmetic: Arithmetic, shared: Callable[[], Plan]) -> bool:
     """Whether the costliest rule multiplies by a shared matrix, or cannot fill vectors alone."""
     clauses = plan.deduction.clauses
     clause = max(clauses, key=lambda c: bindings(c, c.variables, plan.sizes), default=None)
@@ -375,6 +374,8 @@ def _gains_by_sharing(plan: Plan, arithmetic: Arithmetic) -> bool:
         return True
     item = storage.item
     lengths = extents(item.region, item.axes, plan.sizes)
+    if storage.cells_last and arithmetic.is_scaled and _diagonals(shared()) < _diagonals(plan):
+        return True  # The values along a diagonal are less alike than those along a row.
     if storage.cells_last:
         along = math.prod(lengths[a] for a in item.axes[: item.rank]) ** (1 / item.rank) / (
             item.rank - 1 or 1
