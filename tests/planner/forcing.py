@@ -2,7 +2,7 @@
 
 from contextlib import contextmanager
 
-from semichart.compiler.runtime.tuning import Overrides, overrides
+from semichart.compiler.runtime.profiles import Overrides, overrides
 from semichart.planner import REWRITES
 
 

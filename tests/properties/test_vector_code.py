@@ -15,14 +15,15 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from semichart import Engine, values_of
-from semichart.compiler.runtime.tuning import Overrides, overrides
+from semichart.compiler.runtime.profiles import Overrides, overrides
 from tests.properties.agreement import weigh
 from tests.properties.drawing import SHAPES, draw_case
 
 # Planning for long examples brings in every kind of loop. The short ones then fill no vector.
 MODES = {
     "along cells": Overrides(large=True, sizes=40, vectors=True, lanes=False),
-    "across examples": Overrides(large=True, sizes=40, vectors=True, lanes=True),
+    "across examples": Overrides(large=True, sizes=40, vectors=True, lanes=True, equal_sizes=False),
+    "across equal examples": Overrides(large=True, vectors=True, lanes=True, equal_sizes=True),
 }
 once = settings(max_examples=max(1, settings.default.max_examples // 15))
 seeds = st.integers(0, 2**32)

@@ -10,7 +10,7 @@ from semichart.arrays import Ints
 from semichart.compiler.passes.kernel import kernel_for
 from semichart.compiler.recipe import Recipe, Task
 from semichart.compiler.runtime.packing import Algebra
-from semichart.compiler.runtime.tuning import Profile, entry_counts, usual_profile
+from semichart.compiler.runtime.profiles import Profile, entry_counts, usual_profile
 from semichart.errors import InputError
 from semichart.inference import algebras
 from semichart.inference.by_compiler import ByCompiler

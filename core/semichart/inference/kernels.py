@@ -14,8 +14,9 @@ from semichart.compiler.runtime.batch import Chunk, Section, corpus_arguments, s
 from semichart.compiler.runtime.constants import Constants
 from semichart.compiler.runtime.lifting import lift_each
 from semichart.compiler.runtime.packing import Algebra, Packed
+from semichart.compiler.runtime.profiles import Profile, overrides, profile_of
 from semichart.compiler.runtime.runner import Run, Runner
-from semichart.compiler.runtime.tuning import Profile, overrides, profile_of, tuned
+from semichart.compiler.runtime.tuning import tuned
 from semichart.execution.memory import chart_limit
 from semichart.planner import Plan
 from semichart.rules import Corpus, Program

@@ -20,19 +20,19 @@ from semichart.compiler.runtime.batch import Chunk, Section, corpus_arguments, s
 from semichart.compiler.runtime.constants import Constants
 from semichart.compiler.runtime.lifting import largest
 from semichart.compiler.runtime.packing import Algebra, Packed
+from semichart.compiler.runtime.profiles import (
+    SMALL_JOB,
+    Profile,
+    boxed_tables,
+    overrides,
+    written_orders,
+)
 from semichart.compiler.runtime.runner import (
     GRADIENT_OVERHEAD,
     Recovered,
     Run,
     Runner,
     in_example_order,
-)
-from semichart.compiler.runtime.tuning import (
-    SMALL_JOB,
-    Profile,
-    _boxed_tables,
-    overrides,
-    written_orders,
 )
 from semichart.execution.cluster import current_cluster
 from semichart.inference import algebras
@@ -81,7 +81,7 @@ def can_prepare(program: Program, sizes: Mapping[str, int], examples: int) -> bo
     tables = program.scope.of_kind("param", "given")
     return (
         all(each.log and not each.sparse for each in tables)
-        and not (program._order.constants or program._order.cycles or _boxed_tables(program))
+        and not (program._order.constants or program._order.cycles or boxed_tables(program))
         and set(program.scope.sizes) <= sizes.keys()
         and 0 < _work(program, sizes, examples) <= _MOST_WORK
     )

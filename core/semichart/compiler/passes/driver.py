@@ -64,10 +64,10 @@ class Driver:
                 with code.when(_call(name, group).equals(0)):
                     code.returns(SHORT_OF_MEMORY)
             with code.when(ir.variable("only_measuring", "int").equals(0)):
-                self._answer(group, end, lost)
+                self._answer(group, lost)
         code.returns(FINISHED)
 
-    def _answer(self, group: Expr, end: Expr, lost: Expr) -> None:
+    def _answer(self, group: Expr, lost: Expr) -> None:
         code, lanes, task = self.code, self.recipe.lanes, self.recipe.task
         self._inside(group, lost)
         with code.when(Array(STOP, "int")[0].differs(0)):
@@ -76,9 +76,11 @@ class Driver:
         written = code.let("written", STATE[0]) if task in ("best", "sample") else ir.lift(0)
         for number in range(lanes) if task in ("counts", "marginals") else ():
             code.store(SEEDS, number, 0)
-        with code.loop(
-            "lane", 0, ir.extreme("min", [end - group, lanes]) if lanes > 1 else 1
-        ) as lane:
+        distinct = code.mutable("distinct", 1)  # The rest of the group repeats the last of them.
+        with code.loop("lane", 1, lanes) as lane:
+            is_new = EXAMPLES[group + lane].differs(EXAMPLES[group + lane - 1])
+            code.assign(distinct, distinct + is_new.to("int"))
+        with code.loop("lane", 0, distinct) as lane:
             example = code.let("example", EXAMPLES[group + lane])
             total = code.let("total", self._total(example, lane, lost))
             code.store(TOTALS, example, total)

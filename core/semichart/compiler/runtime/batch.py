@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from semichart.arrays import Array, Floats, Ints, offsets
+from semichart.arrays import Array, Floats, Ints, offsets, ranges
 from semichart.compiler.nests.memory import argument, view_name
 from semichart.compiler.nests.steps import SlotTable
 from semichart.compiler.passes.kernel import Kernel
+from semichart.compiler.recipe import Recipe
 from semichart.compiler.runtime.calls import ChartTooLargeError
 from semichart.execution import cut
 from semichart.execution.memory import chart_limit
@@ -23,7 +24,7 @@ _MOST_CHUNKS = 16
 
 
 class Chunk(NamedTuple):
-    """Some examples for one thread. Repeats of the last fill up the last group of lanes."""
+    """Some examples for one thread. A group of lanes is filled up with repeats of its last."""
 
     examples: Ints
     count: int  # type: ignore[assignment]
@@ -75,23 +76,35 @@ def work_of(plan: Plan, corpus: Corpus, shared: Mapping[str, int]) -> Floats:
     return corpus._cache[key]  # type: ignore[no-any-return]
 
 
-def chunks_of(examples: Ints, work: Floats, lanes: int, overhead: float) -> list[Chunk]:
+def _groups(corpus: Corpus, examples: Ints, work: Floats, recipe: Recipe) -> Ints:
+    """Return rows of examples to run side by side: of like work, and equal in uniform sizes."""
+    uniform = [sizes[examples] for name, sizes in corpus.sizes.items() if name in recipe.uniform]
+    order = np.lexsort([*uniform, -work[examples]])
+    is_first = np.arange(len(order)) == 0
+    for sizes in uniform:
+        is_first[1:] |= np.diff(sizes[order]) != 0
+    firsts = np.flatnonzero(is_first)
+    lasts = np.append(firsts[1:], len(order)) - 1
+    rows = (lasts - firsts) // recipe.lanes + 1
+    starts = np.repeat(firsts, rows) + recipe.lanes * ranges(np.zeros_like(rows), rows)
+    places = np.minimum(starts[:, None] + np.arange(recipe.lanes), np.repeat(lasts, rows)[:, None])
+    return examples[order[places]]
+
+
+def _chunks(
+    corpus: Corpus, examples: Ints, work: Floats, recipe: Recipe, overhead: float
+) -> list[Chunk]:
     """Cut the examples by their work and a chunk's overhead, never by the number of threads."""
     total = float(work[examples].sum())
     least = 2 if total > 10 * WORK_PER_CHUNK else 1
     count = 2 ** int(np.log2(np.clip(total / max(WORK_PER_CHUNK, overhead), least, _MOST_CHUNKS)))
-    if lanes == 1:
+    if recipe.lanes == 1:
         return [Chunk(run, len(run), float(work[run].sum())) for run in cut(examples, work, count)]
-    ordered = examples[np.argsort(-work[examples], kind="stable")]
-    filled = np.append(ordered, np.repeat(ordered[-1:], -len(ordered) % lanes)).reshape(-1, lanes)
-    costs = work[filled[:, 0]] * lanes
+    groups = _groups(corpus, examples, work, recipe)
+    costs = work[groups[:, 0]] * recipe.lanes
     return [
-        Chunk(
-            filled[run].ravel(),
-            min(len(ordered) - run[0] * lanes, len(run) * lanes),
-            float(costs[run].sum()),
-        )
-        for run in cut(np.arange(len(filled)), costs, count)
+        Chunk(groups[run].ravel(), groups[run].size, float(costs[run].sum()))
+        for run in cut(np.arange(len(groups)), costs, count)
     ]
 
 
@@ -99,12 +112,12 @@ def shared_out(
     kernel: Kernel, corpus: Corpus, examples: Ints, shared: Mapping[str, int], overhead: float
 ) -> list[Chunk]:
     """Return the chunks for some of a corpus's examples. Those for all of them are kept."""
-    work, lanes = work_of(kernel.plan, corpus, shared), kernel.recipe.lanes
+    work, recipe = work_of(kernel.plan, corpus, shared), kernel.recipe
     if len(examples) < len(corpus):
-        return chunks_of(examples, work, lanes, overhead)
-    key = ("chunks", id(work), lanes, overhead)
+        return _chunks(corpus, examples, work, recipe, overhead)
+    key = ("chunks", id(work), recipe.lanes, recipe.uniform, overhead)
     if key not in corpus._cache:
-        corpus._cache[key] = chunks_of(examples, work, lanes, overhead)
+        corpus._cache[key] = _chunks(corpus, examples, work, recipe, overhead)
     return corpus._cache[key]  # type: ignore[no-any-return]
 
 

@@ -16,7 +16,7 @@ from semichart.compiler.passes.recovery import node_width
 from semichart.compiler.runtime.batch import Chunk, Section
 from semichart.compiler.runtime.calls import Call
 from semichart.compiler.runtime.packing import Packed
-from semichart.compiler.runtime.tuning import entry_counts
+from semichart.compiler.runtime.profiles import entry_counts
 from semichart.execution import interrupted
 from semichart.rules.derivation import step_width
 from semichart.tables import Table
