@@ -63,7 +63,7 @@ def _interpreted(function: Function) -> Function:
     return cast(Function, run)
 
 
-class _Record(np.void):
+class _Record(np.void):  # type: ignore[misc]
     """Unlike in `np.record`, a field such as `size` hides NumPy's attribute of that name."""
 
     def __getattribute__(self, name: str) -> Any:

@@ -124,7 +124,7 @@ def _sections(
 ) -> Iterator[Section]:
     for part, slots in sections(runner.kernel, corpus, examples, runner.packed.tables):
         if is_small:
-            yield Section([Chunk(part, len(part), 0.0)], slots)
+            yield Section([Chunk(part, 0.0)], slots)
         else:
             chunks = shared_out(runner.kernel, corpus, part, runner.shared, runner.overhead)
             yield Section(chunks, slots)

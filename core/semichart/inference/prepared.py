@@ -239,7 +239,7 @@ class Prepared:
         if not step.sizes or job.kernel.recipe.lanes == 1:
             return job.chunks
         order = np.lexsort(list(step.sizes.values()))[::-1]
-        return [Chunk(order[places], count, work) for places, count, work in job.chunks]
+        return [Chunk(order[places], work) for places, work in job.chunks]
 
     def _runner(
         self, job: _Job, weights: Mapping[str, Array], features: Mapping[str, Array]

@@ -1,4 +1,4 @@
-"""Exponentials, logarithms, powers of two and random numbers, in instructions that work on any vector."""
+"""Exponentials, logarithms, powers of two and random numbers, for vectors of any length."""
 
 import math
 from typing import NamedTuple

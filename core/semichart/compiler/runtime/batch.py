@@ -27,7 +27,6 @@ class Chunk(NamedTuple):
     """Some examples for one thread. A group of lanes is filled up with repeats of its last."""
 
     examples: Ints
-    count: int  # type: ignore[assignment]
     work: float
 
 
@@ -88,7 +87,8 @@ def _groups(corpus: Corpus, examples: Ints, work: Floats, recipe: Recipe) -> Int
     rows = (lasts - firsts) // recipe.lanes + 1
     starts = np.repeat(firsts, rows) + recipe.lanes * ranges(np.zeros_like(rows), rows)
     places = np.minimum(starts[:, None] + np.arange(recipe.lanes), np.repeat(lasts, rows)[:, None])
-    return examples[order[places]]
+    groups: Ints = examples[order[places]]
+    return groups
 
 
 def _chunks(
@@ -99,11 +99,11 @@ def _chunks(
     least = 2 if total > 10 * WORK_PER_CHUNK else 1
     count = 2 ** int(np.log2(np.clip(total / max(WORK_PER_CHUNK, overhead), least, _MOST_CHUNKS)))
     if recipe.lanes == 1:
-        return [Chunk(run, len(run), float(work[run].sum())) for run in cut(examples, work, count)]
+        return [Chunk(run, float(work[run].sum())) for run in cut(examples, work, count)]
     groups = _groups(corpus, examples, work, recipe)
     costs = work[groups[:, 0]] * recipe.lanes
     return [
-        Chunk(groups[run].ravel(), groups[run].size, float(costs[run].sum()))
+        Chunk(groups[run].ravel(), float(costs[run].sum()))
         for run in cut(np.arange(len(groups)), costs, count)
     ]
 

@@ -147,7 +147,7 @@ class Run:
 
     def inside(self) -> None:
         """Fill in the totals, and any other results that `arguments` has arrays for."""
-        for _ in self._each(lambda call, chunk: call.launch(0, chunk.count)):
+        for _ in self._each(lambda call, chunk: call.launch(0, len(chunk.examples))):
             pass
 
     def each_chart(self, read: Callable[[Call], Result]) -> dict[int, Result]:
@@ -173,7 +173,7 @@ class Run:
         def work(call: Call, chunk: Chunk) -> dict[str, Array]:
             gradients = packed.blank_gradients()
             call.update(gradients)
-            call.launch(0, chunk.count)
+            call.launch(0, len(chunk.examples))
             call.release(gradients)
             # Wide gradients have exponents, so they cannot be added as they are.
             return (
@@ -195,7 +195,7 @@ class Run:
         parts, used = [], 0
         for chunk, steps in self._each(self._derive):
             if used:
-                firsts[chunk.examples[: chunk.count]] += used
+                firsts[chunk.examples] += used
             parts.append(steps)
             used += len(steps)
         return np.concatenate(parts or [np.zeros((0, self.runner.step_width), np.int32)]), firsts
@@ -209,7 +209,7 @@ class Run:
             stack = np.empty((rows + 64) * self.runner.node_width, np.int32)
             room = {"steps_room": steps.size, "stack_room": stack.size}
             call.update({"steps": steps.ravel(), "stack": stack, **room})
-            if call.launch(begin, chunk.count) != SHORT_OF_STEPS:
+            if call.launch(begin, len(chunk.examples)) != SHORT_OF_STEPS:
                 break
             begin = int(call.values["progress"][0])
             if self.kernel.plan.ties and 4 * rows - state[0] > 4 * _MOST_STEPS_ROUND_CYCLES:
