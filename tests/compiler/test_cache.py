@@ -1,3 +1,5 @@
+"""Compiled code is shared between processes, and no state of the cache stops a run."""
+
 import os
 import subprocess
 import sys
@@ -22,10 +24,22 @@ def compiled(process):
 
 
 def test_processes_share_a_cache_and_damage_is_repaired(tmp_path):
-    assert sorted(map(compiled, [start(tmp_path), start(tmp_path)])) == [False, True]
-    (code,) = tmp_path.rglob("*.nbc")
-    code.write_bytes(code.read_bytes()[:-100] + bytes(100))
+    assert any(list(map(compiled, [start(tmp_path), start(tmp_path)])))
+    (code,) = tmp_path.iterdir()
+    assert not compiled(start(tmp_path))
+    whole = code.read_bytes()
+    code.write_bytes(whole[:-100] + b"?" * 100)
     assert compiled(start(tmp_path))
+    assert code.read_bytes() == whole
+
+
+def test_a_warm_cache_is_only_read(tmp_path):
+    assert compiled(start(tmp_path))
+    (code,) = tmp_path.iterdir()
+    # The superuser ignores permissions, so the times of the last change are the evidence.
+    changed = [each.stat().st_mtime_ns for each in (tmp_path, code)]
+    assert not compiled(start(tmp_path))
+    assert [each.stat().st_mtime_ns for each in (tmp_path, code)] == changed
 
 
 def test_an_unusable_cache_folder(tmp_path):

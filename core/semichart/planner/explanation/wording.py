@@ -53,7 +53,7 @@ def _new_item(plan: Plan, item: Item) -> Iterator[str]:
         table = _factor(clauses[0], clauses[0].body[0], indices=False)
         yield f"scores: {item.name} holds each entry of {table} that is read, converted once"
     elif item.made_by == "rolling":
-        yield f"rolling: {item.name} takes each step's share of a total, before it is forgotten"
+        yield f"rolling: {item.name} adds up each step's part of a total, so old steps can go"
     elif item.made_by == "factoring":
         reader = next(c for c in plan.deduction.clauses if _reads(c, item.name))
         yield f"factoring: {len(clauses)} rules have a factor in common, so {_text(reader)}"
