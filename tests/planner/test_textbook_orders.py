@@ -20,6 +20,7 @@ from tests.benchmarks.programs.spans import (
     sibling_eisner,
 )
 from tests.planner.forcing import forced
+from tests.planner.literature import RECURRENCES
 
 BILEXICAL = """
 given log arc[n, n]
@@ -135,6 +136,10 @@ def test_blocks_of_zeros_are_skipped():
     assert skipping.time.startswith("n^3 Symbol^2")  # Constants bound the labels, yet are no name.
     assert "zeros: rule" in str(skipping)
     assert "zeros:" not in str(dense)
+
+
+def test_only_the_scores_that_look_ups_pick_are_converted():
+    assert explained(RECURRENCES["transducer loss"].rules).time == "n m"
 
 
 def test_a_look_up_in_a_head_is_indexed():

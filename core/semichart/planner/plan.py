@@ -79,13 +79,13 @@ def plan_for(program: Program, request: Request) -> Plan:
     deduction = _narrowed(program, request.closure, "ranges" in rewrites)
     if "zeros" in rewrites and _has_only_dense_rules(deduction):
         deduction = _skipping_zeros(deduction, request)
-    deduction = convert_once(deduction, request.scores)
+    deduction = convert_once(deduction, request)
     try:
         deduction, cases, stages = _rewritten(deduction, request)
     except NoOrderError:
         # The search for an order is not complete, so new items can make it fail.
         plain = attrs.evolve(request, rewrites=frozenset())
-        deduction = convert_once(_narrowed(program, request.closure, False), request.scores)
+        deduction = convert_once(_narrowed(program, request.closure, False), request)
         deduction, cases, stages = _rewritten(deduction, plain)
     if "rolling" in rewrites and request.keeps == "total":
         deduction, stages = sum_by_steps(deduction, stages, sizes)

@@ -2,37 +2,55 @@
 
 Such an item holds only the entries that some rule reads, in the order of work, each converted
 once. In scaled arithmetic it has a scale for each step, like any item.
+
+A factor with a look-up, such as `score[t, label[u]]`, can be held in two ways: by the table's own
+axes, which converts every class, or by the rule's variables `t` and `u`. The smaller is chosen.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 import attrs
 
-from semichart.planner.regions import assemble, hull, is_bounded, position_variables, region_of
+from semichart.planner.cost import values
+from semichart.planner.regions import (
+    assemble,
+    hull,
+    is_bounded,
+    position_variables,
+    region_of,
+    spelling,
+)
+from semichart.planner.request import Request
 from semichart.rules.affine import Affine, feasible
-from semichart.rules.order.clauses import Clause, Deduction, Item
+from semichart.rules.order.clauses import Clause, Deduction, Item, axis
 from semichart.rules.syntax import Reference
 
 
 class _Use(NamedTuple):
-    table: str
-    axes: tuple[int, ...]  # the table's axes in the item's order, positions first
+    """An item that holds a factor's entries."""
+
+    key: Hashable  # Uses with equal keys hold the same entry at the same indices.
     item: Item
+    reference: Reference  # takes the factor's place
+    conversion: Clause  # fills the item; its bounds are added once the item's region is final
 
 
-def convert_once(deduction: Deduction, tables: Collection[str]) -> Deduction:
-    """Return the program with items in the place of these tables and formulas."""
+def convert_once(deduction: Deduction, request: Request) -> Deduction:
+    """Return the program with items in the place of the request's `scores`."""
     made: list[_Use] = []
-    clauses = []
+    sizes, clauses = dict(request.sizes), []
     for clause in deduction.clauses:
         body = [
-            _as_item(deduction, clause, factor, made) if factor.name in tables else factor
+            _as_item(deduction, clause, factor, made, sizes)
+            if factor.name in request.scores
+            else factor
             for factor in clause.body
         ]
         clauses.append(clause if clause.closed else attrs.evolve(clause, body=tuple(body)))
     items = {use.item.name: use.item for use in made}
-    conversions = [_conversion(deduction, use, items) for use in made]
+    drafts = (use.conversion for use in made)
+    conversions = [assemble(each, each.head, each.body, items) for each in drafts]
     # A factor is read as soon as its indices are known, so its own bounds must be stated.
     clauses = [
         clause.where(
@@ -44,54 +62,88 @@ def convert_once(deduction: Deduction, tables: Collection[str]) -> Deduction:
 
 
 def _as_item(
-    deduction: Deduction, clause: Clause, factor: Reference, made: list[_Use]
+    deduction: Deduction,
+    clause: Clause,
+    factor: Reference,
+    made: list[_Use],
+    sizes: Mapping[str, int],
 ) -> Reference:
     """Return a reference to an item for a factor, which is added to `made` or widened there."""
-    scope = deduction.scope
-    sizes, moving = scope[factor.name].labels, position_variables(clause, deduction.items)
-    labels = [
-        axis
-        for axis, index in enumerate(factor.labels)
-        if sizes and not index.atoms & moving and not index.atoms <= set(scope.sizes)
-    ]
-    positions = [axis for axis in range(len(factor.labels)) if axis not in labels]
-    if any(not factor.labels[axis].atoms.isdisjoint(clause.lookups) for axis in positions):
-        if not sizes:  # A formula has no extent over which it could be tabulated.
-            return factor
-        positions, labels = [], list(range(len(sizes)))
-    reference = Reference(
-        f"{factor.name}__scores{len(made)}",
-        tuple(factor.labels[axis] for axis in positions),
-        tuple(factor.labels[axis] for axis in labels),
-    )
-    extents = tuple(sizes[axis] for axis in labels)
-    region = region_of(clause, reference, extents)
-    item = Item(reference.name, len(positions), extents, region, "scores")
-    use = _Use(factor.name, (*positions, *labels), item)
+    scope, name = deduction.scope, f"{factor.name}__scores{len(made)}"
+    moving = position_variables(clause, deduction.items)
+    ways = _by_axes(name, clause, factor, moving), _by_variables(name, clause, factor, moving)
+    use = min(filter(None, ways), key=lambda way: values(way.item, sizes), default=None)
+    if use is None:
+        return factor
     for place, other in enumerate(made):
-        if _overlap(use, other, scope.facts):
-            both = hull(other.item, item, scope.facts)
+        if use.key == other.key and feasible([*use.item.region, *other.item.region, *scope.facts]):
+            both = hull(other.item, use.item, scope.facts)
             if is_bounded(both, scope.sizes):
                 made[place] = other._replace(item=both)
-                return attrs.evolve(reference, name=both.name)
+                return attrs.evolve(use.reference, name=both.name)
     made.append(use)
-    return reference
+    return use.reference
 
 
-def _overlap(first: _Use, second: _Use, facts: Sequence[Affine]) -> bool:
-    """Whether two uses read some of the same entries, with their axes in the same order."""
-    if (first.table, first.axes) != (second.table, second.axes):
-        return False
-    if first.item.rank != second.item.rank:
-        return False
-    return feasible([*first.item.region, *second.item.region, *facts])
+def _by_axes(name: str, clause: Clause, factor: Reference, moving: set[str]) -> _Use | None:
+    """Return an item with the table's own axes, of which those that move with the cell lead."""
+    scope, sizes = clause.scope, _extents(clause, factor)
+    labels = [
+        number
+        for number, index in enumerate(factor.labels)
+        if number in sizes and not index.atoms & moving and not index.atoms <= set(scope.sizes)
+    ]
+    positions = [number for number in range(len(factor.labels)) if number not in labels]
+    if any(not factor.labels[number].atoms.isdisjoint(clause.lookups) for number in positions):
+        if len(sizes) < len(factor.labels):
+            return None
+        positions, labels = [], list(sizes)
+
+    def to_item(indices: Sequence[Affine]) -> Reference:
+        cell = tuple(indices[number] for number in positions)
+        return Reference(name, cell, tuple(indices[number] for number in labels))
+
+    free = tuple(Affine.of(f"index__{number}") for number in range(len(factor.labels)))
+    entry, reference = Reference(factor.name, (), free), to_item(factor.labels)
+    lookups = scope.lookups(entry) if clause.is_formula(factor) else {}
+    return _Use(
+        (factor.name, tuple(positions), tuple(labels)),
+        _item(clause, reference, [sizes[number] for number in labels]),
+        reference,
+        Clause(scope, to_item(free), (entry,), (), lookups=lookups),
+    )
 
 
-def _conversion(deduction: Deduction, use: _Use, items: dict[str, Item]) -> Clause:
-    """Return the clause that copies a table's entries into its item."""
-    scope, rank = deduction.scope, use.item.rank
-    indices = tuple(Affine.of(f"index__{axis}") for axis in range(len(use.axes)))
-    entry, ordered = Reference(use.table, (), indices), [indices[axis] for axis in use.axes]
-    head = Reference(use.item.name, tuple(ordered[:rank]), tuple(ordered[rank:]))
-    lookups = scope.lookups(entry) if scope[use.table].kind == "formula" else {}
-    return assemble(Clause(scope, head, (), (), lookups=lookups), head, [entry], items)
+def _extents(clause: Clause, factor: Reference) -> dict[int, Affine]:
+    """Return the sizes of a factor's axes. A formula has only those of the inputs that it takes."""
+    if not clause.is_formula(factor):
+        return dict(enumerate(clause.scope[factor.name].labels))
+    extents = {}
+    for number, index in enumerate(factor.labels):
+        lookup = clause.lookups.get(index.bare or "")
+        if lookup and (limit := clause.scope[lookup.name].limit):
+            extents[number] = limit
+    return extents
+
+
+def _by_variables(name: str, clause: Clause, factor: Reference, moving: set[str]) -> _Use | None:
+    """Return an item with an axis for each variable, if the factor has a look-up."""
+    if factor.atoms.isdisjoint(clause.lookups):
+        return None
+    scope = clause.scope
+    indexed = zip(factor.labels, scope[factor.name].labels, strict=False)
+    labels = {e.bare: size for e, size in indexed if e.bare in set(clause.variables) - moving}
+    own = clause.depends_on(clause.atoms_in(factor))
+    in_order = [v for index in factor.labels for v in sorted(clause.depends_on(index.atoms))]
+    positions = [v for v in dict.fromkeys([*in_order, *sorted(own)]) if v not in labels]
+    reference = Reference(name, tuple(map(Affine.of, positions)), tuple(map(Affine.of, labels)))
+    item = _item(clause, reference, list(labels.values()))
+    axes = {str(index): Affine.of(axis(n)) for n, index in enumerate(reference.indices)}
+    key = factor.name, item.rank, spelling(clause, factor, axes)
+    conversion = Clause(scope, reference, (factor,), (), lookups=clause.lookups)
+    return _Use(key, item, reference, conversion) if is_bounded(item, scope.sizes) else None
+
+
+def _item(clause: Clause, reference: Reference, extents: Sequence[Affine]) -> Item:
+    region = region_of(clause, reference, extents)
+    return Item(reference.name, len(reference.positions), tuple(extents), region, "scores")

@@ -70,7 +70,7 @@ class Inside(ScaledPass):
         term = self._term(clause)
         self.code.comment(term.title)
         exponent = self.largest_score(term, place)
-        with self.entries(term, place) as inner:
+        with self.entries(term, place, clears=True) as inner:
             weight = self.factors.converted(term.factors[0], inner, exponent)
             self.write(term.target, inner, self._finish(term.target, inner, weight))
         self._index_all(name, place)

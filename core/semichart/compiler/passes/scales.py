@@ -185,11 +185,18 @@ class ScaledPass(Pass):
                         self.write(value, inner, ir.times(self.read(value, inner), factor))
 
     @contextmanager
-    def entries(self, term: Term, place: Place) -> Iterator[Place]:
-        """Open the loops over the entries that a step of an item of scores converts."""
-        with self.values(term.target.name, "inside", place) as (_, inner):
-            reads = [st.Read(*lookup) for lookup in term.lookups.items()]
-            with self.entered(reads, inner, Choice()) as inner:
+    def entries(self, term: Term, place: Place, *, clears: bool = False) -> Iterator[Place]:
+        """Open the loops over the entries that a step of an item of scores converts.
+
+        A look-up may point outside the table. If it `clears`, the item is then zero there.
+        """
+        _, knowledge = self.open_values(term.target.name, "inside", place)
+        steps = self.binder(term, place.knowing(knowledge)).bind_all()
+        steps = [step for step in steps if isinstance(step, st.Read | st.Guard)]
+        with self.values(term.target.name, "inside", place) as (value, inner):
+            if clears and any(isinstance(step, st.Guard) for step in steps):
+                self.write(value, inner, ir.ZERO)
+            with self.entered(steps, inner, Choice()) as inner:
                 yield inner
 
     def largest_score(self, term: Term, place: Place) -> Expr:

@@ -110,7 +110,7 @@ class Pass(Writer):
         with self.entered(steps, place, Choice()) as inner:
             yield inner.knowing(binder.knowledge)
 
-    def _values(self, name: str, kind: Kind, place: Place) -> tuple[Nest, Knowledge]:
+    def open_values(self, name: str, kind: Kind, place: Place) -> tuple[Nest, Knowledge]:
         """Return the steps over those values of an item that the place leaves open."""
         region = self._region(name, kind, place)
         atoms = [str(index) for index in region.target.indices]
@@ -128,7 +128,7 @@ class Pass(Writer):
         finish: Finish | None = None,
     ) -> None:
         """Set each open value of an item to the sum of some terms, and to its own if it `keeps`."""
-        outer, knowledge = self._values(name, kind, place)
+        outer, knowledge = self.open_values(name, kind, place)
         nests = []
         for term in terms:
             steps = self.binder(term, place.knowing(knowledge)).bind_all()
@@ -149,7 +149,7 @@ class Pass(Writer):
     @contextmanager
     def values(self, name: str, kind: Kind, place: Place) -> Iterator[tuple[Access, Place]]:
         """Open the loops over an item's open values, for work that is the same for each."""
-        outer, _ = self._values(name, kind, place)
+        outer, _ = self.open_values(name, kind, place)
         with self.entered(outer.steps, place, self.chooser.for_cells(outer, [])[0]) as inner:
             yield outer.term.target, inner
 

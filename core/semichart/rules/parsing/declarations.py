@@ -120,7 +120,8 @@ def scope_of(declarations: Sequence[Declaration], divisions: Sequence[Division])
         _check_known(division.rest.atoms, scope, division.where)
     for each in declarations:
         limits = [] if each.limit is None else [each.limit]
-        _check_known(atoms_of([*each.labels, *limits]), scope, each.where)
+        _check_known(atoms_of(each.labels), scope, each.where)
+        _check_known(atoms_of(limits), scope, each.where, ", or leave it out")
         if each.kind == "param":
             _check_known(atoms_of(each.region) - set(each.variables), scope, each.where)
         if each.name in scope.sizes and (each.kind != "input" or each.labels):
@@ -128,10 +129,10 @@ def scope_of(declarations: Sequence[Declaration], divisions: Sequence[Division])
     return scope.extended(*(_with_extents(item, scope) for item in scope.of_kind("item")))
 
 
-def _check_known(sizes: frozenset[str], scope: Scope, where: str) -> None:
+def _check_known(sizes: frozenset[str], scope: Scope, where: str, other_remedy: str = "") -> None:
     if unknown := sorted(sizes - set(scope.sizes)):
         message = f"nothing gives the size `{unknown[0]}`; make it an axis of a table or an input"
-        raise RuleError(message, where)
+        raise RuleError(message + other_remedy, where)
 
 
 def _with_extents(item: Declaration, scope: Scope) -> Declaration:
