@@ -89,6 +89,7 @@ nav:
       - reference/sampling.md
   - For contributors:
       - architecture.md
+      - compiler.md
   - figures.md
   - glossary.md
   - bibliography.md
