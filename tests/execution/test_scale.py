@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import semichart as sc
-from semichart.compiler.runtime import batch, tuning
+from semichart.compiler.runtime import batch, profiles
 from semichart.execution.cluster import Resident, current_cluster
 from semichart.execution.spool import Spool
 from semichart.model import holding
@@ -30,7 +30,7 @@ def assert_same_weights(ours, theirs, tolerance=1e-9):
 
 def test_results_do_not_depend_on_the_thread_count(monkeypatch):
     monkeypatch.setattr(batch, "WORK_PER_CHUNK", 1)
-    monkeypatch.setattr(tuning, "SMALL_JOB", 0)
+    monkeypatch.setattr(profiles, "SMALL_JOB", 0)
     weights, examples = random_case(PROGRAMS["hmm"], 3, examples=400, longest=30, zeros=0)
     outcomes = []
     for threads in (1, 2, 5):

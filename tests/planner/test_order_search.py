@@ -37,7 +37,7 @@ def test_a_skewed_order_is_one_sweep():
     rules = "a[i, j] += a[i, j-1]\na[i, j] += a[i-1, j+1]"
     program = sc.Program(GRID + rules)
     engine = sc.Engine(program, backend="python")
-    assert "a[i, j] at j + 2 * i" in steps(engine)[0]
+    assert "a[i, j] at 2 * i + j" in steps(engine)[0]
     assert count(engine, n=2, m=3) == 8  # The rows are 1 1 1 1, then 1 2 3 3, then 2 5 8 8.
 
 

@@ -35,7 +35,12 @@ class EmbeddedKernel(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """What compiled code passes to `draw`. Only `steps` is for it to read."""
+    """What compiled code passes to `draw`. Only `steps` is for it to read.
+
+    Attributes:
+        steps: [steps, columns] The last derivation drawn, with a row for each use of a rule.
+            `Embedding.locate` says what the columns hold.
+    """
 
     steps: Ints
     scaled: EmbeddedKernel
@@ -83,7 +88,7 @@ _launch = _launch_from_python if numba.config.DISABLE_JIT else _launch_from_numb
 
 @_compiled
 def uniform(random: Ints) -> float:
-    """Draw from [0, 1), and advance `random`: an array of one 64-bit integer.
+    """Return a draw from [0, 1), and advance `random`: an array of one 64-bit integer.
 
     Args:
         random: [1] The state of the generator.

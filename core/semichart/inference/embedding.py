@@ -245,6 +245,9 @@ class Embedding:
         changing: the names of the params whose values will be rewritten.
         steps: the length of the longest derivation.
 
+    Attributes:
+        workspace: what compiled code passes to `draw`.
+
     Raises:
         UnsupportedError: if a changing param is `log`, or feeds a cycle or a constant item.
     """
@@ -293,6 +296,9 @@ class Embedding:
         Args:
             rule: The name of the rule.
             variable: One of its variables.
+
+        Raises:
+            InputError: If there is no such rule, or it has no such variable.
         """
         number = self._program._rule_number(rule)
         columns = self._program._rules[number].columns

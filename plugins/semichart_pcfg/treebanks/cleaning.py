@@ -59,7 +59,7 @@ def usual_root(trees: Iterable[Tree]) -> str | None:
 
 
 def with_root(tree: Tree, root: str | None) -> Tree:
-    """Put a `usual_root` in the place of a tree's `TOP`.
+    """Return a tree with a `usual_root` in the place of its `TOP`.
 
     Args:
         tree: A cleaned tree.
