@@ -8,7 +8,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import semichart as sc
-from semichart.model import Driver
 from semichart.testing.trial import Trial
 from semichart_hmm import HMM
 from tests.release.surface import bundled_offers
@@ -52,7 +51,7 @@ def words(*examples):
 
 
 def test_answers_keep_their_places_and_warnings_their_lines():
-    driver = Driver(Speller(), obstacle=lambda word: "" if 0 < len(word) < 5 else "too long")
+    driver = sc.Driver(Speller(), obstacle=lambda word: "" if 0 < len(word) < 5 else "too long")
     with pytest.warns(sc.SemichartWarning) as caught:
         found = driver.predict(words("a", "lengthy", "", "bad", "b"))
     assert found == ["A", None, None, None, "B"]
@@ -65,19 +64,19 @@ def test_answers_keep_their_places_and_warnings_their_lines():
 
 
 def test_kbest_lists_are_distinct_with_each_analysis_at_its_best_weight():
-    found = Driver(Speller()).kbest(words("x", "abc"), 2)
+    found = sc.Driver(Speller()).kbest(words("x", "abc"), 2)
     assert found == [[(["x"], 0)], [(["a"], 0), (["ab"], -3)]]
 
 
 def test_samples_do_not_depend_on_the_threads():
-    one, two = (Driver(Speller(), threads).sample(words(*"abcdef"), 2, 7) for threads in (1, 2))
+    one, two = (sc.Driver(Speller(), threads).sample(words(*"abcdef"), 2, 7) for threads in (1, 2))
     assert one == two
     assert len({tuple(each) for each in one}) == 6
 
 
 def test_a_query_that_the_batch_lacks_is_refused():
     with pytest.raises(sc.UnsupportedError, match="Speller cannot score"):
-        Driver(Speller()).score(words("a"))
+        sc.Driver(Speller()).score(words("a"))
 
 
 @pytest.mark.parametrize("name", bundled_offers("models"))
