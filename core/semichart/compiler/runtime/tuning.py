@@ -19,6 +19,7 @@ from semichart.rules.order.clauses import Clause, Deduction
 from semichart.rules.syntax import atoms_of
 
 _COMPILED_IN = 8  # Loops over so few labels are unrolled.
+_SHORT_STEP = 48  # vectors; in a shorter step, much of the time goes to finding its scale
 _SHARED_CHART = 2**30  # bytes for all the examples that run side by side
 
 _KEEPS: dict[Task, Literal["total", "derivations", "everything"]] = {
@@ -139,8 +140,18 @@ def _gains_side_by_side(alone: Plan, together: Plan, arithmetic: Arithmetic) -> 
         return (lengths[item.axes[-1]] if item.labels else terms) < 2 * native
     if arithmetic.is_scaled and _diagonals(together) < _diagonals(alone):
         return True  # The values along a row are more alike, so fewer underflow.
+    if arithmetic.is_scaled and _work_in_a_step(alone, clause) < _SHORT_STEP * native:
+        return True
     cells = math.prod(lengths[axis] for axis in item.axes[: item.rank])
     return bool(cells ** (1 / item.rank) / max(item.rank - 1, 1) < 6 * native)
+
+
+def _work_in_a_step(plan: Plan, clause: Clause) -> float:
+    """Return about how many bindings a rule has in each step of its head."""
+    storage = plan.storage[clause.head.name]
+    first = storage.item.axes[:1] if storage.is_stepped else ()
+    steps = math.prod(extents(storage.region, first, plan.sizes).values())
+    return bindings(clause, clause.variables, plan.sizes) / steps
 
 
 def _has_shared_matrix(program: Program, clause: Clause) -> bool:
