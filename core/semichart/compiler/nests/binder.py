@@ -52,7 +52,7 @@ class Binder:
             e for e in term.reads if term.scans and e.kind == "inside" and self._labels(e)
         ]
         self.targeted = False
-        self.depth = dict.fromkeys(self.middle, 0)
+        self.depth = {atom: place for place, atom in enumerate(self.middle)}
         self.steps: list[st.Step] = []
 
     @property
@@ -122,7 +122,7 @@ class Binder:
         )
 
     def _bind(self, atom: str, value: float) -> None:
-        self.middle[atom], self.depth[atom] = value, len(self.steps)
+        self.middle[atom], self.depth[atom] = value, len(self.middle)
 
     def _is_bound(self, expression: Affine | Access) -> bool:
         return expression.atoms <= self.middle.keys()

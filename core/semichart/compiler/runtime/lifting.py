@@ -76,7 +76,7 @@ def _scaled(values: Array, is_log: bool, dtype: DTypeLike, rescales: bool) -> Li
         else:
             is_left = not rescales or _UNSCALED[0] <= top <= _UNSCALED[1]
             exponent = 0 if is_left else int(np.frexp(top)[1])
-            weights = values if is_left else np.ldexp(values.astype(np.float64), -exponent)
+            weights = values if is_left else np.ldexp(values, -exponent, dtype=np.float64)
     if not is_log and exponent <= 0 and dtype is np.float64:
         return Lifted([np.asarray(weights)], exponent)
     is_kept = weights >= np.finfo(dtype).tiny
