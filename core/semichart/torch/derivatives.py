@@ -87,8 +87,11 @@ class _Call:
         return _Expectation.apply(self.signature, *self.scores, *self.data, *features)[0]
 
     def covariances(self, weights: Tensor, features: Sequence[Tensor]) -> Tensors:
+        more = [weights, *features]
+        if not torch.is_grad_enabled() and is_eager([*self.scores, *more]):
+            return operators.covariances(self.signature.text, self.scores, self.data, more)
         scores = _NoThirdDerivative.apply(*self.scores)
-        return list(_Covariances.apply(self.signature, *scores, *self.data, weights, *features))
+        return list(_Covariances.apply(self.signature, *scores, *self.data, *more))
 
     def for_each_example(self, tensors: Sequence[Tensor]) -> Tensors:
         """Return tensors that are shaped like the scores, with a batch axis on the shared ones."""
@@ -222,7 +225,7 @@ class _Counts(_Function):
         if known and not ctx.signature.in_formulas:
             # What is never used cannot matter, though its gradient may be huge or infinite.
             pairs = zip(features, known[1:], strict=True)
-            features = [values.masked_fill(uses == 0, 0) for values, uses in pairs]
+            features = [torch.where(uses.bool(), values, 0) for values, uses in pairs]
         of_weights = call.expectation(features) if needed.more[0] else None
         of_scores = call.covariances(weights, features)
         return call.gradients(of_scores, [of_weights, *[None] * len(known)])

@@ -63,27 +63,33 @@ def _scaled(values: Array, is_log: bool, dtype: DTypeLike, rescales: bool) -> Li
     top = largest(values, nothing)
     if rescales and top == nothing:
         return Lifted([np.zeros(values.shape, dtype)], EMPTY)
-    if is_log and abs(top) > _EXACT_SCORE:
-        return Lifted([np.zeros(values.shape, dtype)], is_usable=False)
     if is_log:
-        exponent = round(top / LN2)
-        scores = np.subtract(values, exponent * LN2, dtype=np.float64)
-        if values.item(values.argmin()) > top - _SAFE_SPREAD:
-            return Lifted([np.asarray(np.exp(scores))], exponent)
+        return _from_scores(values, top, dtype)
+    is_left = not rescales or _UNSCALED[0] <= top <= _UNSCALED[1]
+    exponent = 0 if is_left else int(np.frexp(top)[1])
     with np.errstate(under="ignore"):
-        if is_log:
-            weights = np.exp(scores)
-        else:
-            is_left = not rescales or _UNSCALED[0] <= top <= _UNSCALED[1]
-            exponent = 0 if is_left else int(np.frexp(top)[1])
-            weights = values if is_left else np.ldexp(values, -exponent, dtype=np.float64)
-    if not is_log and exponent <= 0 and dtype is np.float64:
+        weights = values if is_left else np.ldexp(values, -exponent, dtype=np.float64)
+    if exponent <= 0 and dtype is np.float64:
         return Lifted([np.asarray(weights)], exponent)
     is_kept = weights >= np.finfo(dtype).tiny
-    if is_kept.all():
-        return Lifted([np.asarray(weights)], exponent)
-    is_lossy = np.count_nonzero(is_kept) < np.count_nonzero(values > nothing)
-    return Lifted([np.where(is_kept, weights, 0.0)], exponent, bool(is_lossy))
+    is_lossy = np.count_nonzero(is_kept) < np.count_nonzero(values)
+    return Lifted([np.asarray(weights * is_kept)], exponent, bool(is_lossy))
+
+
+def _from_scores(scores: Array, top: float, dtype: DTypeLike) -> Lifted:
+    if abs(top) > _EXACT_SCORE:
+        return Lifted([np.zeros(scores.shape, dtype)], is_usable=False)
+    exponent = round(top / LN2)
+    weights = np.asarray(np.subtract(scores, exponent * LN2, dtype=np.float64))
+    if scores.item(scores.argmin()) > top - _SAFE_SPREAD:
+        return Lifted([np.exp(weights, out=weights)], exponent)
+    # `exp` is several times slower where it underflows, so it is not asked to.
+    least = np.log(np.finfo(dtype).tiny) + 1
+    is_kept = weights >= least
+    np.exp(np.maximum(weights, least, out=weights), out=weights)
+    weights *= is_kept
+    is_lossy = np.count_nonzero(is_kept) < np.count_nonzero(scores > -np.inf)
+    return Lifted([weights], exponent, bool(is_lossy))
 
 
 def _wide(values: Array, is_log: bool) -> list[Array]:
