@@ -1,12 +1,15 @@
 """Programs that the engine has never met, each beside a hand-written kernel and a target.
 
-`programs` runs them all, and `programs.itg` one. Each case has a process of its own.
+`programs` runs them all, and `programs.itg` one. Each case has a process of its own, and
+an empty cache, so that its first call includes planning and compiling.
 """
 
 import json
+import os
 import statistics
 import subprocess
 import sys
+import tempfile
 from functools import partial
 from pathlib import Path
 
@@ -22,8 +25,10 @@ _results = []  # of every case so far: whether it holds, and its ratio if it ran
 
 def _measured_apart(module, number):
     command = [sys.executable, "-m", "tests.benchmarks.programs.case", module, str(number)]
+    run = partial(subprocess.run, capture_output=True, text=True, timeout=SECONDS_A_CASE)
     try:
-        done = subprocess.run(command, capture_output=True, text=True, timeout=SECONDS_A_CASE)
+        with tempfile.TemporaryDirectory() as empty:
+            done = run(command, env=os.environ | {"SEMICHART_CACHE": empty})
     except subprocess.TimeoutExpired:
         return {"fault": f"no answer in {SECONDS_A_CASE} s"}
     if done.returncode:
@@ -37,7 +42,7 @@ def _row(case, result):
         _results.append((False, None))
         return Row(job, "failed", "", result["fault"])
     holds = result["right"] and result["ratio"] <= case.target
-    ours = f"{result['ours']:.3g} s"
+    ours = f"{result['ours']:.3g} s (at first {result['first']:.1f} s)"
     if case.megabytes:
         holds = holds and result["megabytes"] <= case.megabytes
         ours += f", {result['megabytes']:.1f} MB (target {case.megabytes})"

@@ -72,9 +72,10 @@ def peak_megabytes(job):
 
 
 def measure(case):
-    """Return whether the answers are right, the median times and their ratio, and the memory."""
+    """Return whether the answers are right, the first and the median times, and the memory."""
     program, query = sc.Program(case.rules), QUERIES[case.query]
     engine, corpus = sc.Engine(program, case.weights), sc.Corpus(program, case.examples)
+    first = cpu_seconds(lambda: query(engine, corpus))
     right = np.allclose(query(engine, corpus), case.baseline(), rtol=1e-8, atol=1e-8)
     right = right and (case.check is None or case.check(engine, corpus))
     rounds, start = [], time.process_time()
@@ -82,7 +83,7 @@ def measure(case):
         ours, theirs = cpu_seconds(lambda: query(engine, corpus)), cpu_seconds(case.baseline)
         rounds.append((ours, theirs, ours / theirs))
     ours, theirs, ratio = map(statistics.median, zip(*rounds, strict=True))
-    result = {"right": bool(right), "ours": ours, "theirs": theirs, "ratio": ratio}
+    result = {"right": bool(right), "first": first, "ours": ours, "theirs": theirs, "ratio": ratio}
     if case.megabytes:
         fresh = sc.Engine(program, case.weights), sc.Corpus(program, case.examples)
         result["megabytes"] = peak_megabytes(lambda: query(*fresh))
