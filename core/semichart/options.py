@@ -58,8 +58,9 @@ def option(
             (f"at most {most}", most is None or value <= most),
             ("a finite number", math.isfinite(value)),
         )
-        for wanted in (wanted for wanted, holds in limits if not holds):
-            raise InputError(f"{flag(field.name)} must be {wanted}, not {value}")
+        for wanted, holds in limits:
+            if not holds:
+                raise InputError(f"{flag(field.name)} must be {wanted}, not {value}")
 
     metadata = {"help": help, "reusable": reusable, "since": since, "range": (least, above, most)}
     return attrs.field(default=default, metadata=metadata, validator=check)

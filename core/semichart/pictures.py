@@ -54,8 +54,8 @@ class Drawing(NamedTuple):
         Raises:
             InputError: The source has too few.
         """
-        for example in itertools.islice(examples, self.example - 1, None):
-            return example
+        if chosen := list(itertools.islice(examples, self.example - 1, self.example)):
+            return chosen[0]
         message = f"there is no example {self.example}; choose another with --example"
         raise InputError(message, source.name)
 

@@ -151,9 +151,11 @@ class AdaptorGrammar(sc.ChartModel[Line, Analysis]):
     def categories(self, grammar: Grammar) -> frozenset[int]:
         """Return the symbols whose edges are the boundaries."""
         names = self._segments if self.category is None else self.category.split(",")
-        for name in (name for name in names if name not in grammar.symbols):
+        if unknown := [name for name in names if name not in grammar.symbols]:
             known = ", ".join(x for x in grammar.symbols if x not in self._helper_names)
-            raise sc.InputError(f"the grammar has no symbol {name!r}; --category takes {known}")
+            raise sc.InputError(
+                f"the grammar has no symbol {unknown[0]!r}; --category takes {known}"
+            )
         return frozenset(map(grammar.symbols.get, names))
 
     def _helpers(self, grammar: Grammar) -> frozenset[int]:

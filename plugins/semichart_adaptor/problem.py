@@ -101,13 +101,15 @@ class AdaptorProblem(sc.Problem):
     def collapsed_counts(
         self, priors: CollapsedPriors | None = None, *, incremental: bool = False
     ) -> Sampler:
-        for flag in priors.given() if priors else ():
+        if priors and (flags := list(priors.given())):
+            flag = flags[0]
             raise sc.InputError(
                 f"an adaptor grammar has its own priors in place of the estimator's {flag}; use the"
                 " model's --rule-prior, --discount and --concentration"
             )
-        for flag in self.sweep_flags if incremental else ():
-            sc.warn(f"{flag} has no effect on this estimator")
+        if incremental:
+            for flag in self.sweep_flags:
+                sc.warn(f"{flag} has no effect on this estimator")
         return self.sampler
 
     def perturbed(self, rng: np.random.Generator, noise: float) -> AdaptorProblem:

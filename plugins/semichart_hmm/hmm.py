@@ -120,8 +120,9 @@ class HMM(Labeller):
         return corpus if labels is None else self._masked(corpus, examples, labels)
 
     def explain(self, example: sc.Sentence) -> str:
-        for at in np.flatnonzero(self._word_ids(example.words) < 0):
-            return f"the model has no word {example.words[at]!r} and no unknown-word model"
+        unknown = np.flatnonzero(self._word_ids(example.words) < 0)
+        if unknown.size:
+            return f"the model has no word {example.words[unknown[0]]!r} and no unknown-word model"
         return "every sequence of states has probability zero"
 
     def assemble(self, inputs: Any) -> sc.Sentence:
@@ -190,8 +191,11 @@ class HMM(Labeller):
         self.weights, self.vocabularies = dict(other.weights), dict(other.vocabularies)
 
     def _refuse_foreign(self, records: Sequence[sc.Record[Any]], foreign: set[str]) -> None:
-        for sentence, where in records if foreign else ():
-            for label in sorted(foreign.intersection(self._labels([sentence]))):
+        if not foreign:
+            return
+        for sentence, where in records:
+            if found := foreign.intersection(self._labels([sentence])):
+                label = min(found)
                 remedy = f"write {UNLABELLED} for it, or train without --init"
                 raise sc.InputError(f"the starting model has no state {label!r}; {remedy}", where)
 

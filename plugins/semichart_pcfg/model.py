@@ -96,9 +96,10 @@ class PCFG(Parser):
         self.constrained = False  # It described the training data, not the input to come.
 
     def _count(self, records: Sequence[Record[Utterance]], training: sc.Training) -> None:
-        for where in (where for example, where in records if example.tree is None):
-            message = "this is not a tree; to train on sentences, add --init GRAMMAR"
-            raise sc.InputError(message, where)
+        for example, where in records:
+            if example.tree is None:
+                message = "this is not a tree; to train on sentences, add --init GRAMMAR"
+                raise sc.InputError(message, where)
         idle = {
             "--iterations": training.iterations is not None,
             "--estimator": training.estimator,

@@ -90,7 +90,8 @@ def add_options(
             shown = field.default not in (None, "", (), False) and not hasattr(
                 field.default, "factory"
             )
-            text += f" (default: {field.default})" * shown
+            if shown:
+                text += f" (default: {field.default})"
             if "nargs" in reading:
                 reading["action"] = "extend"
             group.add_argument(

@@ -55,8 +55,9 @@ class Checkpoints:
         self._are_stale = self._must_warn = not resume and self.exist
         if resume and not self.exist:
             warn("there is no checkpoint, so training starts from the beginning", str(folder))
-        for path in self._folder.glob("loop*.checkpoint") if resume else ():
-            self._check(read_archive(path, "checkpoint")[0])
+        if resume:
+            for path in self._folder.glob("loop*.checkpoint"):
+                self._check(read_archive(path, "checkpoint")[0])
 
     def _check(self, content: Mapping[str, object]) -> None:
         if "run" in content:

@@ -133,11 +133,12 @@ class Parameters:
         Raises:
             InputError: The mapping names a table that the rules lack.
         """
-        for name in prior if isinstance(prior, Mapping) else ():
-            self.program.declared(name, "param")
-            if name not in self.free:
-                warn(f"the prior of `{name}` has no effect, as it is no free distribution")
-        if not self.free and not isinstance(prior, Mapping):
+        if isinstance(prior, Mapping):
+            for name in prior:
+                self.program.declared(name, "param")
+                if name not in self.free:
+                    warn(f"the prior of `{name}` has no effect, as it is no free distribution")
+        elif not self.free:
             warn(_NO_DISTRIBUTIONS)
         start = self.engine.weights
         return {name: prior_of(prior, name) * (values_of(start[name]) > 0) for name in self.free}

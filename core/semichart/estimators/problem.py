@@ -121,8 +121,9 @@ class Problem(Parameters):
             return "none of its tables is a distribution that may change"
         if need == "collapsed counts":
             drawn = {*self.free, *(name for name in self.tied if self.tied[name] in self.free)}
-            for read in (x for rule in self.program.rules for x in rule.reads if x.name in drawn):
-                return f"`{read.name}` is read inside a formula, and not drawn from"
+            in_formulas = {read.name for rule in self.program.rules for read in rule.reads}
+            if both := drawn & in_formulas:
+                return f"`{min(both)}` is read inside a formula, and not drawn from"
         return ""
 
     def require(self, need: Need) -> None:

@@ -312,8 +312,8 @@ def _refusal(reason: str) -> UnsupportedError:
 
 
 def _largest_example(program: Program, sizes: Mapping[str, int]) -> Corpus:
-    for name in (name for name in program._scope.sizes if name not in sizes):
-        raise InputError(f"the embedding needs the greatest value of `{name}`")
+    if missing := [name for name in program._scope.sizes if name not in sizes]:
+        raise InputError(f"the embedding needs the greatest value of `{missing[0]}`")
     arrays = {
         each.name: np.zeros(
             math.prod(max(size.evaluate(sizes), 0) for size in each.labels),

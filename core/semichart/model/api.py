@@ -172,8 +172,8 @@ def prepare(
     own |= {key: value for key, value in options.items() if key in options_of(kind)}
     shared = {k: v for k, v in options.items() if k in options_of(Training) and k not in own}
     rest = {key: value for key, value in options.items() if key not in own and key not in shared}
-    for key in (key for key in rest if key not in estimator_options(kind)):
-        raise InputError(f"{name} has no option {flag(key)}; see `semichart train {name} --help`")
+    if unknown := [flag(key) for key in rest if key not in estimator_options(kind)]:
+        raise InputError(f"{name} has no option {unknown[0]}; see `semichart train {name} --help`")
     training = build(Training, {"estimator_options": rest, **shared}, "training")
     training.init = start
     if kind.estimators is not None and training.estimator is not None:
@@ -239,7 +239,9 @@ def fit(
             logging.getLogger("semichart").info("to go on from here, repeat with --resume")
         raise
     model.history = training.history
-    unread = [*map(flag, training.estimator_options), *["--restarts"] * (training.restarts > 1)]
+    unread = [flag(key) for key in training.estimator_options]
+    if training.restarts > 1:
+        unread.append("--restarts")
     if unread and not training._chosen:
         warn(f"{', '.join(unread)} had no effect on this kind of training")
     if output is not None:

@@ -1,6 +1,5 @@
 """Any program's tables as text."""
 
-import itertools
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -43,9 +42,8 @@ def show_tables(
             outcomes = "  ".join(
                 f"{' '.join(key[axes:])} {value:.3g}".lstrip() for key, value in named
             )
-            yield "  " + " ".join(
-                itertools.chain(named[0][0][:axes], ["->"] * bool(axes), [outcomes])
-            )
+            context = " ".join(named[0][0][:axes])
+            yield f"  {context} -> {outcomes}" if axes else f"  {outcomes}"
         if len(rows) > _MOST_ROWS:
             yield f"  and {len(rows) - _MOST_ROWS} more rows; `export --format tables` has them all"
 

@@ -77,8 +77,8 @@ class Derivation:
         """
         number = self._program._rule_number(rule)
         columns = self._program.rules[number].columns
-        for variable in set(variables) - set(columns):
-            raise InputError(f"the rule `{rule}` has no variable `{variable}`")
+        if unknown := set(variables) - set(columns):
+            raise InputError(f"the rule `{rule}` has no variable `{min(unknown)}`")
         rows: Ints = self._steps[self._steps[:, 0] == number]
         return rows[:, [1 + columns.index(variable) for variable in variables]]
 

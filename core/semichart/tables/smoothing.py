@@ -94,8 +94,10 @@ class SparseWittenBell:
         weights: Floats | None = None,
     ) -> None:
         self._outcome, self._sizes = outcome, sizes
-        self._levels = []
-        for fields in contexts if len(events[outcome]) else ():
+        self._levels: list[_Level] = []
+        if not len(events[outcome]):
+            return
+        for fields in contexts:
             codes, numbers = np.unique(self._codes(events, fields), return_inverse=True)
             pairs, uses = np.unique(numbers * sizes[outcome] + events[outcome], return_inverse=True)
             owners, seen = pairs // sizes[outcome], np.bincount(uses, weights)

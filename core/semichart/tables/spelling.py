@@ -43,7 +43,9 @@ def case_shape(word: str, first: bool = False) -> str:
         case = "AA" if word.isupper() else "^Aa" if first else "Aa"
     else:
         case = "a" if any(map(str.isalpha, word)) else "."
-    return case + "9" * any(map(str.isdigit, word)) + "-" * ("-" in word)
+    digit = "9" if any(map(str.isdigit, word)) else ""
+    hyphen = "-" if "-" in word else ""
+    return case + digit + hyphen
 
 
 def case_flags(word: str) -> str:

@@ -89,8 +89,9 @@ def tables_are_normalised(trial: Trial) -> None:
     values = {name: values_of(model.weights[name]) for name in model.program.parameters}
     for rows in rows_of(model.program, model.weights):
         totals = rows.totals(values)
-        for total in totals[(totals > 0) & (abs(totals - 1) > 1e-6)][:1]:
-            raise AssertionError(f"a row of {' | '.join(rows.names)} sums to {total:.6g}")
+        faulty = totals[(totals > 0) & (abs(totals - 1) > 1e-6)]
+        if faulty.size:
+            raise AssertionError(f"a row of {' | '.join(rows.names)} sums to {faulty[0]:.6g}")
 
 
 def compiled_equals_forest(trial: Trial) -> None:

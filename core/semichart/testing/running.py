@@ -35,7 +35,7 @@ def _abilities(trial: Trial) -> set[str]:
         program = trial.kind(**own).program
     except (LookupError, AttributeError):  # Its rules depend on what it has learnt.
         program = trial.chart_model.program
-    return {"nothing", "rules", *["distributions"] * bool(program.distributions)}
+    return {"nothing", "rules", "distributions"} if program.distributions else {"nothing", "rules"}
 
 
 def checks_for(

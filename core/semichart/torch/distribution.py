@@ -104,8 +104,8 @@ class Distribution(Structured):
         return self._given.for_each_example(part, self.scores_of(part))
 
     def _require_parts(self, parts: Sequence[str]) -> None:
-        for name in sorted(read_by_formulas(self._given.program) & set(parts)):
-            raise UnsupportedError(f"a formula reads `{name}`, so it is no part; use an item")
+        if read := read_by_formulas(self._given.program) & set(parts):
+            raise UnsupportedError(f"a formula reads `{min(read)}`, so it is no part; use an item")
 
     def _summed_scores(self) -> dict[str, Tensor]:
         in_formulas = read_by_formulas(self._given.program)

@@ -184,8 +184,8 @@ def _check_widths(
 ) -> None:
     """Without true sizes nothing is padding, so every axis must be exactly as wide as declared."""
     for name, size, width in axes:
-        for missing in sorted(size.atoms - {*widths, *stated}):
-            raise InputError(f"the sizes lack `{missing}`")
+        if missing := size.atoms - {*widths, *stated}:
+            raise InputError(f"the sizes lack `{min(missing)}`")
         if size.atoms <= set(widths) and width != (wanted := max(size.evaluate(widths), 0)):
             narrowest = [
                 f"`{other}`"

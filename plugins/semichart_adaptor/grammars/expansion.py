@@ -21,8 +21,9 @@ def require_defined(productions: Sequence[Production]) -> None:
     """Refuse a child that is the parent of no rule."""
     parents = {each.parent for each in productions}
     for _, children, _, where in productions:
-        for child in (x for x in children if isinstance(x, str) and x not in parents):
-            raise InputError(f"{child} has no rule; add one, or quote it as a terminal", where)
+        for child in children:
+            if isinstance(child, str) and child not in parents:
+                raise InputError(f"{child} has no rule; add one, or quote it as a terminal", where)
 
 
 def _nullable(productions: Sequence[Production]) -> set[str]:

@@ -131,7 +131,8 @@ class Grammar:
         """Refuse the cycles that the sampler cannot treat soundly."""
         unary = [rule for rule, body in enumerate(self.bodies) if len(body) == 1 and body[0] >= 0]
         loops = self._components(unary)
-        for rule in (r for r in unary if loops[self.parents[r]] == loops[self.bodies[r][0]]):
+        if cyclic := [r for r in unary if loops[self.parents[r]] == loops[self.bodies[r][0]]]:
+            rule = cyclic[0]
             raise InputError(
                 f"{self.symbols[self.parents[rule]]} derives itself through unary rules alone, so a"
                 " line would have endless analyses; remove a rule of the cycle",

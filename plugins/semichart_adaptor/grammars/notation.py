@@ -180,8 +180,9 @@ class Template:
             named[directive] = []
             for word, where in words:
                 names = [fill(word) for fill in _fillings(word, ranges, where)]
-                for name in (name for name in names if name not in parents):
-                    raise InputError(f"{name} has no rule; add one, or correct the name", where)
+                for name in names:
+                    if name not in parents:
+                        raise InputError(f"{name} has no rule; add one, or correct the name", where)
                 named[directive] += names
         productions = expansion.finish(self.name)
         alive = {each.parent for each in productions}
@@ -195,8 +196,9 @@ def _fillings(
 ) -> Iterator[Callable[[str], str]]:
     """Yield a function that fills in the `{variables}`, for each choice of their values."""
     names = list(dict.fromkeys(_VARIABLE.findall(text)))
-    for name in (name for name in names if name not in ranges):
-        raise InputError(f"{{{name}}} has no values; list them with `%class {name} ...`", where)
+    for name in names:
+        if name not in ranges:
+            raise InputError(f"{{{name}}} has no values; list them with `%class {name} ...`", where)
     if math.prod(len(ranges[name]) for name in names) > MOST_RULES:
         raise InputError(f"this stands for over {MOST_RULES:,} rules; use smaller classes", where)
     for values in itertools.product(*(ranges[name] for name in names)):

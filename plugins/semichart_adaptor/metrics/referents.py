@@ -41,7 +41,9 @@ class ReferentScore:
     def _found_pairs(self, predicted: Source) -> Iterator[tuple[str, str]]:
         prefix = f"{self.symbol}_"
         for tree, _ in read_trees(predicted):
-            for node in tree.subtrees() if tree else ():
+            if not tree:
+                continue
+            for node in tree.subtrees():
                 if node.label.startswith(prefix):
                     word = self.joiner.join(node.leaves())
                     yield node.label.removeprefix(prefix), unescaped(word)

@@ -104,7 +104,10 @@ class _Builder:
         for rule in (rule for rules in self._phrasal for rule in rules):
             for at in grammar.recursive_places(rule):
                 sides = self._sides[grammar.families[grammar.parents[rule]]]
-                sides.update(["right"] * (at > 0), ["left"] * (at < len(grammar.bodies[rule]) - 1))
+                if at > 0:
+                    sides.add("right")
+                if at < len(grammar.bodies[rule]) - 1:
+                    sides.add("left")
 
     def build(self) -> bool:
         """Return False if a finite network is impossible, or far larger than the grammar."""

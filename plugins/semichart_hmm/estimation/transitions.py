@@ -88,6 +88,7 @@ def adopt_tables(
     totals = {name: weights[name].sum(axis=-1) for name in weights.keys() - {"stop"}}
     totals["move"] += weights.get("stop", 0.0)
     for name, sums in sorted(totals.items()):
-        for total in np.extract(abs(sums - 1) > 1e-6, sums)[:1]:
+        faulty = np.extract(abs(sums - 1) > 1e-6, sums)
+        if faulty.size:
             what = "move, with stop," if name == "move" and "stop" in weights else name
-            raise sc.InputError(f"a row of {what} sums to {total:.6g}; make each sum to 1")
+            raise sc.InputError(f"a row of {what} sums to {faulty[0]:.6g}; make each sum to 1")

@@ -144,14 +144,15 @@ class _Reader:
         starts, extra = offsets(lengths)[lines], lengths[lines] - order - 1
 
         def refuse(faulty: Array, message: str) -> None:
-            for row in np.flatnonzero(faulty)[:1]:
-                raise self.fault(first_line + lines[row], message)
+            if faulty.any():
+                raise self.fault(first_line + lines[faulty.argmax()], message)
 
         def tolerate(odd: Array, message: str) -> None:
-            for row in np.flatnonzero(odd)[:1]:
-                self.oddities.setdefault(message, first_line + lines[row])
+            if odd.any():
+                self.oddities.setdefault(message, first_line + lines[odd.argmax()])
 
-        shape = f"write a log probability, {order} word{'s' * (order > 1)} and any back-off weight"
+        length = "1 word" if order == 1 else f"{order} words"
+        shape = f"write a log probability, {length} and any back-off weight"
         refuse((extra < 0) | (extra > 1), f"this is not a {order}-gram; {shape}")
         probability, backoff = numbers(fields.select(starts)), np.zeros(len(lines))
         backoff[extra == 1] = numbers(fields.select(starts[extra == 1] + order + 1))
@@ -165,7 +166,8 @@ class _Reader:
             backoff[:] = 0
         spelt = fields.select((starts[:, None] + np.arange(1, order + 1)).ravel())
         words = self.word_index.add(spelt) if order == 1 else self.word_index.find(spelt)
-        for at in np.flatnonzero(words < 0)[:1]:
+        if (words < 0).any():
+            at = int(np.argmax(words < 0))
             message = f"the word {spelt.text(at)!r} is not among the 1-grams; add it there"
             raise self.fault(first_line + lines[at // order], message)
         rows = words.reshape(-1, order)

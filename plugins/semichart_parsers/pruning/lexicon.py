@@ -141,7 +141,8 @@ class Lexicon:
         kind = self.words.get(self.classes.classify(text, first))
         tags, entries = (each[kind] for each in self._by_class)
         spellings = [text, text.replace("/", "\\/"), _BRACES.get(text, text)]
-        spellings += [text.lower()] * (first or text.isupper())
+        if first or text.isupper():
+            spellings.append(text.lower())
         word = next((self.words.get(each) for each in spellings if each in self.words), -1)
         if word >= 0:
             tags, entries = self._narrowed(word, tags, entries)

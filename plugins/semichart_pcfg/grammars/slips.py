@@ -27,7 +27,8 @@ def slip_about_rules(grammar: Grammar) -> str:
     below: dict[str, set[str]] = defaultdict(set)
     for rule in grammar.rules:
         below[rule.parent].update(each for each in rule.children if isinstance(each, str))
-    for symbol in (each for each in grammar.nonterminals if each not in below):
+    if undefined := [each for each in grammar.nonterminals if each not in below]:
+        symbol = undefined[0]
         cause = f"`{symbol}` is a nonterminal with no rules"
         if _NUMBER.fullmatch(symbol):
             return f"{cause}; write a weight in square brackets"
@@ -38,7 +39,8 @@ def slip_about_rules(grammar: Grammar) -> str:
         reached |= new
         waiting += new
     used = {each for parent, children in below.items() for each in children - {parent}}
-    for top in (each for each in below if each not in reached and each not in used):
+    if tops := [each for each in below if each not in reached and each not in used]:
+        top = tops[0]
         cause = f"the start symbol is {grammar.start}, from which {top} is unreachable"
         return f"{cause}; if {top} should be the start, put its rules first"
     return ""

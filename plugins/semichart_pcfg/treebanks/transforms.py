@@ -132,10 +132,10 @@ class TreeTransform:
         if not is_root:
             flat = all(each.tree.is_preterminal for each in phrases)
             marks = {
-                "unary": "U" * (len(parts) == 1),
-                "base": "B" * flat,
-                "verb": "V" * has_verb,
-                "head": _quoted(head_tag) * bool(_VERB_TAG.match(head_tag)),
+                "unary": "U" if len(parts) == 1 else "",
+                "base": "B" if flat else "",
+                "verb": "V" if has_verb else "",
+                "head": _quoted(head_tag) if _VERB_TAG.match(head_tag) else "",
             }
             label += "".join(f"~{marks[each]}" for each in self.marks if marks.get(each))
             if "lone" in self.marks and len(parts) == 1 and flat:

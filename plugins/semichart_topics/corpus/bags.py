@@ -48,12 +48,14 @@ class Bags:
         bags = [each if isinstance(each, Mapping) else Counter(each) for each, _ in records]
         docs = np.repeat(np.arange(len(bags)), np.fromiter(map(len, bags), np.int64))
         counts = np.fromiter(itertools.chain.from_iterable(each.values() for each in bags), float)
-        for doc in docs[(counts != np.clip(counts, 0, _MOST_REPEATS).round())][:1]:
+        faulty = docs[counts != np.clip(counts, 0, _MOST_REPEATS).round()]
+        if faulty.size:
             message = f"a count must be a whole number from 0 to {_MOST_REPEATS}"
-            raise InputError(f"{message}; give raw counts, not weights", records[doc].where)
+            raise InputError(f"{message}; give raw counts, not weights", records[faulty[0]].where)
         spellings = Vocabulary(itertools.chain.from_iterable(bags))
-        for word in (word for word in spellings if not isinstance(word, str)):
-            raise InputError(f"a word must be a string, not {word!r}; or give a matrix of counts")
+        if others := [word for word in spellings if not isinstance(word, str)]:
+            remedy = "or give a matrix of counts"
+            raise InputError(f"a word must be a string, not {others[0]!r}; {remedy}")
         words = spellings.encode(itertools.chain.from_iterable(bags))
         return cls.of((len(bags), len(spellings)), docs, words, counts), spellings
 

@@ -147,10 +147,11 @@ def read_table(
     if not size:
         raise sc.InputError("the phrase table is empty; check the path", source.name)
     # The pairs of the reordering table join the same tries, where equal phrases get equal nodes.
-    for fields, where in _rows(reordering) if reordering else ():
-        for column, words in zip(columns, fields, strict=False):
-            column.add(words)
-        orientations.extend(_logs(fields[2], 2 * ORIENTATIONS, "msd-bidirectional-fe", where))
+    if reordering:
+        for fields, where in _rows(reordering):
+            for column, words in zip(columns, fields, strict=False):
+                column.add(words)
+            orientations.extend(_logs(fields[2], 2 * ORIENTATIONS, "msd-bidirectional-fe", where))
     (sources, of_source), (targets, of_target) = (column.numbered() for column in columns)
     codes = of_source * (len(targets.keys) + 1) + of_target
     logs = np.array(scores).reshape(size, 4)

@@ -42,7 +42,8 @@ class Real:
 
     @property
     def title(self) -> str:
-        return f"{self.name} arithmetic" + " in single precision" * (self.type == "single")
+        precision = " in single precision" if self.type == "single" else ""
+        return f"{self.name} arithmetic{precision}"
 
     @property
     def types(self) -> tuple[Type, ...]:

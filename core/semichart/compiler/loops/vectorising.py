@@ -193,7 +193,8 @@ class _Vectoriser:
             loop.name.value, first, last, step=loop.step, backwards=loop.backwards
         ) as at:
             self.indices[loop.name.value] = _Index(at)
-            tests = [start <= at] * (start.lanes > 1) + [at < end] * (end.lanes > 1)
+            ends = (start, start <= at), (end, at < end)
+            tests = [test for bound, test in ends if bound.lanes > 1]
             if not tests:
                 self.block(loop.body, mask)
                 return

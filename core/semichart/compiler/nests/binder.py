@@ -323,7 +323,9 @@ class Binder:
         return False
 
     def _read(self) -> bool:
-        for atom, lookup in () if self.late else self.term.lookups.items():
+        if self.late:
+            return False
+        for atom, lookup in self.term.lookups.items():
             if atom not in self.middle and lookup.atoms <= self.middle.keys():
                 self.steps.append(st.Read(atom, lookup))
                 self._bind(atom, 0)

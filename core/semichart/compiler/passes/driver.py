@@ -60,7 +60,7 @@ class Driver:
         lost = code.mutable("lost", ir.variable("lossy", "int") if self.arithmetic.is_scaled else 0)
         with code.loop("group", begin, end, step=lanes) as group:
             code.store(PROGRESS, 0, group)
-            for name in ["pack_rows"] * self.has_rows + ["prepare"]:
+            for name in ("pack_rows", "prepare") if self.has_rows else ("prepare",):
                 with code.when(_call(name, group).equals(0)):
                     code.returns(SHORT_OF_MEMORY)
             with code.when(ir.variable("only_measuring", "int").equals(0)):
@@ -74,8 +74,9 @@ class Driver:
             code.returns(STOPPED)
         wanted = code.mutable("wanted", 0.0, "double")
         written = code.let("written", STATE[0]) if task in ("best", "sample") else ir.lift(0)
-        for number in range(lanes) if task in ("counts", "marginals") else ():
-            code.store(SEEDS, number, 0)
+        if task in ("counts", "marginals"):
+            for number in range(lanes):
+                code.store(SEEDS, number, 0)
         distinct = code.mutable("distinct", 1)  # The rest of the group repeats the last of them.
         with code.loop("lane", 1, lanes) as lane:
             is_new = EXAMPLES[group + lane].differs(EXAMPLES[group + lane - 1])
@@ -121,7 +122,9 @@ class Driver:
         with code.when(lost.differs(0)):
             code.store(PROGRESS, 1, 1, "add")
             with code.when(~is_bounded):
-                code.add(raised, *[plain] * (self.recipe.task != "total"))
+                code.add(raised)
+                if self.recipe.task != "total":
+                    code.add(plain)
 
     def _total(self, example: Expr, lane: Expr, lost: Expr) -> Expr:
         """Return an example's result, or NaN if it cannot be trusted."""

@@ -70,7 +70,8 @@ def kernel_for(plan: Plan, recipe: Recipe) -> Kernel:
         # Only now is it known which cells the scans want indexed, so write them all again.
         functions = _passes(memory)
     driver = Driver(memory)
-    functions = [*[layout.pack_rows(memory)] * driver.has_rows, layout.prepare(memory), *functions]
+    packing = [layout.pack_rows(memory)] if driver.has_rows else []
+    functions = [*packing, layout.prepare(memory), *functions]
     lowered = [_transformed(each, memory) for each in (*functions, *driver.functions())]
     arguments: dict[str, str] = {}
     for function in lowered:

@@ -151,12 +151,12 @@ class Recovery(ScaledPass):
         """Return a node's inside value, from whichever piece of its item has it."""
         whole, rank, plan = self.code.mutable("whole", ir.ZERO), len(item.positions), self.plan
         pieces = [name for name, each in plan.storage.items() if each.item.of == item.name]
-        for name in (pieces or [item.name]) if self.is_sampling else ():
+        if not self.is_sampling:
+            return whole
+        for name in pieces or [item.name]:
             node = Reference(name, tuple(indices[:rank]), tuple(indices[rank:]))
-            access, bounds = (
-                access_to(plan, node),
-                plan.storage[name].item.bounds(node) if pieces else [],
-            )
+            access = access_to(plan, node)
+            bounds = plan.storage[name].item.bounds(node) if pieces else []
             term = Term(
                 self.memory.scope, name, attrs.evolve(access, indices=()), tuple(bounds), (access,)
             )

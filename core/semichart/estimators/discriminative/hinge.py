@@ -127,11 +127,12 @@ def _best_of_both(
     gold = count_derivations(corpus, engine.weights, engine.best(corpus))
     possible = gold.log_weights > -np.inf
     handicaps = np.zeros(len(corpus))
-    for name in scores if margin else ():
-        places = np.flatnonzero(gold.given[name])
-        scores[name][places] -= margin
-        owners = np.searchsorted(corpus.starts[name], places, side="right") - 1
-        handicaps += margin * np.bincount(owners, minlength=len(corpus))
+    if margin:
+        for name, values in scores.items():
+            places = np.flatnonzero(gold.given[name])
+            values[places] -= margin
+            owners = np.searchsorted(corpus.starts[name], places, side="right") - 1
+            handicaps += margin * np.bincount(owners, minlength=len(corpus))
     corpus = scored(batch.candidates, scores, batch.gold.counts * possible)
     candidate = count_derivations(corpus, engine.weights, engine.best(corpus))
     leads = np.full(len(corpus), np.inf)

@@ -20,7 +20,8 @@ def _blocks(shard: Contrast, first: int) -> list[tuple[int, Contrast]]:
     sizes = np.ones(len(shard.gold))
     for each in shard.features:
         sizes += np.diff(shard.gold.starts[each.table])
-    runs = cut(np.arange(len(sizes)), sizes, int(sizes.sum() / _BLOCK) * bool(shard.features))
+    blocks = int(sizes.sum() / _BLOCK) if shard.features else 0
+    runs = cut(np.arange(len(sizes)), sizes, blocks)
     return [(first + run[0], shard.select(run) if len(runs) > 1 else shard) for run in runs]
 
 

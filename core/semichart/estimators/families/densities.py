@@ -145,9 +145,9 @@ class DensityFamily(Family):
             InputError: if they have other dimensions, or the density cannot give them.
         """
         filled, dimensions = [rows for rows in sequences if len(rows)], self.shape[1]
-        for width in {rows.shape[1] for rows in filled} - {dimensions}:
+        if others := {rows.shape[1] for rows in filled} - {dimensions}:
             remedy = "give every sequence the same columns"
-            raise InputError(f"a position has {width} numbers, not {dimensions}; {remedy}")
+            raise InputError(f"a position has {min(others)} numbers, not {dimensions}; {remedy}")
         observations = np.concatenate([np.zeros((0, dimensions)), *filled])
         _check(self.density, observations)
         return observations
@@ -170,7 +170,9 @@ class DensityFamily(Family):
         for name, values in self.parameters.items():
             yield f"{self.table} {name}"
             for state, row in enumerate(np.atleast_2d(values)):
-                numbers = [f"{each:.4g}" for each in row.flat[:top]] + ["..."] * (row.size > top)
+                numbers = [f"{each:.4g}" for each in row.flat[:top]]
+                if row.size > top:
+                    numbers.append("...")
                 label = f"{state} -> " if values.ndim > 1 else ""
                 yield f"  {label}{' '.join(numbers)}"
 

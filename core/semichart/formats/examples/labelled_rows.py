@@ -111,9 +111,9 @@ def _headings(table: Fields, fields: Sequence[str]) -> dict[str, int]:
     others = fields[1:]
     if not table.has_header and len(others) in (2, 3) and _holds_heads(table, others[1]):
         places |= {"upos": 1, "xpos": 1, "head": 2} | ({"deprel": 3} if others[2:] else {})
-    for name in table.named(("pos", "pos_tags", "pos_tag", "postag", "tag", "tags"))[:1]:
-        if name in others:
-            places = dict.fromkeys(("upos", "xpos"), fields.index(name)) | places
+    tags = table.named(("pos", "pos_tags", "pos_tag", "postag", "tag", "tags"))
+    if tags and tags[0] in others:
+        places = dict.fromkeys(("upos", "xpos"), fields.index(tags[0])) | places
     table.remark("words", fields[:1])
     if others:
         labels = _label_field(table, others, places)

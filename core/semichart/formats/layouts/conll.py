@@ -53,8 +53,9 @@ def _recognise(opening: Opening) -> Evidence:
 
 def _columns(opening: Opening, source: Source) -> Sequence[str]:
     """Return the names of the file's columns."""
-    for declaration in filter(None, map(_DECLARATION.match, opening.filled[:5])):
-        names = tokens(declaration[1].lower())
+    declared = [match[1] for line in opening.filled[:5] if (match := _DECLARATION.match(line))]
+    if declared:
+        names = tokens(declared[0].lower())
         if "form" not in names or len(set(names)) < len(names):
             message = "global.columns must name FORM, and no column twice; correct it"
             raise InputError(message, source.name)

@@ -61,9 +61,9 @@ def _read(source: Source) -> Iterator[Record[Sentence]]:
         source.remarks.append(f"tags after {separator}")
     for number, line in source.written_lines():
         rows = [tuple(token.rsplit(separator, cuts)) for token in tokens(line)]
-        for row in (row for row in rows if len(row) <= cuts or not all(row)):
+        if untagged := [row for row in rows if len(row) <= cuts or not all(row)]:
             remedy = f"write each token as word{separator}TAG, or give plain text"
-            cause = f"{separator.join(row)!r} has no tag"
+            cause = f"{separator.join(untagged[0])!r} has no tag"
             raise InputError(f"{cause}; {remedy} with --layout plain", source.where(number))
         if not line.isascii():
             rows = [tuple(map(composed, row)) for row in rows]

@@ -214,8 +214,8 @@ def masks(
         if isinstance(labels, list):
             domain = str(schema.items[name].labels[0])
             known = vocabularies.get(domain, Vocabulary())
-            for label in set(labels) - {None, *known}:
-                raise InputError(f"{domain} has no label {label!r}; write null for any label")
+            if unknown := [label for label in labels if label is not None and label not in known]:
+                raise InputError(f"{domain} has no label {unknown[0]!r}; write null for any label")
             ids = known.encode(labels, -1)[:, None]
             found[name] = (ids == np.arange(len(known))) | (ids < 0)
     return found

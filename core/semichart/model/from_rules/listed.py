@@ -26,14 +26,17 @@ class ListedTables:
     def __init__(self, program: Program, source: Source | None) -> None:
         self._program = program
         self._entries: dict[str, dict[tuple[str, ...], tuple[float, str]]] = defaultdict(dict)
-        for number, line in source.lines() if source else ():
-            if source and line and not line.startswith("#"):
+        if source:
+            self._read(source)
+
+    def _read(self, source: Source) -> None:
+        for number, line in source.lines():
+            if line and not line.startswith("#"):
+                where = source.where(number)
                 try:
-                    self._add(
-                        line.split("\t") if "\t" in line else tokens(line), source.where(number)
-                    )
+                    self._add(line.split("\t") if "\t" in line else tokens(line), where)
                 except InputError as error:
-                    raise InputError(error.message, source.where(number)) from None
+                    raise InputError(error.message, where) from None
 
     def _add(self, fields: list[str], where: str) -> None:
         declared, key = self._program.declared(fields[0], "param"), tuple(fields[1:-1])

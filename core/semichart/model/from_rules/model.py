@@ -192,10 +192,11 @@ class RulesModel(ChartModel[Fields, str]):
     def fit(self, records: Sequence[Record[Fields]], training: Training) -> None:
         """Fit by EM, or by L-BFGS given masks and no distributions; then smooth."""
         records = self.without_blanks(records)
-        for name in _STARTING_OPTIONS if isinstance(training.init, RulesModel) else ():
-            if getattr(self, name) != getattr(training.init, name):
-                spelling = flag("size" if name == "sizes" else name)
-                raise InputError(f"--init fixes {spelling}; leave out one or the other")
+        if isinstance(training.init, RulesModel):
+            for name in _STARTING_OPTIONS:
+                if getattr(self, name) != getattr(training.init, name):
+                    spelling = flag("size" if name == "sizes" else name)
+                    raise InputError(f"--init fixes {spelling}; leave out one or the other")
         theirs = training.init._columns if isinstance(training.init, RulesModel) else None
         if self._columns and theirs and self._columns != theirs:
             raise InputError(f"--init has other columns; add --fields {','.join(theirs)}")
@@ -267,5 +268,6 @@ class RulesModel(ChartModel[Fields, str]):
 
     def export(self, format: str) -> Iterator[str]:
         yield from super().export(format)
-        for family in self._densities() if format == "tables" else ():
-            yield from family.export()
+        if format == "tables":
+            for family in self._densities():
+                yield from family.export()

@@ -52,8 +52,10 @@ class Printer:
             raise InputError(f"no rule or item is named `{name}`; {remedy}")
         for number, rule in named:
             self._of_rules[number] = _parts(template, rule, _rule_variables(rule), where)
-        for number, rule in () if named else deriving:
-            self._of_items[number] = _parts(template, rule, _item_variables(rule, indices), where)
+        if not named:
+            for number, rule in deriving:
+                variables = _item_variables(rule, indices)
+                self._of_items[number] = _parts(template, rule, variables, where)
 
     def templates(self) -> list[list[Part]]:
         """Return the template of each rule."""

@@ -30,9 +30,10 @@ class SmoothedProblem(Problem):
     def of(cls, problem: Problem, domains: Collection[str], share: float) -> SmoothedProblem:
         """Smooth each free distribution over some domains, apart from its starting zeros."""
         allowed = {}
-        for name in problem.free if share else ():
+        for name in problem.free:
             declared = problem.program.scope[name]
-            if any(str(size) in domains for size in declared.labels[declared.conditioned :]):
+            outcomes = declared.labels[declared.conditioned :]
+            if share and any(str(size) in domains for size in outcomes):
                 allowed[name] = values_of(problem.engine.weights[name]) > 0
         arguments: dict[Any, Any] = {
             each.alias: getattr(problem, each.name) for each in attrs.fields(Problem) if each.init

@@ -177,7 +177,9 @@ def _seeds(
     for name, rank in ranks.items():
         shapes.setdefault((rank, dimension(fixed[name], rank)), name)
     for (rank, known), name in sorted(shapes.items(), reverse=True):
-        for candidate in np.flatnonzero(allowed[name]).tolist() if known < rank else ():
+        if known >= rank:
+            continue
+        for candidate in np.flatnonzero(allowed[name]).tolist():
             is_primitive = np.gcd.reduce(candidates(rank)[candidate]) == 1
             if is_primitive and dimension([*fixed[name], clock_of(rank, candidate)], rank) > known:
                 yield name, candidate

@@ -19,11 +19,13 @@ def check(scope: Scope, rules: Sequence[Rule], first_line: str) -> None:
     known = atoms_of(size for table in params for size in table.labels if is_measurable(size))
     known |= {domain for domain, _ in scope.deductions(known)}
     for each in params:
-        for size in sorted(atoms_of(each.labels) - known):
+        if hidden := atoms_of(each.labels) - known:
+            size = min(hidden)
             message = f"no param's shape reveals `{size}`; make it an axis of its own, or declare"
             raise RuleError(f"{message} a sum like `domain Whole = Part + {size}`", each.where)
     for each in scope.of_kind("input", "given"):
-        for size in sorted(filter(is_domain, atoms_of(each.labels) - known)):
+        if unfixed := [size for size in atoms_of(each.labels) - known if is_domain(size)]:
+            size = min(unfixed)
             message = f"no param has the domain `{size}`; write it in lower case to take its size"
             raise RuleError(f"{message} from each example", each.where)
     names: set[str] = set()

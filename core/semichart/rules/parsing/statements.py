@@ -75,7 +75,9 @@ def _spell_constants(written: Sequence[Statement]) -> None:
     shaped = [each for each in declarations if each.peek().text != "let"]
     for statement in declarations:
         keyword, name, sign, value, end = (statement.peek(ahead).text for ahead in range(5))
-        for each in shaped if (keyword, sign) == ("let", "=") else ():
+        if (keyword, sign) != ("let", "="):
+            continue
+        for each in shaped:
             for token in each.in_brackets(name):
                 if end or not value.isdigit():
                     message = f"`{name}` is no plain whole number, so no shape or range can use it"

@@ -18,8 +18,9 @@ class Poisson(Density):
     """Independent Poisson counts in each dimension, with the `rates` [states, dimensions]."""
 
     def check(self, observations: Floats) -> None:
-        for value in observations[(observations < 0) | (observations % 1 != 0)][:1]:
-            raise InputError(f"{value:g} is not a count; poisson takes whole numbers from 0 up")
+        faulty = observations[(observations < 0) | (observations % 1 != 0)]
+        if faulty.size:
+            raise InputError(f"{faulty[0]:g} is not a count; poisson takes whole numbers from 0 up")
 
     def start(self, observations: Floats, shares: Floats, rng: np.random.Generator) -> Parameters:
         alike = {"rates": np.stack([observations.mean(axis=0) + _LEAST_RATE] * shares.shape[1])}

@@ -122,7 +122,8 @@ class TableSampler(Sampler):
 def _occurrences(problem: Problem, weights: Weights) -> Ints:
     """Return the example of each occurrence, leaving out those with no derivation."""
     counts = problem.corpus.counts
-    for number in np.flatnonzero(counts % 1)[:1].tolist():
+    if fractional := np.flatnonzero(counts % 1).tolist():
+        number = fractional[0]
         raise InputError(
             f"this example counts {counts[number]:g} times, but a collapsed sampler keeps whole"
             " derivations; give whole counts, or use --estimator vb",
