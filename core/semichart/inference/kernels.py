@@ -43,6 +43,7 @@ class Kernels:
         self.program, self.weights, self.domains = program, weights, domains
         self._vocabularies, self.compiled, self._threads = vocabularies, compiled, threads
         self._runners: dict[tuple[Kernel, Algebra], Runner] = {}
+        self._latest: Runner | None = None
         self.answered: Counter[str] = Counter()
 
     @cached_property
@@ -72,7 +73,11 @@ class Kernels:
             if features:
                 return runner
             self._runners[kernel, algebra] = runner
-        return self._runners[kernel, algebra]
+        chosen, previous = self._runners[kernel, algebra], self._latest
+        if previous is not None and previous is not chosen:
+            previous.free_large_charts()
+        self._latest = chosen
+        return chosen
 
     def attempts(
         self,

@@ -27,6 +27,7 @@ TINY_JOB = 1e4
 """Operations. Below this, plain loops do as well as any, and compile several times as fast."""
 
 _USUAL_DOMAIN, _USUAL_LENGTH = 16, 32
+_SENTENCE_LENGTHS = range(12, 90)
 _EXACT_UP_TO = 64  # A larger number of labels is rounded, like a length.
 _LARGE_WEIGHT = {"double": 2.0**60, "single": 2.0**10}
 _LANES = 8
@@ -95,8 +96,9 @@ def profile_of(
     shape: _Shape = corpus._cache["shape"]
     labels = atoms_of(size for item in program.scope.of_kind("item") for size in item.labels)
     exact = labels.intersection(shape.uniform).union(domains)
+    ragged = corpus.sizes.keys() - shape.uniform
     sizes = tuple(
-        (name, forced.sizes or (size if name in exact and size <= _EXACT_UP_TO else _rounded(size)))
+        (name, forced.sizes or _planned(size, is_exact=name in exact, is_ragged=name in ragged))
         for name, size in typical.items()
     )
     are_equal = forced.equal_sizes
@@ -146,6 +148,13 @@ def _typical(sizes: Array) -> int:
     if len(sizes) == 1:
         return int(sizes[0])
     return round(math.sqrt(np.square(sizes, dtype=float).sum() / max(len(sizes), 1)))
+
+
+def _planned(size: int, *, is_exact: bool, is_ragged: bool) -> int:
+    """Return the size to plan for. Each new one costs a kernel, so batches of text share one."""
+    if is_exact and size <= _EXACT_UP_TO:
+        return size
+    return _USUAL_LENGTH if is_ragged and size in _SENTENCE_LENGTHS else _rounded(size)
 
 
 def _rounded(size: float) -> int:
@@ -241,9 +250,10 @@ def _box(table: Declaration, domains: Mapping[str, int], values: Array) -> Box:
 
 @lru_cache(maxsize=256)
 def boxed_tables(program: Program) -> list[str]:
-    """Return the tables to search for blocks of zeros: none, unless a rule has three labels."""
+    """Return the tables to search for blocks of zeros. Only dense rules of three labels gain."""
     clauses = Deduction.of(program.scope, program.rules).clauses
-    if all(len(_labels_of(clause)) < 3 for clause in clauses):
+    is_sparse = any(clause.is_sparse(factor) for clause in clauses for factor in clause.body)
+    if is_sparse or all(len(_labels_of(clause)) < 3 for clause in clauses):
         return []
     tables = (
         factor.name

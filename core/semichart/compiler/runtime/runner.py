@@ -24,6 +24,7 @@ from semichart.tables import Table
 Result = TypeVar("Result")
 
 _LONG_CALL = 5e8  # operations; a longer call runs on a thread, so that Ctrl-C is noticed
+_SMALL_CHART = 2**19  # values
 GRADIENT_OVERHEAD = 200  # for each entry of a chunk's own gradient
 _FIRST_STEPS, _MOST_STEPS_ROUND_CYCLES = 2**10, 2**22
 
@@ -69,6 +70,11 @@ class Runner:
                 }
             )
         return call
+
+    def free_large_charts(self) -> None:
+        """Give up the memory that is kept for the next call, unless it is little."""
+        if any(call.values.get("chart_room", 0) > _SMALL_CHART for call in list(self._idle)):
+            self._idle.clear()
 
     def refill(self, tables: Mapping[str, Table], features: Mapping[str, Array]) -> None:
         """Take other weights, as `Packed.fill` does. Nothing may be running."""
