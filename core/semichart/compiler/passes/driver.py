@@ -58,18 +58,19 @@ class Driver:
     def _run(self, begin: Expr, end: Expr) -> None:
         code, lanes = self.code, self.recipe.lanes
         lost = code.mutable("lost", ir.variable("lossy", "int") if self.arithmetic.is_scaled else 0)
+        wary = code.mutable("wary", 0)
         with code.loop("group", begin, end, step=lanes) as group:
             code.store(PROGRESS, 0, group)
             for name in ("pack_rows", "prepare") if self.has_rows else ("prepare",):
                 with code.when(_call(name, group).equals(0)):
                     code.returns(SHORT_OF_MEMORY)
             with code.when(ir.variable("only_measuring", "int").equals(0)):
+                self._inside(group, lost, wary, is_first=group.equals(begin))
                 self._answer(group, lost)
         code.returns(FINISHED)
 
     def _answer(self, group: Expr, lost: Expr) -> None:
         code, lanes, task = self.code, self.recipe.lanes, self.recipe.task
-        self._inside(group, lost)
         with code.when(Array(STOP, "int")[0].differs(0)):
             code.returns(STOPPED)
         wanted = code.mutable("wanted", 0.0, "double")
@@ -99,8 +100,12 @@ class Driver:
             with code.when(wanted > 0):
                 code.add(ir.Do(_call("outside", group)))
 
-    def _inside(self, group: Expr, lost: Expr) -> None:
-        """Fill the chart. Set `lost` if some value underflowed; the upper bound is then known."""
+    def _inside(self, group: Expr, lost: Expr, wary: Expr, *, is_first: Expr) -> None:
+        """Fill the chart. Set `lost` if some value underflowed; the upper bound is then known.
+
+        Reading the processor's flag takes as long as a tiny chart does. So until the run has seen
+        an underflow and become `wary`, it risks a false alarm from the last example's outside pass.
+        """
         code = self.code
         plain = ir.Do(_call("inside", group, ir.lift(0, "double"), _PLAIN))
         if not self.arithmetic.is_scaled:
@@ -113,13 +118,13 @@ class Driver:
         is_bounded = code.let("bounded", lost.differs(0))
         with code.when(is_bounded):
             code.add(raised)
-        with code.when(ir.apply("external", flag, value="test_flags").differs(0)):
+        is_raised = ir.apply("external", flag, value="test_flags")
+        with code.when(is_first | is_bounded | wary.differs(0)), code.when(is_raised.differs(0)):
             code.add(ir.Do(ir.apply("external", flag, value="clear_flags")))
         code.add(plain)
-        code.assign(
-            lost, ir.apply("external", flag, value="test_flags") | ir.variable("lossy", "int")
-        )
+        code.assign(lost, is_raised | ir.variable("lossy", "int"))
         with code.when(lost.differs(0)):
+            code.assign(wary, 1)
             code.store(PROGRESS, 1, 1, "add")
             with code.when(~is_bounded):
                 code.add(raised)
@@ -147,7 +152,8 @@ class Driver:
                 bound = ir.apply("ldexp", upper, upper_exponent - exponent)
                 agree = (mantissa > 0) & (bound <= mantissa * (1 + _AGREEMENT[arithmetic.type]))
                 code.assign(is_sound, is_sound & agree & upper_failed.equals(0))
-        logarithm = code.let("logarithm", ir.apply("log", mantissa))
+        # On one number, the C library's logarithm is much quicker than that for vectors.
+        logarithm = code.let("logarithm", ir.apply("external", mantissa, value="scalar_log"))
         if isinstance(arithmetic, Tangent):
             tangent = tangent + logarithm if arithmetic.entropy else tangent
             code.store(Array("tangents", "double"), example, ir.select(mantissa > 0, tangent, 0))

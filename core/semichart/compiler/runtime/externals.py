@@ -12,11 +12,12 @@ from semichart.rules.formulas import OPERATORS
 
 _PYTHON: dict[str, Callable[..., Any]] = {
     "raise_to": OPERATORS["^"],
+    "scalar_log": OPERATORS["log"],
     "log_gamma": OPERATORS["lgamma"],
     "digamma": OPERATORS["digamma"],
     "trigamma": OPERATORS["trigamma"],
 }
-_IN_C = {"raise_to": "pow", "log_gamma": "lgamma"}
+_IN_C = {"raise_to": "pow", "scalar_log": "log", "log_gamma": "lgamma"}
 _IN_C |= {"test_flags": "fetestexcept", "clear_flags": "feclearexcept"}
 _EVERY_FLAG = 0x3F
 

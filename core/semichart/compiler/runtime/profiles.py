@@ -79,8 +79,10 @@ def profile_of(
 ) -> Profile:
     """Return the profile of a job whose weights are held in floats of a `type`."""
     program, forced = corpus.program, overrides.get()
+    if "typical" not in corpus._cache:
+        corpus._cache["typical"] = {name: _typical(each) for name, each in corpus.sizes.items()}
     typical = {
-        name: domains[name] if name in domains else _typical(corpus.sizes[name])
+        name: domains[name] if name in domains else corpus._cache["typical"][name]
         for name in program.scope.sizes
     }
     given = [each.name for each in program.scope.of_kind("given")]
