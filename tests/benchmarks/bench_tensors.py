@@ -251,6 +251,7 @@ def bench_long_bilstm_crf(torch, neural):
     if is_short():
         raise MissingPeerError("the tests run this example on tiny files")
     files = data() / "conll2002/esp.train", data() / "conll2002/esp.testb"
+    example("bilstm_crf.py", *files, "--epochs", 1)  # Warm the cache.
     runs = [example("bilstm_crf.py", *files, *options) for options in ([], ["--pytorch-crf"])]
     ours, theirs = (
         f"F1 {re.findall(r'F1 ([0-9.]+)', run.output)[-1]}, {run.cpu:.0f} s" for run in runs
