@@ -312,13 +312,7 @@ class Rule:
 
     def depends_on(self, atoms: Iterable[str]) -> set[str]:
         """Return the variables that must be bound to evaluate the atoms."""
-        found: set[str] = set()
-        for atom in atoms:
-            if atom in self.lookups:
-                found |= self.depends_on(self.lookups[atom].atoms)
-            elif atom not in self.scope.sizes:
-                found.add(atom)
-        return found
+        return variables_in(atoms, self.lookups, self.scope)
 
     def promised(self, lookup: str) -> list[Affine]:
         """Return what the declaration of an input promises about one of its values."""
@@ -357,3 +351,14 @@ class Rule:
         if self.scope[factor.name].log:
             return f"exp({formula})"
         return str(formula) if isinstance(formula, formulas.Number) else f"({formula})"
+
+
+def variables_in(atoms: Iterable[str], lookups: Mapping[str, Reference], scope: Scope) -> set[str]:
+    """Return the atoms that are no sizes, with each look-up replaced by its own variables."""
+    found: set[str] = set()
+    for atom in atoms:
+        if atom in lookups:
+            found |= variables_in(lookups[atom].atoms, lookups, scope)
+        elif atom not in scope.sizes:
+            found.add(atom)
+    return found

@@ -12,7 +12,7 @@ from semichart.planner import Plan
 from semichart.rules import formulas
 from semichart.rules.affine import Affine, equal, project, tightest
 from semichart.rules.order.clauses import Clause, at
-from semichart.rules.syntax import Reference, Scope, atoms_of
+from semichart.rules.syntax import Reference, Scope, atoms_of, variables_in
 
 Kind: TypeAlias = Literal[
     "inside",  # an item's value
@@ -87,13 +87,7 @@ class Term:
         return list(dict.fromkeys(v for each in atoms for v in sorted(self.depends_on(each))))
 
     def depends_on(self, atoms: Iterable[str]) -> set[str]:
-        found: set[str] = set()
-        for atom in atoms:
-            if atom in self.lookups:
-                found |= self.depends_on(self.lookups[atom].atoms)
-            elif atom not in self.scope.sizes:
-                found.add(atom)
-        return found
+        return variables_in(atoms, self.lookups, self.scope)
 
     def is_sparse(self, access: Access) -> bool:
         return access.kind in ("param", "gradient") and self.scope[access.name].sparse

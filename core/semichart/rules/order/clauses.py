@@ -12,7 +12,7 @@ from semichart.graphs import components
 from semichart.rules import formulas
 from semichart.rules.affine import Affine, equal, feasible, project, tightest, within
 from semichart.rules.order.constants import weighed_items
-from semichart.rules.syntax import GOAL, Declaration, Reference, Rule, Scope, atoms_of
+from semichart.rules.syntax import GOAL, Declaration, Reference, Rule, Scope, atoms_of, variables_in
 
 
 def axis(number: int) -> str:
@@ -115,13 +115,7 @@ class Clause:
 
     def depends_on(self, atoms: Iterable[str]) -> set[str]:
         """Return the variables that must be bound to evaluate the atoms."""
-        found: set[str] = set()
-        for atom in atoms:
-            if atom in self.lookups:
-                found |= self.depends_on(self.lookups[atom].atoms)
-            elif atom not in self.scope.sizes:
-                found.add(atom)
-        return found
+        return variables_in(atoms, self.lookups, self.scope)
 
     def where(self, constraints: Iterable[Affine]) -> Clause:
         """Return the clause with more constraints."""
