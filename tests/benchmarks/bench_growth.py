@@ -1,5 +1,7 @@
 """Time and memory at one and ten times the size. The textbook's algorithms are all linear."""
 
+from functools import partial
+
 import numpy as np
 
 import semichart as sc
@@ -16,7 +18,10 @@ def growth(job, query, size, engine, example_of):
     examples = [example_of(size), example_of(10 * size)]
     jobs = [lambda each=each: QUERIES[query](engine, [each]) for each in examples]
     assert all(np.isfinite(each()).all() for each in jobs)
-    seconds, megabytes = alternate(*jobs, rounds=5), list(map(peak_megabytes, jobs))
+    seconds = alternate(*jobs, rounds=5)
+    # An engine keeps its chart for the next query, so memory is measured on a new one.
+    anew = (partial(QUERIES[query], engine.with_weights({}), [each]) for each in examples)
+    megabytes = list(map(peak_megabytes, anew))
     small, large = (f"{s:.3g} s, {mb:.3g} MB" for s, mb in zip(seconds, megabytes, strict=True))
     time, memory = seconds[1] / seconds[0], megabytes[1] / megabytes[0]
     return Row(

@@ -7,7 +7,6 @@ import numpy as np
 
 import semichart as sc
 from tests.benchmarks.harness import Row, alternate, data, sized, speed_row
-from tests.benchmarks.programs.case import peak_megabytes
 from tests.benchmarks.programs.grids import gotoh
 from tests.earley import earley_for
 from tests.programs import PROGRAMS
@@ -83,9 +82,8 @@ def bench_time_warping():
         assert np.isclose(query(), warp(**series, band=band), rtol=1e-9)
         ours, theirs = alternate(query, lambda: warp(**series, band=band))
         job = f"Banded time warping of two raw series of {length:,} points: {name}"
-        cost = f"{ours:.3g} s, {peak_megabytes(query):.0f} MB"
         peer = f"by hand, the distance alone, {theirs:.3g} s"
-        yield Row(job, cost, peer, f"{ours / theirs:.2f} times its time")
+        yield Row(job, f"{ours:.3g} s", peer, f"{ours / theirs:.2f} times its time")
 
 
 def bench_earley():
