@@ -49,8 +49,8 @@ def convert_once(deduction: Deduction, request: Request) -> Deduction:
         ]
         clauses.append(clause if clause.closed else attrs.evolve(clause, body=tuple(body)))
     items = {use.item.name: use.item for use in made}
-    drafts = (use.conversion for use in made)
-    conversions = [assemble(each, each.head, each.body, items) for each in drafts]
+    unbounded = (use.conversion for use in made)
+    conversions = [assemble(each, each.head, each.body, items) for each in unbounded]
     # A factor is read as soon as its indices are known, so its own bounds must be stated.
     clauses = [
         clause.where(

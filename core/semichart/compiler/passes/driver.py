@@ -118,11 +118,11 @@ class Driver:
         is_bounded = code.let("bounded", lost.differs(0))
         with code.when(is_bounded):
             code.add(raised)
-        is_raised = ir.apply("external", flag, value="test_flags")
-        with code.when(is_first | is_bounded | wary.differs(0)), code.when(is_raised.differs(0)):
+        test_flag = ir.apply("external", flag, value="test_flags")  # a call, made at each use
+        with code.when(is_first | wary.differs(0)), code.when(test_flag.differs(0)):
             code.add(ir.Do(ir.apply("external", flag, value="clear_flags")))
         code.add(plain)
-        code.assign(lost, is_raised | ir.variable("lossy", "int"))
+        code.assign(lost, test_flag | ir.variable("lossy", "int"))
         with code.when(lost.differs(0)):
             code.assign(wary, 1)
             code.store(PROGRESS, 1, 1, "add")

@@ -150,9 +150,9 @@ class Recovery(ScaledPass):
     def _whole(self, item: Declaration, indices: Sequence[Affine], place: Place) -> Expr:
         """Return a node's inside value, from whichever piece of its item has it."""
         whole, rank, plan = self.code.mutable("whole", ir.ZERO), len(item.positions), self.plan
-        pieces = [name for name, each in plan.storage.items() if each.item.of == item.name]
         if not self.is_sampling:
             return whole
+        pieces = [name for name, each in plan.storage.items() if each.item.of == item.name]
         for name in pieces or [item.name]:
             node = Reference(name, tuple(indices[:rank]), tuple(indices[rank:]))
             access = access_to(plan, node)
